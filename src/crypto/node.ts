@@ -1,0 +1,29 @@
+import { createPublicKey, hash, type KeyObject, verify } from 'node:crypto';
+
+import type { Primitives } from './primitives.js';
+
+const SPKI_PREFIX = Buffer.from('302a300506032b6570032100', 'hex');
+
+export function publicKeyObject(publicKey: Uint8Array): KeyObject {
+  return createPublicKey({ key: Buffer.concat([SPKI_PREFIX, publicKey]), format: 'der', type: 'spki' });
+}
+
+/** The 32 bytes of an Ed25519 key's public half. */
+export function rawPublicKey(key: KeyObject): Uint8Array {
+  const publicKey = key.type === 'private' ? createPublicKey(key) : key;
+  return publicKey.export({ format: 'der', type: 'spki' }).subarray(SPKI_PREFIX.length);
+}
+
+// Parsing a key costs more than checking a signature, and a log is one key over and over.
+let lastKey: { bytes: Buffer; object: KeyObject } | undefined;
+
+export const nodeCrypto: Primitives = {
+  sha256: (data) => hash('sha256', data, 'buffer'),
+  sha256Hex: (data) => hash('sha256', data),
+  verify(publicKey, message, signature) {
+    if (publicKey.length !== 32 || signature.length !== 64) return false;
+    if (!lastKey?.bytes.equals(publicKey))
+      lastKey = { bytes: Buffer.from(publicKey), object: publicKeyObject(publicKey) };
+    return verify(null, message, lastKey.object, signature);
+  },
+};

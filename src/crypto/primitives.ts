@@ -1,0 +1,13 @@
+/** All the cryptography that checking needs. The rules take it as an argument, so they also run in a browser. */
+export interface Primitives {
+  /** Text is hashed as UTF-8. */
+  sha256(data: Uint8Array | string): Uint8Array;
+  sha256Hex(data: Uint8Array | string): string;
+  /** Ed25519 by OpenSSL's acceptance rule. False, never an exception, for a malformed key or signature. */
+  verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+}
+
+/** The `sha256:<hex>` form that names blobs and contents. */
+export function digestOf(crypto: Primitives, data: Uint8Array | string): string {
+  return `sha256:${crypto.sha256Hex(data)}`;
+}

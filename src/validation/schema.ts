@@ -1,0 +1,38 @@
+// Schemas for JSON that Axiom wrote. Files that people write go through yaml.ts.
+import * as z from 'zod';
+
+import { fromUtf8 } from './bytes.js';
+import { inputError } from './errors.js';
+import { NAME_PATTERN, NAME_RULE } from './names.js';
+
+export const sha256Hex = z.string().regex(/^[0-9a-f]{64}$/, 'expected 64 lower-case hex digits');
+export const digest = z.string().regex(/^sha256:[0-9a-f]{64}$/, 'expected sha256: and 64 lower-case hex digits');
+export const count = z.int().nonnegative();
+export const safeName = z.string().regex(NAME_PATTERN, `expected ${NAME_RULE}`);
+export const timestamp = z.iso.datetime();
+
+export function fieldPath(path: readonly PropertyKey[]): string {
+  return path
+    .map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`))
+    .join('')
+    .replace(/^\./, '');
+}
+
+export function describeIssue(error: z.ZodError): string {
+  const [issue] = error.issues;
+  if (!issue) return 'it is not valid';
+  return issue.path.length > 0 ? `${fieldPath(issue.path)}: ${issue.message}` : issue.message;
+}
+
+export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<Value>, what: string): Value {
+  const hint = 'Get an undamaged copy, or a newer Axiom if a newer one wrote it.';
+  let value: unknown;
+  try {
+    value = JSON.parse(typeof source === 'string' ? source : (fromUtf8(source) ?? ''));
+  } catch {
+    throw inputError('invalid_json', `${what} is not JSON`, hint);
+  }
+  const parsed = schema.safeParse(value);
+  if (!parsed.success) throw inputError('invalid_field', `${what}: ${describeIssue(parsed.error)}`, hint);
+  return parsed.data;
+}

@@ -1,0 +1,65 @@
+import { type AxiomError, inputError } from './errors.js';
+
+const YEAR_2100 = Date.UTC(2100, 0, 1);
+export const DAY_MS = 86_400_000;
+const UNIT_MS: Record<string, number> = {
+  second: 1000,
+  minute: 60_000,
+  hour: 3_600_000,
+  day: DAY_MS,
+  week: 7 * DAY_MS,
+};
+const ABSOLUTE =
+  /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/i;
+const RELATIVE = /^(in )?(\d{1,6}|an?) (second|minute|hour|day|week|month|year)s?( ago)?$/;
+
+/** Reads a time as people type it. One without a zone is in UTC, as every time that Axiom prints is. */
+export function parseTime(text: string, what: string, now: Date): Date {
+  const typed = text.trim().replace(/\s+/g, ' ');
+  const time = absolute(typed) ?? relative(typed.toLowerCase(), now);
+  if (time === undefined) {
+    const isAmbiguous = /^\d\d?[-/.]\d\d?[-/.]\d{2,4}\b/.test(typed);
+    throw refuse(text, what, isAmbiguous ? 'is ambiguous: the day or the month could come first' : 'is not a time');
+  }
+  if (!(time >= 0 && time <= YEAR_2100)) throw refuse(text, what, 'is not between 1970 and 2100');
+  return new Date(time);
+}
+
+function refuse(text: string, what: string, cause: string): AxiomError {
+  const hint = 'Write it as 2026-03-01, "2026-03-01 14:30" (UTC), 2026-03-01T14:30:00+01:00 or "3 days ago".';
+  return inputError('invalid_time', `${what}: "${text}" ${cause}`, hint);
+}
+
+function absolute(text: string): number | undefined {
+  const match = ABSOLUTE.exec(text);
+  if (!match) return undefined;
+  const [, year, month = '', day = '', hour = '0', minute = '00', second = '00', fraction = '', zone = 'Z'] = match;
+  const two = (digits: string): string => digits.padStart(2, '0');
+  const iso = `${year}-${two(month)}-${two(day)}T${two(hour)}:${minute}:${second}.${fraction.padEnd(3, '0').slice(0, 3)}Z`;
+  const time = new Date(iso);
+  // Date turns 30 February into a day in March.
+  if (Number.isNaN(time.getTime()) || time.toISOString() !== iso) return undefined;
+  const [, sign = '+', hours = '0', minutes = '0'] = /^([+-])(\d\d):?(\d\d)?$/.exec(zone) ?? [];
+  if (Number(hours) > 14 || Number(minutes) > 59) return undefined;
+  return time.getTime() - (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
+}
+
+function relative(text: string, now: Date): number | undefined {
+  if (text === 'now') return now.getTime();
+  if (text === 'yesterday') return now.getTime() - DAY_MS;
+  const [, ahead, amount = '', unit = '', ago] = RELATIVE.exec(text) ?? [];
+  if ((ahead === undefined) === (ago === undefined)) return undefined;
+  const steps = (amount.startsWith('a') ? 1 : Number(amount)) * (ahead ? 1 : -1);
+  const unitMs = UNIT_MS[unit];
+  if (unitMs !== undefined) return now.getTime() + steps * unitMs;
+  const moved = new Date(now);
+  moved.setUTCMonth(now.getUTCMonth() + steps * (unit === 'year' ? 12 : 1));
+  // A month before 31 March is the end of February.
+  if (moved.getUTCDate() !== now.getUTCDate()) moved.setUTCDate(0);
+  return moved.getTime();
+}
+
+/** An RFC 3339 time in UTC, for people. */
+export function formatTime(time: string): string {
+  return `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
+}

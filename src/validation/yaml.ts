@@ -1,0 +1,74 @@
+import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml';
+import * as z from 'zod';
+
+import { errorMessage, inputError } from './errors.js';
+import { fieldPath } from './schema.js';
+import { decodeText } from './text.js';
+
+const MAX_ALIASES = 100;
+
+/** Every scalar arrives as text, so that `1.10` and `007` stay as typed. These read the other kinds. */
+export const yamlBoolean = z.stringbool({ truthy: ['true', 'yes', 'on'], falsy: ['false', 'no', 'off'] });
+
+export function yamlInteger(min: number, max: number): z.ZodType<number, string> {
+  return z
+    .string()
+    .regex(/^-?\d{1,16}$/, 'expected a whole number')
+    .transform(Number)
+    .pipe(z.int().min(min).max(max));
+}
+
+/** A list, where a key with nothing after it means an empty one. */
+export function yamlList<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
+  return z
+    .preprocess((value) => (value === '' || value === null || value === undefined ? [] : value), z.array(item))
+    .default([]);
+}
+
+/** Reads one YAML document. A file with no content reaches the schema as null. */
+export function parseYaml<Value>(bytes: Uint8Array, schema: z.ZodType<Value>, file: string): Value {
+  const lines = new LineCounter();
+  const where = (offset: number): string => `${file}, line ${Math.max(1, lines.linePos(offset).line)}`;
+  const text = decodeText(bytes, file);
+  const hint = 'Correct the YAML: indent with spaces, and quote text that holds `:` or starts with a symbol.';
+  const document = parseDocument(text, {
+    schema: 'failsafe',
+    lineCounter: lines,
+    prettyErrors: false,
+    logLevel: 'error',
+  });
+  const [problem] = [...document.errors, ...document.warnings];
+  if (problem) throw inputError('invalid_yaml', `${where(problem.pos[0])}: ${problem.message}`, hint);
+
+  let value: unknown;
+  try {
+    value = document.toJS({ maxAliasCount: MAX_ALIASES });
+  } catch (error) {
+    throw inputError('invalid_yaml', `${file}: ${errorMessage(error)}`, hint);
+  }
+  const parsed = schema.safeParse(value);
+  if (parsed.success) return parsed.data;
+
+  // A misspelt key also shows as a missing one, and the misspelling is the cause.
+  const { issues } = parsed.error;
+  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
+  const path = [...(issue?.path ?? []), ...(issue?.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])];
+  const cause = issue?.code === 'unrecognized_keys' ? 'unknown key' : explain(issue?.message ?? '');
+  const field = path.length > 0 ? `${fieldPath(path)}: ` : '';
+  throw inputError('invalid_field', `${where(offsetOf(document, path))}: ${field}${cause}`, 'Correct that line.');
+}
+
+function explain(message: string): string {
+  if (message.endsWith('received undefined')) return 'it is missing';
+  if (message.endsWith('received null')) return 'it is empty';
+  return message.replace(/^Invalid input: /, '');
+}
+
+function offsetOf(document: Document, path: readonly PropertyKey[]): number {
+  if (path.length === 0) return 0;
+  const parent: unknown = document.getIn(path.slice(0, -1), true);
+  const node: unknown = isMap(parent)
+    ? parent.items.find(({ key }) => isScalar(key) && key.value === path.at(-1))?.key
+    : document.getIn(path, true);
+  return isNode(node) && node.range ? node.range[0] : offsetOf(document, path.slice(0, -1));
+}
