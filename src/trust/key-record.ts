@@ -1,0 +1,49 @@
+// What the log and its projections keep about keys, and about who vouched for a package.
+import * as z from 'zod';
+
+import { count, safeName, timestamp } from '../validation/schema.js';
+
+export const keyId = z.string().regex(/^[0-9A-F]{16}$/, 'expected a key id of 16 hex digits');
+/** The canonical base64 of 32 bytes, so that equal keys are equal text. */
+export const encodedKey = z
+  .string()
+  .regex(/^[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=$/, 'expected the base64 of a 32-byte key');
+
+export const keyRecord = z.strictObject({
+  id: keyId,
+  name: z.string(),
+  /** Absent for a key that was revoked by its id without ever being added. */
+  public_key: encodedKey.optional(),
+  status: z.enum(['trusted', 'deprecated', 'removed', 'revoked']),
+  /** When a deprecated key stops admitting packages. */
+  until: timestamp.optional(),
+  /** The event that last added the key. */
+  added_seq: count.optional(),
+  /** The event that set the status. */
+  changed_seq: count,
+});
+export type KeyRecord = z.infer<typeof keyRecord>;
+
+export interface KeyRing {
+  get(id: string): KeyRecord | undefined;
+}
+
+/** A key whose signature was checked and counted. `root` is the trusted key that certified it, if one did. */
+export const signer = z.strictObject({
+  key_id: keyId,
+  public_key: encodedKey,
+  root: z.strictObject({ key_id: keyId, public_key: encodedKey, release: safeName }).optional(),
+});
+export type Signer = z.infer<typeof signer>;
+
+/** How many distinct signers a package needs, and from which keys where not every trusted key will do. */
+export const quorum = z.strictObject({ threshold: z.int().min(1), keys: z.array(keyId).optional() });
+export type Quorum = z.infer<typeof quorum>;
+
+/** Without a `signer`, the builder and the date are claims that no trusted key stands behind. */
+export const provenanceSummary = z.strictObject({
+  builder: z.string(),
+  built_at: timestamp.optional(),
+  signer: signer.optional(),
+});
+export type ProvenanceSummary = z.infer<typeof provenanceSummary>;
