@@ -1,0 +1,93 @@
+import { type AxiomError, defineErrors, Exit } from '../validation/errors.js';
+import { parseName } from '../validation/names.js';
+import { truncate } from '../validation/text.js';
+import { compareVersions, isVersion, sharesNumbers } from './version.js';
+
+const constraintError = defineErrors({ invalid_constraint: Exit.usage });
+
+export const CONSTRAINT_KINDS = ['any', 'exact', 'tilde', 'caret', 'range'] as const;
+export type ConstraintKind = (typeof CONSTRAINT_KINDS)[number];
+
+const TESTS = {
+  '=': (version, bound) => compareVersions(version, bound) === 0,
+  '!=': (version, bound) => compareVersions(version, bound) !== 0,
+  '<': (version, bound) => compareVersions(version, bound) < 0,
+  '<=': (version, bound) => compareVersions(version, bound) <= 0,
+  '>': (version, bound) => compareVersions(version, bound) > 0,
+  '>=': (version, bound) => compareVersions(version, bound) >= 0,
+  '~': (version, bound) => compareVersions(version, bound) >= 0 && sharesNumbers(version, bound, 2),
+  '^': (version, bound) => compareVersions(version, bound) >= 0 && sharesNumbers(version, bound, 1),
+  '.*': (version, bound) => sharesNumbers(version, bound, Infinity),
+} satisfies Record<string, (version: string, bound: string) => boolean>;
+
+type Operator = keyof typeof TESTS;
+
+interface Term {
+  readonly operator: Operator;
+  readonly version: string;
+}
+
+export interface Constraint {
+  readonly kind: ConstraintKind;
+  /** A version has to pass them all. */
+  readonly terms: readonly Term[];
+}
+
+/** A package's name, and a constraint on its version as text: `*` for any. */
+export interface Requirement {
+  readonly name: string;
+  readonly version: string;
+}
+
+export const ANY_VERSION = '*';
+const ANY: Constraint = { kind: 'any', terms: [] };
+const KIND_OF_LONE_TERM: Partial<Record<Operator, ConstraintKind>> = { '=': 'exact', '~': 'tilde', '^': 'caret' };
+const MAX_CONSTRAINT_LENGTH = 512;
+
+/** Reads `*`, `1.2`, `=1.2`, `~1.2`, `^1.2`, `1.2.*` or a range such as `>=1.6,<2,!=1.7`. */
+export function parseConstraint(text: string): Constraint {
+  const trimmed = text.trim();
+  if (trimmed === '' || trimmed === ANY_VERSION) return ANY;
+  if (trimmed.length > MAX_CONSTRAINT_LENGTH) throw invalidConstraint(text);
+  const terms = trimmed.split(/(?: *, *| +)(?=[<>=!~^])/).map((term) => parseTerm(term, text));
+  const [first, second] = terms;
+  return { kind: (first && !second && KIND_OF_LONE_TERM[first.operator]) || 'range', terms };
+}
+
+export function satisfies(version: string, constraint: Constraint): boolean {
+  return constraint.terms.every((term) => TESTS[term.operator](version, term.version));
+}
+
+/** Reads `yq`, `yq<4.0`, `jq@^1.6` or `tool=1.2`, and checks both halves. */
+export function parseRequirement(text: string): Requirement {
+  const trimmed = text.trim();
+  const end = trimmed.search(/[@<>=!~^ ]|$/);
+  const name = parseName(trimmed.slice(0, end), 'package');
+  if (end === trimmed.length) return { name, version: ANY_VERSION };
+  const version = trimmed.slice(end).replace(/^ *@? */, '');
+  if (version === '') throw invalidConstraint(trimmed);
+  parseConstraint(version);
+  return { name, version };
+}
+
+/** A requirement as `parseRequirement` reads it, and as people write it. */
+export function formatRequirement({ name, version }: Requirement): string {
+  if (version === ANY_VERSION || version === '') return name;
+  return /^[<>=!]/.test(version) ? `${name}${version}` : `${name}@${version}`;
+}
+
+function parseTerm(term: string, whole: string): Term {
+  const [, written = '=', version = ''] = /^(?:(<=|>=|!=|[<>=~^])|==)? *([^=]*)$/.exec(term) ?? [];
+  if (written === '=' && /^\d+(\.\d+)*\.\*$/.test(version)) return { operator: '.*', version: version.slice(0, -2) };
+  if (!isOperator(written) || !isVersion(version)) throw invalidConstraint(whole);
+  return { operator: written, version };
+}
+
+function isOperator(text: string): text is Operator {
+  return Object.hasOwn(TESTS, text);
+}
+
+function invalidConstraint(text: string): AxiomError {
+  const hint = 'Write *, 1.2.3, ~1.2, ^1.2, 1.2.* or a range such as ">=1.6,<2".';
+  return constraintError('invalid_constraint', `"${truncate(text, 200)}" is not a version constraint`, hint);
+}
