@@ -1,0 +1,59 @@
+import {
+  type Constraint,
+  parseConstraint,
+  parseRequirement,
+  type Requirement,
+  satisfies,
+} from '../packages/constraint.js';
+import { compareVersions } from '../packages/version.js';
+import { compareText } from '../validation/text.js';
+
+/** What the resolver reads of a package. */
+export interface Candidate {
+  readonly id: string;
+  readonly name: string;
+  readonly version: string;
+  readonly revision: number;
+  readonly provides: readonly string[];
+  readonly conflicts: readonly string[];
+  readonly replaces: readonly string[];
+  readonly dependencies: readonly Requirement[];
+}
+
+export interface CandidateSource {
+  /** The packages that have, provide or replace this name, in any order. Each is paid for before the next is read. */
+  candidatesFor(name: string): Iterable<Candidate>;
+  /** Why a package that would fit must not be chosen, if there is a reason. */
+  whyUnusable?(candidate: Candidate): string | undefined;
+  /** Read only to suggest a spelling for a name that nothing has. */
+  names?(): Iterable<string>;
+}
+
+/** A name that a package answers to, and the version that it claims for it, if any. */
+export interface Alias {
+  readonly name: string;
+  readonly version: string | undefined;
+}
+
+export function parseAlias(text: string): Alias {
+  const { name, version } = parseRequirement(text);
+  const { kind, terms } = parseConstraint(version);
+  return { name, version: kind === 'exact' ? terms[0]?.version : undefined };
+}
+
+/** A name claimed without a version fits only where no version is asked for. */
+export function fits(version: string | undefined, constraint: Constraint): boolean {
+  return constraint.kind === 'any' || (version !== undefined && satisfies(version, constraint));
+}
+
+/** Negative where `a` is the older release. Builds of one version and revision are equal. */
+export function compareReleases(a: Release, b: Release): number {
+  return compareVersions(a.version, b.version) || a.revision - b.revision;
+}
+
+export type Release = Pick<Candidate, 'version' | 'revision'>;
+
+/** A total order, so that the order of import never shows. */
+export function byNameThenNewest(a: Candidate, b: Candidate): number {
+  return compareText(a.name, b.name) || compareReleases(b, a) || compareText(a.id, b.id);
+}

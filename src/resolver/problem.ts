@@ -1,0 +1,105 @@
+// Everything that a profile can reach, and the rules that a solution has to keep.
+import { parseRequirement, type Requirement } from '../packages/constraint.js';
+import type { Budget } from './budget.js';
+import { byNameThenNewest, type CandidateSource, fits } from './candidate.js';
+import { BYTES, Catalogue, type Need, type Node, type Offer } from './catalogue.js';
+
+export type Rule =
+  /** Without `from`, the profile asks for it. */
+  | { readonly kind: 'needs'; readonly from: Node | undefined; readonly need: Need }
+  | { readonly kind: 'conflicts' | 'replaces'; readonly from: Node; readonly other: Node; readonly stated: Requirement }
+  | { readonly kind: 'one-version'; readonly name: string; readonly versions: readonly Node[] };
+
+export interface Problem {
+  readonly requests: readonly Need[];
+  /** Nearest to the profile first. A node's variable is its index here. */
+  readonly nodes: readonly Node[];
+  /** The needs that have several options. Their variables follow those of the nodes. */
+  readonly choices: readonly Need[];
+  /** The nodes of each name, newest first. */
+  readonly versions: ReadonlyMap<string, readonly Node[]>;
+  readonly rules: readonly Rule[];
+}
+
+export function buildProblem(requirements: readonly Requirement[], source: CandidateSource, budget: Budget): Problem {
+  const catalogue = new Catalogue(source, budget);
+  const nodes: Node[] = [];
+  const rules: Rule[] = [];
+  const addRule = (rule: Rule): void => {
+    budget.allocate(BYTES.entry);
+    budget.expectClauses(rules.push(rule));
+  };
+  const follow = (requirement: Requirement, from: Node | undefined): Need => {
+    const known = catalogue.needs.length;
+    const need = catalogue.need(requirement);
+    addRule({ kind: 'needs', from, need });
+    budget.step();
+    if (catalogue.needs.length === known) return need;
+    for (const option of need.options) {
+      if (option.depth > 0) continue;
+      option.depth = (from?.depth ?? 0) + 1;
+      option.variable = nodes.push(option) - 1;
+      budget.reachDepth(option.depth, option.candidate.name);
+      budget.addCandidate();
+    }
+    return need;
+  };
+
+  // Breadth first: the list grows as it is walked.
+  const requests = requirements.map((requirement) => follow(requirement, undefined));
+  for (const node of nodes) node.needs = node.candidate.dependencies.map((dependency) => follow(dependency, node));
+
+  const choices: Need[] = [];
+  for (const need of catalogue.needs) {
+    need.variable = need.options.length > 1 ? nodes.length + choices.push(need) - 1 : (need.options[0]?.variable ?? 0);
+  }
+  const versions = groupVersions(nodes, budget);
+  addExclusions(nodes, versions, catalogue, budget, addRule);
+  for (const [name, group] of versions) if (group.length > 1) addRule({ kind: 'one-version', name, versions: group });
+  return { requests, nodes, choices, versions, rules };
+}
+
+export function append<Key, Item>(groups: Map<Key, Item[]>, key: Key, item: Item): number {
+  const group = groups.get(key);
+  if (group) return group.push(item);
+  groups.set(key, [item]);
+  return 1;
+}
+
+function groupVersions(nodes: readonly Node[], budget: Budget): Map<string, Node[]> {
+  const versions = new Map<string, Node[]>();
+  for (const node of nodes) budget.offerCandidates(append(versions, node.candidate.name, node), node.candidate.name);
+  for (const group of versions.values()) {
+    budget.step(group.length);
+    if (group.length > 1) group.sort((a, b) => byNameThenNewest(a.candidate, b.candidate));
+  }
+  return versions;
+}
+
+/** Exclusions are matched against what was reached, so that naming a package in one reads nothing more. */
+function addExclusions(
+  nodes: readonly Node[],
+  versions: Problem['versions'],
+  catalogue: Catalogue,
+  budget: Budget,
+  addRule: (rule: Rule) => void,
+): void {
+  const providers = new Map<string, Offer[]>();
+  for (const node of nodes) for (const { name, version } of node.provides) append(providers, name, { node, version });
+
+  const exclude = (kind: 'conflicts' | 'replaces', from: Node, stated: Requirement): void => {
+    const consider = (other: Node, version: string | undefined): void => {
+      const constraint = catalogue.constraint(stated.version);
+      budget.step(1 + constraint.terms.length);
+      const isRival = other.candidate.name !== from.candidate.name && fits(version, constraint);
+      if (isRival) addRule({ kind, from, other, stated });
+    };
+    budget.step();
+    for (const other of versions.get(stated.name) ?? []) consider(other, other.candidate.version);
+    if (kind === 'conflicts') for (const { node, version } of providers.get(stated.name) ?? []) consider(node, version);
+  };
+  for (const node of nodes) {
+    for (const text of node.candidate.conflicts) exclude('conflicts', node, parseRequirement(text));
+    for (const replaced of node.replaces) exclude('replaces', node, replaced);
+  }
+}
