@@ -18,13 +18,13 @@ export interface Candidate {
   readonly conflicts: readonly string[];
   readonly replaces: readonly string[];
   readonly dependencies: readonly Requirement[];
+  /** Why it must not be chosen, if there is a reason. It is then only named in explanations. */
+  readonly unusable?: string;
 }
 
 export interface CandidateSource {
   /** The packages that have, provide or replace this name, in any order. Each is paid for before the next is read. */
   candidatesFor(name: string): Iterable<Candidate>;
-  /** Why a package that would fit must not be chosen, if there is a reason. */
-  whyUnusable?(candidate: Candidate): string | undefined;
   /** Read only to suggest a spelling for a name that nothing has. */
   names?(): Iterable<string>;
 }

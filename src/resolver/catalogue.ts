@@ -18,7 +18,7 @@ export interface Node {
 export interface Need extends Requirement {
   /** The best first: packages of that very name, then by name, each name from new to old. */
   readonly options: readonly Node[];
-  readonly unusable: readonly { readonly node: Node; readonly why: string }[];
+  readonly unusable: readonly Node[];
   /** Everything that answers to the name, whether it fits or not. */
   readonly offers: readonly Offer[];
   /** True where the need has to be met. A need with one option has that option's variable. */
@@ -77,17 +77,16 @@ export class Catalogue {
   private match({ name, version }: Requirement, { offers, needs }: Listing): Need {
     const constraint = this.constraint(version);
     const options: Node[] = [];
-    const unusable: { node: Node; why: string }[] = [];
+    const unusable: Node[] = [];
     let last: Node | undefined;
     for (const { node, version: offered } of offers) {
       this.budget.step(1 + constraint.terms.length);
       if (node === last || !fits(offered, constraint)) continue;
       last = node;
-      const why = node.depth > 0 ? undefined : this.source.whyUnusable?.(node.candidate);
-      if (why === undefined) this.budget.offerCandidates(options.push(node), name);
-      else unusable.push({ node, why });
+      if (node.candidate.unusable === undefined) this.budget.offerCandidates(options.push(node), name);
+      else unusable.push(node);
     }
-    this.budget.allocate(BYTES.need + BYTES.reference * options.length + BYTES.need * unusable.length);
+    this.budget.allocate(BYTES.need + BYTES.reference * (options.length + unusable.length));
     const need = { name, version, options, unusable, offers, variable: 0 };
     needs.set(version, need);
     this.needs.push(need);
@@ -117,8 +116,8 @@ export class Catalogue {
 
   private load(found: Candidate): Node {
     // Only these fields are held on to, so only these have to be paid for.
-    const { id, name, version, revision, provides, conflicts, replaces, dependencies } = found;
-    const candidate = { id, name, version, revision, provides, conflicts, replaces, dependencies };
+    const { id, name, version, revision, provides, conflicts, replaces, dependencies, unusable } = found;
+    const candidate = { id, name, version, revision, provides, conflicts, replaces, dependencies, unusable };
     this.budget.allocate(sizeOf(candidate));
     const node = {
       candidate,

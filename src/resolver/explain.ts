@@ -78,8 +78,8 @@ function sentence(rules: readonly Rule[]): string {
 function supplyOf({ name, options, unusable, offers }: Need): string {
   const providers = options.filter(({ candidate }) => candidate.name !== name);
   const provided = providers.length > 0 ? `, which is provided by ${describe(options)}` : '';
-  const [first] = unusable;
-  if (first) return `${provided}, but ${describe(unusable.map(({ node }) => node))} cannot be used (${first.why})`;
+  const why = unusable[0]?.candidate.unusable;
+  if (why !== undefined) return `${provided}, but ${describe(unusable)} cannot be used (${why})`;
   if (options.length > 0) return provided;
   if (offers.length === 0) return ', but no package has or provides that name';
   const available = offers.map(({ node, version }) => {

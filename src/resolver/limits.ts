@@ -32,3 +32,21 @@ export const LIMIT_FLAGS = {
   max_sat_variables: 'max-sat-variables',
   max_sat_clauses: 'max-sat-clauses',
 } as const satisfies Record<LimitName, string>;
+
+/** Only for checking a solution, which takes little search. */
+export const NO_LIMITS: Limits = {
+  max_resolution_time_ms: Infinity,
+  max_memory_bytes: Infinity,
+  max_dependency_depth: Infinity,
+  max_candidates_per_package: Infinity,
+  max_total_candidates: Infinity,
+  max_sat_variables: Infinity,
+  max_sat_clauses: Infinity,
+};
+
+/** The limits that are above their defaults, if any are. Raising one is an override, which the log records. */
+export function raisedLimits(limits: Limits): Record<string, number> | undefined {
+  const defaults: Record<string, number> = DEFAULT_LIMITS;
+  const raised = Object.entries(limits).filter(([name, value]) => value > (defaults[name] ?? 0));
+  return raised.length > 0 ? Object.fromEntries(raised) : undefined;
+}

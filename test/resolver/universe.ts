@@ -11,7 +11,6 @@ export function pkg(label, needs = [], more = {}) {
 
 export function sourceOf(candidates) {
   const index = new Map();
-  const unusable = new Map(candidates.map((candidate) => [candidate.id, candidate.unusable]));
   for (const candidate of candidates) {
     const aliases = [...candidate.provides, ...candidate.replaces].map((text) => parseRequirement(text).name);
     for (const name of new Set([candidate.name, ...aliases])) {
@@ -21,7 +20,6 @@ export function sourceOf(candidates) {
   }
   return {
     candidatesFor: (name) => index.get(name) ?? [],
-    whyUnusable: ({ id }) => unusable.get(id),
     names: () => index.keys(),
   };
 }
