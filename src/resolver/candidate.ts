@@ -7,6 +7,7 @@ import {
 } from '../packages/constraint.js';
 import { compareVersions } from '../packages/version.js';
 import { compareText } from '../validation/text.js';
+import { append } from './groups.js';
 
 /** What the resolver reads of a package. */
 export interface Candidate {
@@ -56,4 +57,14 @@ export type Release = Pick<Candidate, 'version' | 'revision'>;
 /** A total order, so that the order of import never shows. */
 export function byNameThenNewest(a: Candidate, b: Candidate): number {
   return compareText(a.name, b.name) || compareReleases(b, a) || compareText(a.id, b.id);
+}
+
+/** Each candidate under every name that it has, provides or replaces. */
+export function indexByName(candidates: readonly Candidate[]): Map<string, Candidate[]> {
+  const index = new Map<string, Candidate[]>();
+  for (const candidate of candidates) {
+    const aliases = [...candidate.provides, ...candidate.replaces].map((text) => parseRequirement(text).name);
+    for (const name of new Set([candidate.name, ...aliases])) append(index, name, candidate);
+  }
+  return index;
 }

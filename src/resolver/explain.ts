@@ -7,8 +7,9 @@ import type { Budget } from './budget.js';
 import type { CandidateSource } from './candidate.js';
 import type { Need, Node } from './catalogue.js';
 import { resolverError } from './errors.js';
+import { append } from './groups.js';
 import { NO_PREFERENCES } from './preferences.js';
-import { append, type Problem, type Rule } from './problem.js';
+import type { Problem, Rule } from './problem.js';
 import { search } from './search.js';
 
 const MOST_RULES_TO_NARROW = 200;
@@ -40,9 +41,10 @@ function narrow(problem: Problem, contradiction: Rule[], budget: Budget): Rule[]
   return rules;
 }
 
-/** Rules that differ only in the versions they speak of share a sentence. */
+/** Rules that differ only in the versions they speak of share a sentence, and so do the plain requests. */
 function topicOf(rule: Rule): string {
   if (rule.kind === 'one-version') return rule.name;
+  if (rule.kind === 'needs' && !rule.from && supplyOf(rule.need) === '') return '';
   const subject = `${rule.from?.candidate.name ?? ''} ${rule.kind}`;
   return `${subject} ${formatRequirement(rule.kind === 'needs' ? rule.need : rule.stated)}`;
 }
@@ -64,7 +66,8 @@ function sentence(rules: readonly Rule[]): string {
     `${describe(subjects)} ${new Set(subjects.map(label)).size === 1 ? one : several}`;
   if (rule.kind === 'needs') {
     const start = rule.from ? verb('needs', 'need') : 'The profile asks for';
-    return `${start} ${formatRequirement(rule.need)}${supplyOf(rule.need)}.`;
+    const wanted = rules.flatMap((each) => ('need' in each ? [formatRequirement(each.need)] : []));
+    return `${start} ${list([...new Set(wanted)])}${supplyOf(rule.need)}.`;
   }
   const stated = formatRequirement(rule.stated);
   if (rule.kind === 'replaces') return `${verb('replaces', 'replace')} ${stated}, so they cannot be used together.`;
@@ -86,20 +89,23 @@ function supplyOf({ name, options, unusable, offers }: Need): string {
     if (node.candidate.name === name) return label(node);
     return `${label(node)} (as ${name} ${version ?? 'of no stated version'})`;
   });
-  return `, but there is only ${abridge([...new Set(available)], MOST_LISTED)}`;
+  return `, but there is only ${list([...new Set(available)])}`;
 }
 
 function label({ candidate }: Node): string {
   return `${candidate.name} ${candidate.version}`;
 }
 
-/** Such as "lib 2.0, 1.9 and fork 3". */
+/** Such as "lib 2.0 and 1.9", or "lib 2.0 and fork 3". */
 function describe(nodes: readonly Node[]): string {
-  const distinct = [...new Map(nodes.map((node) => [label(node), node])).values()];
-  const labels = distinct.map((node, index) =>
-    distinct[index - 1]?.candidate.name === node.candidate.name ? node.candidate.version : label(node),
-  );
-  return labels.length > MOST_LISTED ? abridge(labels, MOST_LISTED) : labels.join(', ').replace(/, (?!.*, )/, ' and ');
+  const name = nodes[0]?.candidate.name;
+  if (nodes.some(({ candidate }) => candidate.name !== name)) return list([...new Set(nodes.map(label))]);
+  return `${name} ${list([...new Set(nodes.map(({ candidate }) => candidate.version))])}`;
+}
+
+function list(items: readonly string[]): string {
+  if (items.length > MOST_LISTED || items.length < 2) return abridge(items, MOST_LISTED);
+  return `${items.slice(0, -1).join(', ')} and ${items.at(-1)}`;
 }
 
 function hintFor(rules: readonly Rule[], source: CandidateSource): string {

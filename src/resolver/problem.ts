@@ -3,6 +3,7 @@ import { parseRequirement, type Requirement } from '../packages/constraint.js';
 import type { Budget } from './budget.js';
 import { byNameThenNewest, type CandidateSource, fits } from './candidate.js';
 import { BYTES, Catalogue, type Need, type Node, type Offer } from './catalogue.js';
+import { append } from './groups.js';
 
 export type Rule =
   /** Without `from`, the profile asks for it. */
@@ -57,13 +58,6 @@ export function buildProblem(requirements: readonly Requirement[], source: Candi
   addExclusions(nodes, versions, catalogue, budget, addRule);
   for (const [name, group] of versions) if (group.length > 1) addRule({ kind: 'one-version', name, versions: group });
   return { requests, nodes, choices, versions, rules };
-}
-
-export function append<Key, Item>(groups: Map<Key, Item[]>, key: Key, item: Item): number {
-  const group = groups.get(key);
-  if (group) return group.push(item);
-  groups.set(key, [item]);
-  return 1;
 }
 
 function groupVersions(nodes: readonly Node[], budget: Budget): Map<string, Node[]> {

@@ -1,7 +1,7 @@
 // A provider chosen for one need can turn out spare, when a later choice brings in another. This takes it out again.
 import type { Budget } from './budget.js';
 import { BYTES, type Need, type Node } from './catalogue.js';
-import { append } from './problem.js';
+import { append } from './groups.js';
 
 /** A solution within `chosen` from which nothing can be left out, but for packages that the profile names. */
 export function prune(requests: readonly Need[], chosen: readonly Node[], budget: Budget): Set<Node> {

@@ -1,4 +1,5 @@
 import { parseRequirement } from '../../src/packages/constraint.js';
+import { indexByName } from '../../src/resolver/candidate.js';
 import { DEFAULT_LIMITS } from '../../src/resolver/limits.js';
 import { resolve } from '../../src/resolver/resolve.js';
 
@@ -10,14 +11,7 @@ export function pkg(label, needs = [], more = {}) {
 }
 
 export function sourceOf(candidates) {
-  const index = new Map();
-  for (const candidate of candidates) {
-    const aliases = [...candidate.provides, ...candidate.replaces].map((text) => parseRequirement(text).name);
-    for (const name of new Set([candidate.name, ...aliases])) {
-      if (!index.has(name)) index.set(name, []);
-      index.get(name).push(candidate);
-    }
-  }
+  const index = indexByName(candidates);
   return {
     candidatesFor: (name) => index.get(name) ?? [],
     names: () => index.keys(),
