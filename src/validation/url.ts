@@ -1,0 +1,55 @@
+import { type AxiomError, inputError } from './errors.js';
+import { withoutSecrets } from './secrets.js';
+import { truncate } from './text.js';
+
+const MAX_LENGTH = 8192;
+const PARTS = /^([a-z][a-z0-9+.-]*):\/\/([^/?#]*)([^?#]*)/i;
+
+/** Tells a URL from a file's path, where an argument may be either. */
+export function looksLikeUrl(text: string): boolean {
+  return PARTS.test(text);
+}
+
+/** Checks the text as typed, because `new URL` quietly drops line breaks and resolves `..`. */
+export function parseUrl(text: string, what: string, { allowHttp = false } = {}): URL {
+  const refuse = (cause: string, hint = 'Write it as https://example.org/path.'): AxiomError =>
+    inputError('invalid_url', `${what}: "${truncate(withoutSecrets(text), 200)}" ${cause}`, hint);
+
+  if (text.length > MAX_LENGTH) throw refuse(`is longer than ${MAX_LENGTH} characters`);
+  if (/[\p{Cc}\s\\]|%00/u.test(text)) throw refuse('holds a space, a backslash or a control character');
+  const [, scheme, authority = '', path = ''] = PARTS.exec(text) ?? [];
+  if (scheme === undefined || authority === '') throw refuse('is not a URL');
+  const schemes = allowHttp ? ['https', 'http'] : ['https'];
+  if (!schemes.includes(scheme.toLowerCase())) throw refuse(`does not use ${schemes.join(' or ')}`);
+
+  const port = /:(-?\d+)$/.exec(authority)?.[1];
+  if (port !== undefined && !(Number(port) >= 1 && Number(port) <= 65535)) {
+    throw refuse('has no such port', 'Use a port from 1 to 65535.');
+  }
+  const decoded = decodeAscii(path);
+  if (/\p{Cc}/u.test(decoded)) throw refuse('holds an encoded control character');
+  if (/[/\\]\.\.([/\\;]|$)/.test(decoded)) throw refuse('has `..` in its path', 'Write the path without `..`.');
+  if (!URL.canParse(text)) throw refuse('is not a URL');
+  return new URL(text);
+}
+
+/** Decodes again and again, as a chain of proxies may: `%252e` ends as a dot. */
+function decodeAscii(text: string): string {
+  for (;;) {
+    const decoded = text.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    if (decoded === text) return text;
+    text = decoded;
+  }
+}
+
+/** The URL for an event or a message: without its user, password and query, any of which can be a secret. */
+export function publicUrl(url: URL): string {
+  return `${url.protocol}//${url.host}${url.pathname}`;
+}
+
+/** `path` inside the folder `base`, whether or not `base` ends in a slash. */
+export function urlInside(base: URL, path: string): URL {
+  const url = new URL(base);
+  url.pathname = `${base.pathname.replace(/\/+$/, '')}/${path}`;
+  return url;
+}
