@@ -1,0 +1,24 @@
+-- The log: the only source of truth. The triggers stop accidents; signatures show what triggers cannot stop.
+CREATE TABLE events (seq INTEGER PRIMARY KEY, record TEXT NOT NULL);
+CREATE TABLE blobs (digest TEXT PRIMARY KEY, bytes BLOB NOT NULL);
+
+CREATE TRIGGER events_refuse_update BEFORE UPDATE ON events
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+CREATE TRIGGER events_refuse_delete BEFORE DELETE ON events
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+CREATE TRIGGER blobs_refuse_update BEFORE UPDATE ON blobs
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+CREATE TRIGGER blobs_refuse_delete BEFORE DELETE ON blobs
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+-- INSERT OR REPLACE deletes a row without firing a delete trigger.
+CREATE TRIGGER events_refuse_replace BEFORE INSERT ON events
+WHEN EXISTS (SELECT 1 FROM events WHERE seq >= NEW.seq)
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+CREATE TRIGGER blobs_refuse_replace BEFORE INSERT ON blobs
+WHEN EXISTS (SELECT 1 FROM blobs WHERE digest = NEW.digest)
+BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;

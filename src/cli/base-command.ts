@@ -1,0 +1,83 @@
+import { Command, Flags } from '@oclif/core';
+
+import { type Context, newOperationId } from '../operations/context.js';
+import { chooseRoot, Layout } from '../store/layout.js';
+import { errorCode, Exit, inputError } from '../validation/errors.js';
+import { printable, printableJson } from '../validation/text.js';
+import { ownArguments } from './route.js';
+import { terminalReporter } from './terminal.js';
+
+export interface CommonFlags {
+  root?: string;
+  audit?: boolean;
+}
+
+/** Flags in, one operation, result out. What `run` returns is what `--json` prints. */
+export abstract class AxiomCommand extends Command {
+  static override enableJsonFlag = true;
+  static override baseFlags = {
+    root: Flags.string({
+      summary: 'The store. Default: AXIOM_ROOT, else /axiom, else ~/.axiom/store.',
+      helpValue: 'DIR',
+      helpGroup: 'GLOBAL',
+    }),
+    audit: Flags.boolean({ summary: 'Record that this command was run.', helpGroup: 'GLOBAL' }),
+  };
+
+  /** Every command calls this (or `writeContext`) once, straight after parsing, even one that needs no store. */
+  protected async context(flags: CommonFlags): Promise<Context> {
+    return this.begin(this.describeRun(flags), flags);
+  }
+
+  protected describeRun(flags: CommonFlags): Context {
+    // An unset variable in a script must not quietly mean the system's store.
+    if (flags.root === '') throw inputError('usage', '--root is empty', 'Name a folder, or leave the flag out.');
+    const command = (this.id ?? '').replaceAll(':', ' ');
+    return { layout: new Layout(chooseRoot(flags.root)), reporter: terminalReporter, command, op: newOperationId() };
+  }
+
+  protected async begin(context: Context, flags: CommonFlags): Promise<Context> {
+    if (flags.audit) {
+      const { recordInvocation } = await import('../operations/record-invocation.js');
+      await recordInvocation(context, this.argv);
+    }
+    return context;
+  }
+
+  /** Prints the lines for a person, unless `--json` was given, and hands the result back for `run` to return. */
+  protected report<Result>(result: Result, ...lines: (string | string[])[]): Result {
+    const text = lines.flat().map((line) => `${printable(line)}\n`);
+    if (!this.jsonEnabled()) process.stdout.write(text.join(''));
+    return result;
+  }
+
+  /** As `report`, for a check: a result that is not ok exits 3. */
+  protected verdict<Result extends { ok: boolean }>(result: Result, ...lines: (string | string[])[]): Result {
+    if (!result.ok) process.exitCode = Exit.security;
+    return this.report(result, ...lines);
+  }
+
+  /** Writes long output as it is, at the reader's pace. False once the reader has gone. */
+  protected write(output: string | Uint8Array): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      process.stdout.write(output, (error) => {
+        if (!error) resolve(true);
+        else if (['EPIPE', 'ERR_STREAM_DESTROYED'].includes(errorCode(error) ?? '')) resolve(false);
+        else reject(error);
+      });
+    });
+  }
+
+  override jsonEnabled(): boolean {
+    return ownArguments(this.argv).includes('--json');
+  }
+
+  protected override logJson(result: unknown): void {
+    process.stdout.write(`${printableJson(result, 2)}\n`);
+  }
+
+  // oclif's own handler loses the exit code under --json.
+  protected override catch(error: Error): Promise<never> {
+    return Promise.reject(error);
+  }
+}

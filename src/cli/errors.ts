@@ -1,0 +1,7 @@
+import { defineErrors, Exit } from '../validation/errors.js';
+
+export const cliError = defineErrors({
+  declined: Exit.failed,
+  confirmation_needed: Exit.usage,
+  root_refused: Exit.forbidden,
+});

@@ -1,0 +1,38 @@
+import { Args, Help as OclifHelp } from '@oclif/core';
+
+import { AxiomCommand } from '../cli/base-command.js';
+import { variadic } from '../cli/flags.js';
+import { findCommand, isTopic, unknownCommand } from '../cli/route.js';
+
+interface CommandSummary {
+  command: string;
+  summary?: string;
+  flags: string[];
+}
+
+export default class Help extends AxiomCommand {
+  static override summary = 'List the commands, or explain one.';
+  static override examples = ['axiom help', 'axiom help key add'];
+  static override strict = false;
+  static override args = {
+    command: Args.string({ description: 'A command, or a noun such as `key`.', ignoreStdin: true }),
+  };
+
+  async run(): Promise<CommandSummary[]> {
+    const { argv, flags } = await this.parse(Help);
+    await this.context(flags);
+    const words = variadic(argv);
+    const ids = this.config.commandIDs;
+    const topic = words.join(' ');
+    const subject =
+      findCommand(words, ids)?.id ?? (topic === '' || isTopic(topic, ids) ? topic : unknownCommand(words, ids));
+    if (!this.jsonEnabled()) await new OclifHelp(this.config).showHelp(subject === '' ? [] : [subject]);
+    return this.config.commands
+      .filter(({ id }) => subject === '' || `${id}:`.startsWith(`${subject}:`))
+      .map(({ id, summary, flags: known }) => ({
+        command: id.replaceAll(':', ' '),
+        summary,
+        flags: Object.keys(known),
+      }));
+  }
+}

@@ -1,0 +1,37 @@
+import { Args } from '@oclif/core';
+
+import { conflictPolicyFlag } from '../cli/flags.js';
+import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
+import { realize } from '../operations/realize.js';
+import type { GenerationRow } from '../projections/environments.js';
+import { environmentPath } from '../projections/paths.js';
+import { parseName } from '../validation/names.js';
+import { plural } from '../validation/text.js';
+
+type Realized = Pick<GenerationRow, 'name' | 'generation' | 'profile' | 'packages'> & { path: string };
+
+export default class Realize extends MutatingCommand {
+  static override summary = "Build an environment from a profile's lock, and switch to it.";
+  static override examples = ['axiom realize dev tools', 'axiom realize dev tools --conflict-policy priority'];
+  static override args = {
+    env: Args.string({ description: 'The environment to make or replace.', required: true }),
+    profile: Args.string({ description: 'A resolved profile.', required: true }),
+  };
+  static override flags = { 'conflict-policy': conflictPolicyFlag, 'dry-run': dryRunFlag };
+
+  async run(): Promise<Realized> {
+    const { args, flags } = await this.parse(Realize);
+    const context = await this.writeContext(flags);
+    const name = parseName(args.env, 'environment');
+    const { result } = await this.apply(context, flags, (change) =>
+      realize(change, name, args.profile, flags['conflict-policy']),
+    );
+    const { generation, profile, packages } = result;
+    const path = context.layout.path(environmentPath(name));
+    const what = `${name}, generation ${generation}, with ${plural(packages.length, 'package')}`;
+    const lines = flags['dry-run']
+      ? [`Would realize ${what}.`]
+      : [`Realized ${what}.`, `Use it with \`axiom shell ${name}\`, or source ${path}/activate.`];
+    return this.report({ name, generation, profile, packages, path }, lines);
+  }
+}

@@ -1,0 +1,70 @@
+import { Args, Flags } from '@oclif/core';
+
+import { AxiomCommand } from '../cli/base-command.js';
+import { momentFlags, readMoment } from '../cli/moment.js';
+import { type ListedPackage, listPackage } from '../cli/package-table.js';
+import { fields } from '../cli/table.js';
+import type { PackageMetadata } from '../packages/metadata-schema.js';
+import { findPackage, findPackages } from '../projections/find-packages.js';
+import type { PackageRow } from '../projections/packages.js';
+import { standingOf } from '../trust/standing.js';
+import { formatSize } from '../validation/numbers.js';
+import { plural } from '../validation/text.js';
+import { formatTime } from '../validation/time.js';
+
+type Shown = ListedPackage &
+  PackageMetadata &
+  Pick<PackageRow, 'imported_seq' | 'imported_at' | 'source'> & { notes: string[]; listing?: string };
+
+export default class Show extends AxiomCommand {
+  static override summary = 'Describe a package: every version of it, unless one is named.';
+  static override examples = ['axiom show jq', 'axiom show jq@1.7.1 --listing > jq.mtree'];
+  static override args = { package: Args.string({ description: 'NAME, NAME@VERSION or an id.', required: true }) };
+  static override flags = {
+    ...momentFlags,
+    listing: Flags.boolean({ summary: "Print the newest match's files instead, in the form that mtree(8) checks." }),
+  };
+
+  async run(): Promise<Shown[]> {
+    const { args, flags } = await this.parse(Show);
+    const context = await this.context(flags);
+    const shown = await readMoment(context, flags, ({ state, blob }) =>
+      (flags.listing ? [findPackage(state, args.package)] : findPackages(state, args.package)).map((row): Shown => ({
+        ...row.metadata,
+        ...listPackage(context.layout, state, row),
+        imported_seq: row.imported_seq,
+        imported_at: row.imported_at,
+        source: row.source,
+        notes: standingOf(row, state.keys).notes,
+        listing: flags.listing ? new TextDecoder().decode(blob(row.blobs.listing)) : undefined,
+      })),
+    );
+    return this.report(
+      shown,
+      shown.flatMap((item) => item.listing?.split('\n') ?? [...describe(item), '']).slice(0, -1),
+    );
+  }
+}
+
+function describe(item: Shown): string[] {
+  return fields({
+    Name: item.name,
+    Version: `${item.version}, revision ${item.revision}`,
+    Description: item.description,
+    License: item.license,
+    Homepage: item.homepage,
+    Maintainer: item.maintainer,
+    Tags: item.tags.join(', '),
+    Needs: item.dependencies.map(({ name, version }) => (version === '*' ? name : `${name} ${version}`)).join(', '),
+    Provides: item.provides.join(', '),
+    Conflicts: item.conflicts.join(', '),
+    Replaces: item.replaces.join(', '),
+    Size: `${formatSize(item.size)} in ${plural(item.files, 'file')}`,
+    Status: [item.status, ...item.notes].join('; '),
+    Signers: item.signers.join(', '),
+    Imported: `${formatTime(item.imported_at)}, event ${item.imported_seq}, from ${item.source}`,
+    Id: item.id,
+    Content: item.content,
+    Path: item.path,
+  });
+}

@@ -1,0 +1,56 @@
+import * as z from 'zod';
+
+import { environmentDescriptions, environmentEvents } from './catalogue/environments.js';
+import { packageDescriptions, packageEvents } from './catalogue/packages.js';
+import { profileDescriptions, profileEvents } from './catalogue/profiles.js';
+import { repairDescriptions, repairEvents } from './catalogue/repairs.js';
+import { storeDescriptions, storeEvents } from './catalogue/store.js';
+import { trustDescriptions, trustEvents } from './catalogue/trust.js';
+
+export const logEvent = z.discriminatedUnion('type', [
+  ...storeEvents,
+  ...trustEvents,
+  ...packageEvents,
+  ...profileEvents,
+  ...environmentEvents,
+  ...repairEvents,
+]);
+
+export type LogEvent = z.infer<typeof logEvent>;
+export type EventType = LogEvent['type'];
+export type Events = { [Event in LogEvent as Event['type']]: Event };
+
+/** What a decision says happened. The write path adds who, when and where in the chain. */
+export type Draft = { [Type in EventType]: { type: Type; data: Events[Type]['data'] } }[EventType];
+
+/** What to do for some types of event. */
+export type Handlers<Context, Result = void> = {
+  [Type in EventType]?: (event: Events[Type], context: Context) => Result;
+};
+
+export function handle<Context, Result, Type extends EventType>(
+  handlers: Handlers<Context, Result>,
+  event: Events[Type] & { type: Type },
+  context: Context,
+): Result | undefined {
+  const handler: Handlers<Context, Result>[Type] = handlers[event.type];
+  return handler?.(event, context);
+}
+
+const descriptions: { [Type in EventType]: (data: Events[Type]['data']) => string } = {
+  ...storeDescriptions,
+  ...trustDescriptions,
+  ...packageDescriptions,
+  ...profileDescriptions,
+  ...environmentDescriptions,
+  ...repairDescriptions,
+};
+
+/** One plain line, with the actor as its unspoken subject. It holds outside text, so escape it for its medium. */
+export function describeEvent<Type extends EventType>(event: { type: Type; data: Events[Type]['data'] }): string {
+  return descriptions[event.type](event.data);
+}
+
+export function isEventType(type: string): type is EventType {
+  return Object.hasOwn(descriptions, type);
+}

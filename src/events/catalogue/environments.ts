@@ -1,0 +1,37 @@
+import * as z from 'zod';
+
+import { count, digest, safeName } from '../../validation/schema.js';
+import { plural } from '../../validation/text.js';
+import { defineEvent, type Descriptions } from '../envelope.js';
+
+export const conflictPolicy = z.enum(['error', 'priority']);
+export type ConflictPolicy = z.infer<typeof conflictPolicy>;
+
+const generation = { name: safeName, generation: count };
+/** The snapshot that was taken first, where the backend has them. */
+export const snapshot = z.string().optional();
+
+export const environmentEvents = [
+  defineEvent('env.realized', {
+    ...generation,
+    profile: safeName,
+    packages: count,
+    conflict_policy: conflictPolicy,
+    // The lock is in order of priority here.
+    blobs: z.strictObject({ lock: digest, activate: digest }),
+  }),
+  defineEvent('env.rolled_back', generation),
+  defineEvent('env.destroyed', { name: safeName, snapshot }),
+  defineEvent('env.generation_collected', { ...generation, snapshot }),
+  // What stood there goes to quarantine/<this event's seq>/.
+  defineEvent('env.generation_rebuilt', generation),
+] as const;
+
+export const environmentDescriptions: Descriptions<typeof environmentEvents> = {
+  'env.realized': (data) =>
+    `realized environment ${data.name}, generation ${data.generation}, from profile ${data.profile} (${plural(data.packages, 'package')})`,
+  'env.rolled_back': (data) => `rolled environment ${data.name} back to generation ${data.generation}`,
+  'env.destroyed': (data) => `destroyed environment ${data.name}`,
+  'env.generation_collected': (data) => `collected generation ${data.generation} of environment ${data.name}`,
+  'env.generation_rebuilt': (data) => `rebuilt generation ${data.generation} of environment ${data.name}`,
+};

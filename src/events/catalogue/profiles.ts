@@ -1,0 +1,41 @@
+import * as z from 'zod';
+
+import { count, digest, safeName, sha256Hex } from '../../validation/schema.js';
+import { abridge, plural } from '../../validation/text.js';
+import { defineEvent, type Descriptions } from '../envelope.js';
+
+/** The `profile` blob: what is asked for, in order of priority. */
+export const requirements = z.array(z.strictObject({ name: safeName, version: z.string() }));
+export type Requirements = z.infer<typeof requirements>;
+
+/** The `lock` blob: what was chosen. */
+export const lock = z.array(
+  z.strictObject({ id: sha256Hex, name: safeName, version: z.string(), revision: count, requested: z.boolean() }),
+);
+export type Lock = z.infer<typeof lock>;
+
+// Each event holds the whole profile, so a rollback copies an earlier one, found by following `parent`.
+const version = {
+  name: safeName,
+  parent: count.optional(),
+  /** Whether the lock was made for these requirements. */
+  resolved: z.boolean(),
+  blobs: z.strictObject({ profile: digest, lock: digest.optional() }),
+};
+
+export const profileEvents = [
+  defineEvent('profile.created', version),
+  defineEvent('profile.changed', { ...version, added: z.array(z.string()), removed: z.array(z.string()) }),
+  defineEvent('profile.resolved', { ...version, packages: count }),
+  defineEvent('profile.rolled_back', { ...version, to: count }),
+  defineEvent('profile.deleted', { name: safeName }),
+] as const;
+
+export const profileDescriptions: Descriptions<typeof profileEvents> = {
+  'profile.created': ({ name }) => `created profile ${name}`,
+  'profile.changed': ({ name, added, removed }) =>
+    `changed profile ${name}: ${abridge([...added.map((item) => `+${item}`), ...removed.map((item) => `-${item}`)])}`,
+  'profile.resolved': ({ name, packages }) => `resolved profile ${name} to ${plural(packages, 'package')}`,
+  'profile.rolled_back': ({ name, to }) => `rolled profile ${name} back to event ${to}`,
+  'profile.deleted': ({ name }) => `deleted profile ${name}`,
+};

@@ -1,0 +1,32 @@
+import * as z from 'zod';
+
+import { encodedKey } from '../../trust/key-record.js';
+import { count } from '../../validation/schema.js';
+import { plural } from '../../validation/text.js';
+import { defineEvent, type Descriptions } from '../envelope.js';
+
+/** A path below the store's root. */
+export const storePath = z.string().refine((path) => path.split('/').every((part) => !['', '.', '..'].includes(part)));
+
+export const refusal = { command: z.string(), code: z.string(), message: z.string() };
+
+export const storeEvents = [
+  defineEvent('store.created', {
+    origin: z.string(),
+    log_key: encodedKey,
+    backend: z.enum(['dir', 'zfs']),
+    dataset: z.string().optional(),
+  }),
+  defineEvent('log.key_rotated', { log_key: encodedKey }),
+  defineEvent('projections.rebuilt', { rows_corrected: count }),
+  defineEvent('command.invoked', { command: z.string(), arguments: z.array(z.string()) }),
+  defineEvent('command.refused', refusal),
+] as const;
+
+export const storeDescriptions: Descriptions<typeof storeEvents> = {
+  'store.created': ({ origin }) => `created the store ${origin}`,
+  'log.key_rotated': () => 'replaced the log key',
+  'projections.rebuilt': ({ rows_corrected }) => `rebuilt the projections, correcting ${plural(rows_corrected, 'row')}`,
+  'command.invoked': (data) => `ran axiom ${[data.command, ...data.arguments].join(' ')}`,
+  'command.refused': ({ command, message }) => `was refused ${command}: ${message}`,
+};

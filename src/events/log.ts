@@ -1,0 +1,44 @@
+import type { Database } from 'better-sqlite3';
+
+import { nodeCrypto } from '../crypto/node.js';
+import { digestOf } from '../crypto/primitives.js';
+import { logError } from './errors.js';
+
+export const VERIFY_HINT = 'Run `axiom log verify` to see what was altered.';
+
+/** The records and blobs of a store. It checks no signature: that is verification's job. */
+export class EventLog {
+  constructor(private readonly database: Database) {}
+
+  /** The next event's sequence number. */
+  size(): number {
+    return this.database.prepare<[], number>('SELECT coalesce(max(seq) + 1, 0) FROM events').pluck().get() ?? 0;
+  }
+
+  record(seq: number): string {
+    const select = this.database.prepare<[number], string>('SELECT CAST(record AS TEXT) FROM events WHERE seq = ?');
+    const record = select.pluck().get(seq);
+    if (typeof record === 'string') return record;
+    throw logError('event_not_found', `there is no event ${seq}`, `The last event is ${this.size() - 1}.`);
+  }
+
+  /** The blob with this digest, checked against it. */
+  blob(digest: string): Uint8Array {
+    const select = this.database.prepare<[string], Buffer>('SELECT CAST(bytes AS BLOB) FROM blobs WHERE digest = ?');
+    const bytes = select.pluck().get(digest);
+    if (!bytes) throw logError('blob_missing', `the log has lost blob ${digest}`, VERIFY_HINT);
+    if (digestOf(nodeCrypto, bytes) !== digest)
+      throw logError('blob_altered', `blob ${digest} was altered`, VERIFY_HINT);
+    return bytes;
+  }
+
+  /** Call inside a transaction. `from` is the first record's sequence number. */
+  append(from: number, records: readonly string[], blobs: ReadonlyMap<string, Uint8Array>): void {
+    const insertBlob = this.database.prepare(
+      'INSERT INTO blobs SELECT $digest, $bytes WHERE NOT EXISTS (SELECT 1 FROM blobs WHERE digest = $digest)',
+    );
+    for (const [digest, bytes] of blobs) insertBlob.run({ digest, bytes });
+    const insertRecord = this.database.prepare('INSERT INTO events (seq, record) VALUES (?, ?)');
+    records.forEach((record, index) => insertRecord.run(from + index, record));
+  }
+}

@@ -1,0 +1,116 @@
+import { nodeCrypto } from '../../crypto/node.js';
+import { digestOf } from '../../crypto/primitives.js';
+import { canonicalBytes } from '../../events/canonical-json.js';
+import { type Draft, type LogEvent, logEvent } from '../../events/catalogue.js';
+import type { EventLog } from '../../events/log.js';
+import { parseEvent } from '../../events/parse-event.js';
+import { NO_PREVIOUS } from '../../events/record.js';
+import { evolve } from '../../projections/evolve.js';
+import type { State } from '../../projections/state.js';
+import { type View, viewsTouchedBy } from '../../projections/views.js';
+import type { Backend, Recorder } from '../../store/backend.js';
+import type { Creation } from '../../store/pending.js';
+import type { Workspace } from '../../store/workspace.js';
+import { inputError } from '../../validation/errors.js';
+import { describeIssue } from '../../validation/schema.js';
+import { type Context, currentActor } from '../context.js';
+
+export interface Surroundings {
+  context: Context;
+  backend: Backend;
+  workspace: Workspace;
+  log: Pick<EventLog, 'size' | 'record' | 'blob'>;
+}
+
+/**
+ * A change in the making. `state` shows each event as soon as it is emitted, so steps can build on each other, but
+ * nothing reaches the store until the write path commits them all.
+ */
+export class Change implements Recorder {
+  readonly context: Context;
+  readonly backend: Backend;
+  readonly workspace: Workspace;
+  readonly now = new Date();
+  readonly from: number;
+  readonly events: LogEvent[] = [];
+  readonly blobs = new Map<string, Uint8Array>();
+  /** The views that will be rewritten, as they should be on disk until then. */
+  readonly replacedViews = new Map<string, View>();
+  readonly creations: Creation[] = [];
+  readonly effects: (() => void | Promise<void>)[] = [];
+  private readonly actor = currentActor();
+  private readonly log: Surroundings['log'];
+
+  constructor(
+    surroundings: Surroundings,
+    readonly state: State,
+  ) {
+    ({ context: this.context, backend: this.backend, workspace: this.workspace, log: this.log } = surroundings);
+    this.from = this.log.size();
+  }
+
+  nextSeq(): number {
+    return this.from + this.events.length;
+  }
+
+  emit(draft: Draft): LogEvent {
+    const { op, reason } = this.context;
+    // The commit fills in `prev`, which no projection reads.
+    const envelope = {
+      v: 1,
+      seq: this.nextSeq(),
+      prev: NO_PREVIOUS,
+      time: this.now.toISOString(),
+      op,
+      actor: this.actor,
+    };
+    const { data: event, error } = logEvent.safeParse({
+      ...envelope,
+      ...(reason === undefined ? {} : { reason }),
+      ...draft,
+    });
+    if (error)
+      throw inputError(
+        'invalid_field',
+        `${draft.type} cannot be recorded: ${describeIssue(error)}`,
+        'Correct that value.',
+      );
+
+    for (const view of viewsTouchedBy(event, this.state)) {
+      if (!this.replacedViews.has(view.path)) this.replacedViews.set(view.path, view);
+    }
+    evolve(event, { state: this.state, blob: (digest) => this.blob(digest) });
+    this.events.push(event);
+    return event;
+  }
+
+  /** Returns the digest, for an event's `data.blobs`. */
+  addBlob(bytes: Uint8Array): string {
+    const digest = digestOf(nodeCrypto, bytes);
+    this.blobs.set(digest, bytes);
+    return digest;
+  }
+
+  addJsonBlob(value: unknown): string {
+    return this.addBlob(canonicalBytes(value));
+  }
+
+  blob(digest: string): Uint8Array {
+    return this.blobs.get(digest) ?? this.log.blob(digest);
+  }
+
+  eventAt(seq: number): LogEvent {
+    return this.events[seq - this.from] ?? parseEvent(this.log.record(seq), seq);
+  }
+
+  /** Has `make` run before the commit, and what it made removed if the commit never comes. It has to sync. */
+  create(creation: Creation, make: () => void | Promise<void>): void {
+    this.creations.push(creation);
+    this.beforeCommit(make);
+  }
+
+  /** Effects run in the order given, and never in a dry run. */
+  beforeCommit(effect: () => void | Promise<void>): void {
+    this.effects.push(effect);
+  }
+}

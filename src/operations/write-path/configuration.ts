@@ -1,0 +1,8 @@
+import type { Change } from './change.js';
+
+/** The files in etc/ are the one input that is edited in place. Each change first records any edit to them. */
+const recorders: ((change: Change) => void)[] = [];
+
+export function recordConfiguration(change: Change): void {
+  for (const record of recorders) record(change);
+}

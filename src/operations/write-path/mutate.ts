@@ -1,0 +1,169 @@
+// The one road by which a store changes:
+//
+//   check -> stage -> lock -> recover -> decide -> announce -> create -> COMMIT -> publish
+//
+// Data is durable before the event that names it, and is deleted only after the event that releases it.
+import type { Draft, Events, LogEvent } from '../../events/catalogue.js';
+import type { Backend } from '../../store/backend.js';
+import { assertDatabaseExists, namingDamage } from '../../store/database.js';
+import { lockForWriting } from '../../store/lock.js';
+import { assertMayWrite } from '../../store/ownership.js';
+import { readPending } from '../../store/pending.js';
+import { keepReserve, spendReserveIfFull } from '../../store/reserve.js';
+import { Store } from '../../store/store.js';
+import { Workspace } from '../../store/workspace.js';
+import { AxiomError, errorMessage, Exit, type ExitCode } from '../../validation/errors.js';
+import { whileInterruptible } from '../../validation/interrupt.js';
+import { truncate } from '../../validation/text.js';
+import { openBackend } from '../backends.js';
+import type { Context } from '../context.js';
+import { Change } from './change.js';
+import { recordConfiguration } from './configuration.js';
+import { creationOf, type WriterOptions, Writer } from './writer.js';
+
+/** Emits events, or throws. It changes nothing itself. */
+export type Decide<Result> = (change: Change) => Result | Promise<Result>;
+/** Does the slow work before the lock is taken, writing only to the workspace, and returns the decision to make. */
+export type Stage<Result> = (workspace: Workspace) => Promise<Decide<Result>>;
+
+export interface Options extends WriterOptions {
+  /** Which failures are recorded, and as what. By default a failed security check is, as `command.refused`. */
+  refusals?: { exits: readonly ExitCode[]; draft: (data: Events['command.refused']['data']) => Draft };
+}
+
+export interface Outcome<Result> {
+  result: Result;
+  events: LogEvent[];
+  freedBytes: number;
+}
+
+const SECURITY_REFUSALS: NonNullable<Options['refusals']> = {
+  exits: [Exit.security],
+  draft: (data) => ({ type: 'command.refused', data }),
+};
+
+export function mutate<Result>(context: Context, decide: Decide<Result>, options?: Options): Promise<Outcome<Result>> {
+  return mutateStaged(context, () => Promise.resolve(decide), options);
+}
+
+export async function mutateStaged<Result>(
+  context: Context,
+  stage: Stage<Result>,
+  options: Options = {},
+): Promise<Outcome<Result>> {
+  const { layout, op } = context;
+  assertWritable(context);
+  const backend = await backendOf(context);
+  const workspace = new Workspace(layout, op);
+  const { exits } = options.refusals ?? SECURITY_REFUSALS;
+  const isRefusal = (error: unknown): error is AxiomError => error instanceof AxiomError && exits.includes(error.exit);
+  // A refusal while staging is recorded like any other, which needs the lock.
+  const staged = (): Promise<Decide<Result>> =>
+    stage(workspace).catch((error: unknown) => {
+      if (!isRefusal(error)) throw error;
+      return () => Promise.reject(error);
+    });
+  // An unfinished publish still needs what was staged.
+  const tidy = (): void => {
+    if (readPending(layout)?.op !== op) workspace.remove();
+  };
+
+  const write = async (writer: Writer, early?: Decide<Result>): Promise<Outcome<Result>> => {
+    const open = await writer.begin();
+    try {
+      const result = await (early ?? (await staged()))(open.change);
+      return { result, freedBytes: await writer.finish(open), events: open.change.events };
+    } catch (error) {
+      if (isRefusal(error)) await recordRefusal(context, writer, error, options);
+      throw error;
+    }
+  };
+
+  return whileInterruptible(async () => {
+    try {
+      const early = backend.stagesUnderLock ? undefined : await staged();
+      return await whileLocked(context, backend, options, async () => {
+        const writer = new Writer(context, backend, workspace, options);
+        try {
+          return await write(writer, early);
+        } finally {
+          writer.close();
+          tidy();
+        }
+      });
+    } catch (error) {
+      throw namingDamage(error, layout);
+    } finally {
+      tidy();
+    }
+  });
+}
+
+/** Decides as `mutate` would, for any user, and writes nothing. */
+export async function preview<Result>(context: Context, decide: Decide<Result>): Promise<Outcome<Result>> {
+  const backend = await backendOf(context);
+  const store = new Store(context.layout);
+  try {
+    store.database.exec('BEGIN');
+    store.assertCurrent();
+    const workspace = new Workspace(context.layout, context.op);
+    const change = new Change({ context, backend, workspace, log: store.log }, store.state);
+    recordConfiguration(change);
+    return { result: await decide(change), events: change.events, freedBytes: 0 };
+  } catch (error) {
+    throw namingDamage(error, context.layout);
+  } finally {
+    store.close();
+  }
+}
+
+/** The check that comes before any work. */
+export function assertWritable({ layout }: Context): void {
+  assertMayWrite(layout);
+  assertDatabaseExists(layout);
+}
+
+async function backendOf(context: Context): Promise<Backend> {
+  const store = new Store(context.layout);
+  try {
+    return await openBackend(
+      context,
+      store.snapshot(() => creationOf(store)),
+    );
+  } finally {
+    store.close();
+  }
+}
+
+async function whileLocked<Result>(
+  context: Context,
+  backend: Backend,
+  options: Options,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const { layout, command, reporter } = context;
+  const lock = await lockForWriting(layout, command, reporter);
+  try {
+    if (options.urgent) spendReserveIfFull(layout);
+    backend.beginWriting(Boolean(options.urgent));
+    try {
+      return await work();
+    } finally {
+      backend.endWriting();
+    }
+  } finally {
+    keepReserve(layout);
+    lock.release();
+  }
+}
+
+async function recordRefusal(context: Context, writer: Writer, error: AxiomError, options: Options): Promise<void> {
+  const { draft } = options.refusals ?? SECURITY_REFUSALS;
+  try {
+    const open = await writer.begin();
+    open.change.emit(draft({ command: context.command, code: error.code, message: truncate(error.message, 2000) }));
+    await writer.finish(open);
+  } catch (failure) {
+    context.reporter.warn(`this refusal could not be recorded: ${errorMessage(failure)}`);
+  }
+}

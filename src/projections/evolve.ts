@@ -1,0 +1,20 @@
+import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
+import { environmentProjection } from './environments.js';
+import { packageProjection } from './packages.js';
+import { profileProjection } from './profiles.js';
+import type { Projecting } from './state.js';
+import { advanceStore } from './store.js';
+import { trustProjection } from './trust.js';
+
+const projections: Handlers<Projecting> = {
+  ...trustProjection,
+  ...packageProjection,
+  ...profileProjection,
+  ...environmentProjection,
+};
+
+/** Applies one event. The write path and replay both come through here. */
+export function evolve(event: LogEvent, projecting: Projecting): void {
+  advanceStore(projecting.state, event);
+  handle(projections, event, projecting);
+}

@@ -1,0 +1,53 @@
+import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
+import { parseConstraint, satisfies } from '../packages/constraint.js';
+import { buildIdOf } from '../packages/statement.js';
+import { compareVersions } from '../packages/version.js';
+import { didYouMean } from '../validation/suggest.js';
+import { abridge, compareText } from '../validation/text.js';
+import { stateError } from './errors.js';
+import { type PackageRow, packagesAnswering } from './packages.js';
+import type { State } from './state.js';
+
+/** By name, then oldest first. */
+export function comparePackages(a: PackageRef, b: PackageRef): number {
+  return (
+    compareText(a.name, b.name) ||
+    compareVersions(a.version, b.version) ||
+    a.revision - b.revision ||
+    compareText(a.id, b.id)
+  );
+}
+
+export function allPackages(state: State): PackageRow[] {
+  return state.packages.values().sort(comparePackages);
+}
+
+/** Every package that `name`, `name@version` or an id (or its first 8 digits or more) means. At least one. */
+export function findPackages(state: State, wanted: string): PackageRow[] {
+  const [name = '', version] = wanted.split(/@(.*)/s);
+  const named = packagesAnswering(state, name).filter((row) => row.name === name);
+  const id = /^(?:sha256:)?([0-9a-f]{8,64})$/.exec(wanted)?.[1];
+  // A whole id wins, so that no package can stand in for another by taking its id as a name.
+  const byId = id !== undefined && (id.length === 64 || named.length === 0);
+  const constraint = parseConstraint(version ?? '*');
+  const found = byId ? state.packages.values(id) : named.filter((row) => satisfies(row.version, constraint));
+  if (found.length > 0) return found.sort(comparePackages);
+
+  const hint =
+    named.length > 0
+      ? `It has ${abridge(named.sort(comparePackages).map(packageLabel))}.`
+      : `${didYouMean(
+          name,
+          state.package_names.entries().map(([known]) => known),
+        )}\`axiom list\` shows what it has.`;
+  throw stateError('package_not_found', `the store has no package ${wanted}`, hint);
+}
+
+/** The one package that is meant: the newest, where there are several versions. */
+export function findPackage(state: State, wanted: string): PackageRow {
+  return findPackages(state, wanted).reduce((older, newer) => {
+    if (older.name === newer.name) return newer;
+    const message = `${wanted} could be ${buildIdOf(older.id)} or ${buildIdOf(newer.id)}`;
+    throw stateError('package_ambiguous', message, 'Give more of the id.');
+  });
+}

@@ -1,0 +1,61 @@
+import * as z from 'zod';
+
+import type { Events, Handlers } from '../events/catalogue.js';
+import { admission } from '../events/catalogue/packages.js';
+import { parseRequirement } from '../packages/constraint.js';
+import { packageMetadata } from '../packages/metadata-schema.js';
+import { count, parseJson } from '../validation/schema.js';
+import type { Projecting, State } from './state.js';
+
+export const packageRow = z.strictObject({
+  ...admission.shape,
+  metadata: packageMetadata,
+  /** The event that brought it in, and the one whose signatures it now rests on. */
+  imported_seq: count,
+  imported_at: z.string(),
+  seq: count,
+});
+export type PackageRow = z.infer<typeof packageRow>;
+
+export const packageProjection: Handlers<Projecting> = {
+  'package.imported': admit,
+  'package.resigned': admit,
+  'package.healed': admit,
+  'package.collected': ({ data }, { state }) => {
+    const row = state.packages.get(data.id);
+    state.packages.delete(data.id);
+    for (const name of row ? namesOf(row) : []) {
+      const others = (state.package_names.get(name) ?? []).filter((id) => id !== data.id);
+      if (others.length > 0) state.package_names.put(name, others);
+      else state.package_names.delete(name);
+    }
+  },
+};
+
+function admit(
+  event: Events['package.imported' | 'package.resigned' | 'package.healed'],
+  { state, blob }: Projecting,
+): void {
+  const { data, seq, time } = event;
+  const before = state.packages.get(data.id);
+  const metadata = parseJson(blob(data.blobs.metadata), packageMetadata, `the metadata of event ${seq}`);
+  const row = {
+    ...data,
+    metadata,
+    seq,
+    imported_seq: before?.imported_seq ?? seq,
+    imported_at: before?.imported_at ?? time,
+  };
+  state.packages.put(data.id, row);
+  if (before) return;
+  for (const name of namesOf(row)) state.package_names.put(name, [...(state.package_names.get(name) ?? []), data.id]);
+}
+
+function namesOf({ name, metadata }: PackageRow): Set<string> {
+  return new Set([name, ...[...metadata.provides, ...metadata.replaces].map((text) => parseRequirement(text).name)]);
+}
+
+/** The stored packages that have, provide or replace this name. */
+export function packagesAnswering(state: State, name: string): PackageRow[] {
+  return (state.package_names.get(name) ?? []).flatMap((id) => state.packages.get(id) ?? []);
+}

@@ -1,0 +1,56 @@
+import * as z from 'zod';
+
+import type { Events, Handlers } from '../events/catalogue.js';
+import { lock, requirements } from '../events/catalogue/profiles.js';
+import { count, parseJson } from '../validation/schema.js';
+import { didYouMean } from '../validation/suggest.js';
+import { stateError } from './errors.js';
+import type { Projecting, State } from './state.js';
+
+export const profileRow = z.strictObject({
+  name: z.string(),
+  packages: requirements,
+  lock: lock.optional(),
+  /** Whether the lock was made for these packages. */
+  resolved: z.boolean(),
+  /** The event that made it so, and the one before that. */
+  seq: count,
+  parent: count.optional(),
+});
+export type ProfileRow = z.infer<typeof profileRow>;
+
+export const profileProjection: Handlers<Projecting> = {
+  'profile.created': putVersion,
+  'profile.changed': putVersion,
+  'profile.resolved': putVersion,
+  'profile.rolled_back': putVersion,
+  'profile.deleted': ({ data }, { state }) => state.profiles.delete(data.name),
+};
+
+type VersionEvent = Events['profile.created' | 'profile.changed' | 'profile.resolved' | 'profile.rolled_back'];
+
+function putVersion({ data, seq }: VersionEvent, { state, blob }: Projecting): void {
+  const { name, resolved, parent, blobs } = data;
+  state.profiles.put(name, {
+    name,
+    packages: parseJson(blob(blobs.profile), requirements, `the profile of event ${seq}`),
+    lock: blobs.lock === undefined ? undefined : parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`),
+    resolved,
+    seq,
+    parent,
+  });
+}
+
+export function findProfile(state: State, name: string): ProfileRow {
+  const row = state.profiles.get(name);
+  if (row) return row;
+  const suggestion = didYouMean(
+    name,
+    state.profiles.values().map((profile) => profile.name),
+  );
+  throw stateError(
+    'profile_not_found',
+    `there is no profile ${name}`,
+    `${suggestion}\`axiom profile-create\` makes one.`,
+  );
+}

@@ -1,0 +1,48 @@
+import * as z from 'zod';
+
+import { type KeyRecord, keyRecord } from '../trust/key-record.js';
+import { type EnvironmentRow, environmentRow, type GenerationRow, generationRow } from './environments.js';
+import { type PackageRow, packageRow } from './packages.js';
+import { type ProfileRow, profileRow } from './profiles.js';
+import { type StoreRow, storeRow } from './store.js';
+import { type OpenTable, Table } from './table.js';
+import { type PolicyRow, policyRow } from './trust.js';
+
+/** Everything that the log adds up to. Each key is also the name of an SQL table. */
+export type State = {
+  store: Table<StoreRow>;
+  /** By package id. */
+  packages: Table<PackageRow>;
+  /** The ids of the packages that have, provide or replace a name. */
+  package_names: Table<string[]>;
+  keys: Table<KeyRecord>;
+  policy: Table<PolicyRow>;
+  profiles: Table<ProfileRow>;
+  environments: Table<EnvironmentRow>;
+  generations: Table<GenerationRow>;
+};
+
+/** By default an empty state in memory. */
+export function createState(open: OpenTable = () => new Table()): State {
+  return {
+    store: open('store', storeRow),
+    packages: open('packages', packageRow),
+    package_names: open('package_names', z.array(z.string())),
+    keys: open('keys', keyRecord),
+    policy: open('policy', policyRow),
+    profiles: open('profiles', profileRow),
+    environments: open('environments', environmentRow),
+    generations: open('generations', generationRow),
+  };
+}
+
+export function tablesOf(state: State): [string, Table<unknown>][] {
+  return Object.entries(state);
+}
+
+/** What a projection may look at besides the event: no clock, no disk and no network. */
+export interface Projecting {
+  state: State;
+  /** The checked bytes of a blob that the event names. */
+  blob: (digest: string) => Uint8Array;
+}

@@ -1,0 +1,71 @@
+// The files and links that show projections on disk. Nothing is ever read back from them.
+import type { LogEvent } from '../events/catalogue.js';
+import { buildIdOf } from '../packages/statement.js';
+import { printableJson } from '../validation/text.js';
+import { environmentPath, ENVIRONMENTS, generationPath, PROFILES } from './paths.js';
+import type { State } from './state.js';
+import { keyView } from './trust.js';
+
+/** What should be at a path below the store's root, and the event that says so. */
+export type View =
+  | { path: string; kind: 'file'; text: string; seq: number }
+  | { path: string; kind: 'link'; target: string; seq: number }
+  | { path: string; kind: 'absent' };
+
+/** The views that an event may change, as they are in `state`. */
+export function viewsTouchedBy(event: LogEvent, state: State): View[] {
+  const { type, data } = event;
+  if (type.startsWith('key.') && 'id' in data) return [keyView(state, data.id)];
+  if (type.startsWith('profile.') && 'name' in data) return profileViews(state, data.name);
+  if (type === 'env.realized' || type === 'env.rolled_back' || type === 'env.destroyed') {
+    return [environmentView(state, data.name)];
+  }
+  return [];
+}
+
+export function allViews(state: State): View[] {
+  return [
+    ...state.keys.entries().map(([id]) => keyView(state, id)),
+    ...state.profiles.values().flatMap(({ name }) => profileViews(state, name)),
+    ...state.environments.values().map(({ name }) => environmentView(state, name)),
+  ];
+}
+
+function environmentView(state: State, name: string): View {
+  const path = environmentPath(name);
+  const row = state.environments.get(name);
+  if (row?.generation === undefined) return { path, kind: 'absent' };
+  const target = generationPath({ name, generation: row.generation }).slice(ENVIRONMENTS.length + 1);
+  return { path, kind: 'link', target, seq: row.seq };
+}
+
+// Stores keep these files and audit compares them, so their bytes are part of the format: no YAML library writes them.
+function profileViews(state: State, name: string): View[] {
+  const row = state.profiles.get(name);
+  const view = (file: string, text: string | undefined): View => {
+    const path = `${PROFILES}/${name}/${file}`;
+    return row && text !== undefined ? { path, kind: 'file', text, seq: row.seq } : { path, kind: 'absent' };
+  };
+  const packages = row?.packages.map((wanted) => ({ name: wanted.name, version: wanted.version }));
+  const resolved = row?.lock?.map((entry) => ({
+    name: entry.name,
+    version: entry.version,
+    revision: entry.revision,
+    build_id: buildIdOf(entry.id),
+    id: entry.id,
+    requested: entry.requested,
+  }));
+  return [
+    view('profile.yaml', packages && `name: ${printableJson(name)}\npackages:${yamlItems(packages)}`),
+    view(
+      'profile.lock.yaml',
+      resolved && `profile_name: ${printableJson(name)}\nlock_version: 1\nresolved:${yamlItems(resolved)}`,
+    ),
+  ];
+}
+
+function yamlItems(items: object[]): string {
+  const fields = (item: object): string[] =>
+    Object.entries(item).map(([key, value]) => `${key}: ${printableJson(value)}\n`);
+  return items.length === 0 ? ' []\n' : `\n${items.map((item) => `  - ${fields(item).join('    ')}`).join('')}`;
+}

@@ -1,0 +1,115 @@
+// Small file operations that are on disk when they return.
+import {
+  chmodSync,
+  closeSync,
+  fchmodSync,
+  fsyncSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  type Stats,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+
+import { errorCode, inputError } from '../validation/errors.js';
+
+/** Follows no link. Undefined where nothing is there. */
+export function statOf(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (errorCode(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+export function syncPath(path: string): void {
+  const fd = openSync(path, 'r');
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export function makeFolders(path: string, mode = 0o755): void {
+  if (statOf(path)) return;
+  makeFolders(dirname(path));
+  try {
+    mkdirSync(path, mode);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+  }
+  syncPath(dirname(path));
+}
+
+/** Where a file is written before it takes its name. A fixed name, so that a retry clears what a crash left. */
+export function temporaryName(path: string): string {
+  return join(dirname(path), `.${basename(path)}.new`);
+}
+
+function writeThen(path: string, data: Uint8Array | string, mode: number, name: typeof renameSync): void {
+  const temporary = temporaryName(path);
+  rmSync(temporary, { force: true });
+  const fd = openSync(temporary, 'wx', mode);
+  try {
+    fchmodSync(fd, mode);
+    writeFileSync(fd, data);
+    fsyncSync(fd);
+    name(temporary, path);
+  } finally {
+    closeSync(fd);
+    rmSync(temporary, { force: true });
+  }
+  syncPath(dirname(path));
+}
+
+/** A reader sees the old file or the new one, never a part. */
+export function replaceFile(path: string, data: Uint8Array | string, mode = 0o644): void {
+  writeThen(path, data, mode, renameSync);
+}
+
+/** As `replaceFile`, but never over an existing file. */
+export function createFile(path: string, data: Uint8Array | string, mode = 0o644): void {
+  try {
+    writeThen(path, data, mode, linkSync);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+    throw inputError('file_exists', `${path} already exists`, 'Choose another name, or move it away.');
+  }
+}
+
+export function removeFile(path: string): void {
+  if (!statOf(path)) return;
+  rmSync(path);
+  syncPath(dirname(path));
+}
+
+/** Runs `work` with a folder open to its owner, who needs that to move it or change what is in it. */
+export function whileWritable(folder: string, work: () => void): void {
+  const mode = lstatSync(folder).mode & 0o7777;
+  if (mode & 0o200) return work();
+  chmodSync(folder, mode | 0o200);
+  try {
+    work();
+  } finally {
+    if (statOf(folder)) chmodSync(folder, mode);
+  }
+}
+
+/** Removes `path` and its parents for as long as they are empty, up to `stop`, and syncs the first that stays. */
+export function pruneFolders(path: string, stop: string): void {
+  for (let folder = path; folder.startsWith(`${stop}/`); folder = dirname(folder)) {
+    try {
+      rmdirSync(folder);
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT') return syncPath(folder);
+    }
+  }
+  syncPath(stop);
+}

@@ -1,0 +1,72 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import Sqlite from 'better-sqlite3';
+
+import { errorCode } from '../validation/errors.js';
+import { ifExists } from '../validation/files.js';
+import { interruption } from '../validation/interrupt.js';
+import { parseInteger } from '../validation/numbers.js';
+import type { Reporter } from '../validation/reporter.js';
+import { storeError } from './errors.js';
+import type { Layout } from './layout.js';
+
+const DEFAULT_WAIT_SECONDS = 120;
+const QUIET_WAIT_MS = 1000;
+
+export interface Lock {
+  release(): void;
+}
+
+/**
+ * A kernel lock, which dies with its process. Node.js has no call for one, so SQLite takes it on an empty file; the
+ * transaction is never committed, and so it needs no disk space.
+ */
+export function tryLock(path: string): Lock | undefined {
+  const database = new Sqlite(path, { timeout: 0 });
+  try {
+    database.unsafeMode().exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE');
+    return { release: () => void database.close() };
+  } catch (error) {
+    database.close();
+    if (errorCode(error) === 'SQLITE_BUSY') return undefined;
+    throw error;
+  }
+}
+
+/** Takes the lock that every change holds. Other users cannot open its file, so they cannot hold it. */
+export async function lockForWriting(layout: Layout, command: string, reporter: Reporter): Promise<Lock> {
+  const seconds = parseInteger(process.env.AXIOM_LOCK_WAIT ?? `${DEFAULT_WAIT_SECONDS}`, 'AXIOM_LOCK_WAIT', 0);
+  const holderFile = layout.private('writer.txt');
+  const holder = (): string => ifExists(() => readFileSync(holderFile, 'utf8')) || 'another command';
+  const started = performance.now();
+  for (let hasSaid = false; ; await sleep(5 + Math.random() * 20)) {
+    interruption.throwIfAborted();
+    const lock = tryLock(layout.private('writer.lock'));
+    if (lock) return named(lock, holderFile, `axiom ${command} (process ${process.pid})`);
+
+    const waited = performance.now() - started;
+    if (waited >= seconds * 1000) {
+      const hint = 'Try again when it has finished, or set AXIOM_LOCK_WAIT to more seconds.';
+      throw storeError('store_busy', `${holder()} was still changing the store after ${seconds} s`, hint);
+    }
+    if (waited > QUIET_WAIT_MS && !hasSaid) {
+      reporter.note(`waiting up to ${seconds} s for ${holder()} to finish changing the store`);
+      hasSaid = true;
+    }
+  }
+}
+
+function named(lock: Lock, holderFile: string, holder: string): Lock {
+  try {
+    writeFileSync(holderFile, holder);
+  } catch {
+    // The name is a courtesy to those who wait, and a full disk must not stop gc.
+  }
+  return {
+    release: () => {
+      rmSync(holderFile, { force: true });
+      lock.release();
+    },
+  };
+}

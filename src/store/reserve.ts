@@ -1,0 +1,29 @@
+// Freeing space takes an event, and an event takes space. This file holds some back for that day.
+import { randomBytes } from 'node:crypto';
+import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+
+import { MiB } from '../validation/numbers.js';
+import { statOf } from './durable.js';
+import type { Layout } from './layout.js';
+
+const RESERVE_BYTES = MiB;
+
+function freeBytes(layout: Layout): number {
+  const { bavail, bsize } = statfsSync(layout.private());
+  return bavail * bsize;
+}
+
+export function keepReserve(layout: Layout): void {
+  const path = layout.private('reserve');
+  if (statOf(path)?.size === RESERVE_BYTES) return;
+  try {
+    // Random, or a file system that compresses would hold nothing back.
+    writeFileSync(path, randomBytes(RESERVE_BYTES));
+  } catch {
+    // What did fit is still a reserve, and the next change tries again.
+  }
+}
+
+export function spendReserveIfFull(layout: Layout): void {
+  if (freeBytes(layout) < RESERVE_BYTES) rmSync(layout.private('reserve'), { force: true });
+}

@@ -1,0 +1,71 @@
+import type { Database } from 'better-sqlite3';
+
+import { EventLog } from '../events/log.js';
+import { REBUILD_HINT, stateError } from '../projections/errors.js';
+import { PACKAGES } from '../projections/paths.js';
+import type { State } from '../projections/state.js';
+import { storeOf } from '../projections/store.js';
+import { namingDamage, openDatabase } from './database.js';
+import { statOf } from './durable.js';
+import { storeError } from './errors.js';
+import type { Layout } from './layout.js';
+import { storedState } from './stored-state.js';
+
+/** A store opened to read, damaged or not. Close it, and open it again to see it after a long time. */
+export class Store {
+  readonly database: Database;
+  readonly log: EventLog;
+  readonly state: State;
+
+  constructor(readonly layout: Layout) {
+    this.database = openDatabase(layout);
+    this.log = new EventLog(this.database);
+    this.state = storedState(this.database);
+  }
+
+  /** Reads one moment of the store. Writers wait for it, so do slow work outside. */
+  snapshot<Result>(read: () => Result): Result {
+    try {
+      return this.database.transaction(read)();
+    } catch (error) {
+      throw namingDamage(error, this.layout);
+    }
+  }
+
+  /** Refuses a store that would look emptier or older than it is. */
+  assertCurrent(): void {
+    const { seq, backend, dataset } = storeOf(this.state);
+    const last = this.log.size() - 1;
+    if (seq !== last) {
+      throw stateError(
+        'projections_damaged',
+        `the projections are at event ${seq}, but the log ends at ${last}`,
+        REBUILD_HINT,
+      );
+    }
+    if (backend === 'zfs' && !statOf(this.layout.path(PACKAGES))) {
+      throw storeError(
+        'store_unmounted',
+        `the packages of ${dataset} are not mounted`,
+        'Run `axiom setup` to mount them.',
+      );
+    }
+  }
+
+  close(): void {
+    this.database.close();
+  }
+}
+
+/** Answers a question from one moment of a sound store. */
+export function readStore<Result>(layout: Layout, read: (store: Store) => Result): Result {
+  const store = new Store(layout);
+  try {
+    return store.snapshot(() => {
+      store.assertCurrent();
+      return read(store);
+    });
+  } finally {
+    store.close();
+  }
+}
