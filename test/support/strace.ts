@@ -7,10 +7,11 @@ import { BIN, cleanEnvironment } from './cli.js';
 import { scratch } from './scratch.js';
 
 // A leading ? lets strace pass over a call that this processor does not have.
-const CHANGING_CALLS = 'mkdir mkdirat rename renameat renameat2 link linkat symlink symlinkat unlink unlinkat rmdir chmod fchmodat write pwrite64 ftruncate fsync fdatasync syncfs openat'
-  .split(' ')
-  .map((name) => `?${name}`)
-  .join(',');
+const CHANGING_CALLS =
+  'mkdir mkdirat rename renameat renameat2 link linkat symlink symlinkat unlink unlinkat rmdir chmod fchmodat write pwrite64 ftruncate fsync fdatasync syncfs openat'
+    .split(' ')
+    .map((name) => `?${name}`)
+    .join(',');
 
 function strace(options, store, args) {
   const env = cleanEnvironment({ AXIOM_ROOT: store.root });
@@ -23,7 +24,11 @@ function strace(options, store, args) {
  */
 export function traceChanges(store, args, { threads = false } = {}) {
   const output = join(scratch(), 'trace');
-  const result = strace(['-o', output, '-y', '-s', '0', '-e', `trace=${CHANGING_CALLS}`, ...(threads ? ['-f', '-z'] : [])], store, args);
+  const result = strace(
+    ['-o', output, '-y', '-s', '0', '-e', `trace=${CHANGING_CALLS}`, ...(threads ? ['-f', '-z'] : [])],
+    store,
+    args,
+  );
   if (result.status !== 0) throw new Error(`${args.join(' ')}: ${result.stderr}`);
   const counts = new Map();
   return readFileSync(output, 'utf8')
@@ -32,9 +37,13 @@ export function traceChanges(store, args, { threads = false } = {}) {
       const [, name, parameters, returned] = /^(?:\d+ +)?(\w+)\((.*)\) += (-?\d+)/.exec(line) ?? [];
       if (!name) return [];
       counts.set(name, (counts.get(name) ?? 0) + 1);
-      const paths = [...parameters.replace(/AT_FDCWD<[^>]*>/g, '').matchAll(/["<](\/[^">]*)[">]/g)].map(([, path]) => path);
+      const paths = [...parameters.replace(/AT_FDCWD<[^>]*>/g, '').matchAll(/["<](\/[^">]*)[">]/g)].map(
+        ([, path]) => path,
+      );
       const changes = returned !== '-1' && (name !== 'openat' || parameters.includes('O_CREAT'));
-      return changes && paths.some((path) => path.startsWith(store.root)) ? [{ name, nth: counts.get(name), paths }] : [];
+      return changes && paths.some((path) => path.startsWith(store.root))
+        ? [{ name, nth: counts.get(name), paths }]
+        : [];
     });
 }
 
