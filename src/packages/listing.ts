@@ -1,60 +1,126 @@
+// A package's contents in mtree(5) form. After two fixed lines comes one line an entry, sorted bytewise:
+//
+//   #mtree
+//   . type=dir
+//   ./bin type=dir
+//   ./bin/hello type=link link=hi
+//   ./bin/hi type=file mode=0555 size=3 sha256=<hex>
+//
+// A byte outside 0x21-0x7e, or one of \ # = * ? [, is written as \ and three octal digits.
 import { fromUtf8, utf8 } from '../validation/bytes.js';
+import type { AxiomError } from '../validation/errors.js';
 import { packageError } from './errors.js';
+import { assertSafePath, decodeName, octal, parentOf } from './paths.js';
 
-export type Entry =
-  | { type: 'dir'; path: string }
-  | { type: 'file'; path: string; executable: boolean; size: number; sha256: string }
-  | { type: 'link'; path: string; target: string };
+/** Paths are relative to `root/`, with no leading `./`. */
+export type Entry = FolderEntry | FileEntry | LinkEntry;
 
-const HEADER = '#mtree\n. type=dir\n';
-const LINE = /^\.\/(\S+) type=(?:dir|link link=(\S+)|file mode=0(444|555) size=(\d+) sha256=([0-9a-f]{64}))$/;
-
-function escape(text: string): string {
-  return text.replace(/[^!-~]|[\\#=*?[]/gu, (c) =>
-    [...utf8(c)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join(''),
-  );
+interface FolderEntry {
+  type: 'dir';
+  path: string;
 }
 
-function unescape(text: string): string {
-  return text.replace(
-    /(\\[0-7]{3})+/g,
-    (run) => fromUtf8(Uint8Array.from(run.slice(1).split('\\'), (n) => parseInt(n, 8))) ?? '\0',
-  );
+export interface FileEntry {
+  type: 'file';
+  path: string;
+  executable: boolean;
+  size: number;
+  sha256: string;
 }
+
+export interface LinkEntry {
+  type: 'link';
+  path: string;
+  target: string;
+}
+
+export const FOLDER_MODE = 0o555;
+
+export function fileMode(executable: boolean): number {
+  return executable ? 0o555 : 0o444;
+}
+
+const HEAD = '#mtree\n. type=dir\n';
+const ESCAPED = /(?:[^!-~]|[\\#=*?[])+/g;
+/** A name as it is written. */
+const WORD = String.raw`[!"$-)+-<>@-Z\\-~]+`;
+const LINE = new RegExp(
+  String.raw`\./(${WORD}) type=(?:file mode=0(444|555) size=(0|[1-9]\d{0,14}) sha256=([0-9a-f]{64})|dir|link link=(${WORD}))\n`,
+  'y',
+);
 
 export function formatListing(entries: readonly Entry[]): Uint8Array {
-  const details = (entry: Entry): string =>
-    entry.type === 'file'
-      ? ` mode=0${entry.executable ? 555 : 444} size=${entry.size} sha256=${entry.sha256}`
-      : entry.type === 'link'
-        ? ` link=${escape(entry.target)}`
-        : '';
-  return utf8(
-    HEADER +
-      entries
-        .map((entry) => `./${escape(entry.path)} type=${entry.type}${details(entry)}\n`)
-        .sort()
-        .join(''),
-  );
+  // The lines are ASCII, so the default order is the bytewise one.
+  return utf8(HEAD + entries.map(formatEntry).sort().join(''));
 }
 
+/** Reads exactly what `formatListing` writes. A folder comes before everything in it. */
 export function parseListing(bytes: Uint8Array): Entry[] {
-  return (fromUtf8(bytes) ?? '')
-    .split('\n')
-    .slice(2, -1)
-    .map((line): Entry => {
-      const [, escaped = '', target, mode, size, sha256] = LINE.exec(line) ?? [];
-      const path = unescape(escaped);
-      if (/(^|\/)\.{0,2}(\/|$)|\0/.test(path))
-        throw packageError('unsafe_path', `the listing has the line ${line}`, 'Get a sound copy.');
-      if (target !== undefined) return { type: 'link', path, target: unescape(target) };
-      return sha256 === undefined
-        ? { type: 'dir', path }
-        : { type: 'file', path, executable: mode === '555', size: Number(size), sha256 };
-    });
+  const text = fromUtf8(bytes) ?? '';
+  if (!text.startsWith(HEAD)) throw invalidListing(1, 'it does not start as a listing does');
+  const entries: Entry[] = [];
+  const folders = new Set(['']);
+  let previous = '';
+  for (LINE.lastIndex = HEAD.length; LINE.lastIndex < text.length;) {
+    const line = entries.length + 3;
+    const match = LINE.exec(text);
+    const written = match?.[1];
+    if (!match || written === undefined) throw invalidListing(line, 'it is not an entry');
+    if (written <= previous) throw invalidListing(line, 'it is repeated or out of order');
+    previous = written;
+    const path = unescape(written, line);
+    assertSafePath(path);
+    if (!folders.has(parentOf(path))) throw invalidListing(line, 'no folder holds it');
+
+    const sha256 = match[4];
+    const target = match[5];
+    if (sha256) entries.push({ type: 'file', path, executable: match[2] === '555', size: Number(match[3]), sha256 });
+    else if (target) entries.push({ type: 'link', path, target: unescape(target, line) });
+    else {
+      entries.push({ type: 'dir', path });
+      folders.add(path);
+    }
+  }
+  return entries;
 }
 
+/** The regular files, and their bytes. */
 export function listingTotals(entries: readonly Entry[]): { files: number; size: number } {
-  const files = entries.filter((entry) => entry.type === 'file');
-  return { files: files.length, size: files.reduce((sum, { size }) => sum + size, 0) };
+  const totals = { files: 0, size: 0 };
+  for (const entry of entries) {
+    if (entry.type !== 'file') continue;
+    totals.files++;
+    totals.size += entry.size;
+  }
+  return totals;
+}
+
+/** Whether two entries at one path can stand for each other. */
+export function isSameEntry(a: Entry, b: Entry): boolean {
+  if (a.type === 'file' && b.type === 'file') return a.sha256 === b.sha256 && a.executable === b.executable;
+  if (a.type === 'link' && b.type === 'link') return a.target === b.target;
+  return a.type === b.type;
+}
+
+function formatEntry(entry: Entry): string {
+  const start = `./${escape(entry.path)} type=${entry.type}`;
+  if (entry.type === 'dir') return `${start}\n`;
+  if (entry.type === 'link') return `${start} link=${escape(entry.target)}\n`;
+  return `${start} mode=0${fileMode(entry.executable).toString(8)} size=${entry.size} sha256=${entry.sha256}\n`;
+}
+
+function escape(name: string): string {
+  return name.replace(ESCAPED, (run) => Array.from(utf8(run), octal).join(''));
+}
+
+function unescape(written: string, line: number): string {
+  if (!written.includes('\\')) return written;
+  const binary = written.replace(/\\([0-3][0-7]{2})/g, (_, digits: string) => String.fromCharCode(parseInt(digits, 8)));
+  const name = decodeName(Uint8Array.from(binary, (character) => character.charCodeAt(0)));
+  if (escape(name) !== written) throw invalidListing(line, 'it escapes the wrong bytes');
+  return name;
+}
+
+function invalidListing(line: number, why: string): AxiomError {
+  return packageError('invalid_listing', `the listing, line ${line}: ${why}`, 'Get an undamaged copy.');
 }

@@ -1,0 +1,51 @@
+import { utf8 } from '../validation/bytes.js';
+import { formatSize, GiB, MiB } from '../validation/numbers.js';
+import { truncate } from '../validation/text.js';
+import { packageError } from './errors.js';
+
+export const MAX_DOCUMENT_BYTES = MiB;
+export const MAX_PACKAGE_BYTES = 10 * GiB;
+/** Files and links together. Folders use inodes too, so they have the same limit again. */
+export const MAX_FILES = 100_000;
+export const MAX_PATH_BYTES = 1024;
+/** What file systems allow for one name. */
+const MAX_NAME_BYTES = 255;
+
+export function assertDocumentSize(file: string, size: number): void {
+  if (size <= MAX_DOCUMENT_BYTES) return;
+  const message = `${file} has ${size} bytes, over the manifest size limit of ${formatSize(MAX_DOCUMENT_BYTES)}`;
+  throw packageError('manifest_too_large', message, 'Shorten it.');
+}
+
+export function assertPathLength(path: string): void {
+  assertLength(path, MAX_PATH_BYTES, 'path');
+  if (3 * path.length > MAX_NAME_BYTES) for (const name of path.split('/')) assertLength(name, MAX_NAME_BYTES, 'name');
+}
+
+function assertLength(text: string, most: number, what: string): void {
+  // No UTF-16 unit takes more than three bytes, which spares nearly every path from being encoded.
+  if (3 * text.length <= most || utf8(text).length <= most) return;
+  const message = `${truncate(text, 80)} is over the ${what} length limit of ${most} bytes`;
+  throw packageError('path_too_long', message, 'Shorten it.');
+}
+
+/** Counts a package's entries as they are met, before any of their bytes is read. */
+export class Tally {
+  private files = 0;
+  private folders = 0;
+  private bytes = 0;
+
+  add(path: string, type: 'dir' | 'file' | 'link', size = 0): void {
+    assertPathLength(path);
+    const count = type === 'dir' ? ++this.folders : ++this.files;
+    if (count > MAX_FILES) {
+      const message = `it is over the limit of 100,000 ${type === 'dir' ? 'folders' : 'files'} per package`;
+      throw packageError('too_many_files', message, 'Split it into several packages.');
+    }
+    this.bytes += size;
+    if (this.bytes > MAX_PACKAGE_BYTES) {
+      const message = `${path} takes it over the package size limit of ${formatSize(MAX_PACKAGE_BYTES)}`;
+      throw packageError('package_too_large', message, 'Split it into several packages.');
+    }
+  }
+}
