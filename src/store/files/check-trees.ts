@@ -1,52 +1,107 @@
-import { hash } from 'node:crypto';
-import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { lstatSync, readdirSync, readlinkSync } from 'node:fs';
 
-import type { Entry } from '../../packages/listing.js';
+import { type Entry, fileMode, FOLDER_MODE, listingTotals } from '../../packages/listing.js';
+import { childOf, nameOf, parentOf } from '../../packages/paths.js';
 import type { Reporter } from '../../validation/reporter.js';
+import { compareText } from '../../validation/text.js';
+import { checkFiles, type FileToCheck } from './check-files.js';
+import { type Difference, failedToRead, type Flaw, MISSING, pathText, statusFlaws, wrongType } from './differences.js';
+import { runTask } from './pool.js';
 
-export interface Difference {
-  code:
-    'file_changed' | 'file_missing' | 'file_extra' | 'mode_changed' | 'link_changed' | 'type_changed' | 'unreadable';
-  path: string;
-  detail: string;
+export type { Difference };
+
+export interface Tree {
+  directory: string;
+  /** A folder comes before everything in it. */
+  entries: readonly Entry[];
+  /** The uid that has to own everything. Whoever owns a read-only file can make it writable. */
+  owner?: number;
 }
 
-export function checkTrees(
-  trees: readonly { directory: string; entries: readonly Entry[] }[],
-  reporter: Reporter,
-): Promise<Difference[][]> {
-  const progress = reporter.progress('Checking', 'items', trees.length);
-  const found = trees.map(({ directory, entries }) => checkTree(directory, entries));
-  progress.finish();
-  return Promise.resolve(found);
+/** The names in a folder that no entry has claimed yet, each with whether it is a regular file. */
+type Unclaimed = Map<string, boolean>;
+
+/** Every way in which each tree differs from its entries. It hashes every file, and follows no link. */
+export async function checkTrees(trees: readonly Tree[], reporter: Reporter): Promise<Difference[][]> {
+  const found = trees.map((): Difference[] => []);
+  function* files(): Generator<FileToCheck> {
+    for (const [index, tree] of trees.entries())
+      yield* walk(tree, index, (path, flaw) => found[index]?.push({ ...flaw, path: path || '.' }));
+  }
+  const total = trees.reduce((sum, { entries }) => sum + listingTotals(entries).size, 0);
+  const progress = reporter.progress('Checking', 'bytes', total);
+  try {
+    await runTask(checkFiles, {
+      items: files(),
+      bytesOf: ({ size }) => size,
+      onProgress: (done) => progress.update(done),
+      onBatch: (_, flaws) => {
+        for (const { tree, path, flaw } of flaws) found[tree]?.push({ ...flaw, path: reported(path) });
+      },
+    });
+  } finally {
+    progress.finish();
+  }
+  return found.map((differences) => differences.sort((a, b) => compareText(a.path, b.path)));
 }
 
-function checkTree(directory: string, entries: readonly Entry[]): Difference[] {
-  const expected = new Map(entries.map((entry) => [entry.path, entry]));
-  const found: Difference[] = [];
-  const visit = (prefix: string): void => {
-    for (const name of readdirSync(`${directory}/${prefix}`)) {
-      const path = prefix + name;
-      const [entry, file] = [expected.get(path), `${directory}/${path}`];
-      const stats = lstatSync(file);
-      const add = (code: Difference['code'], detail: string): void => void found.push({ code, path, detail });
-      expected.delete(path);
-      if (!entry) add('file_extra', 'it is not in the listing');
-      else if (!{ dir: stats.isDirectory(), file: stats.isFile(), link: stats.isSymbolicLink() }[entry.type])
-        add('type_changed', `it is not a ${entry.type}`);
-      else if (entry.type === 'link') {
-        if (readlinkSync(file) !== entry.target) add('link_changed', 'its target changed');
-      } else {
-        if ((stats.mode & 0o7777) !== (entry.type === 'dir' || entry.executable ? 0o555 : 0o444))
-          add('mode_changed', 'its mode changed');
-        if (entry.type === 'dir') visit(`${path}/`);
-        else if (hash('sha256', readFileSync(file)) !== entry.sha256) add('file_changed', 'its contents changed');
-      }
+/** Checks all but the regular files, which it yields. */
+function* walk(
+  { directory, entries, owner }: Tree,
+  index: number,
+  report: (path: string, flaw: Flaw) => void,
+): Generator<FileToCheck> {
+  const tree = { index, directory, owner };
+  const folders = new Map<string, Unclaimed | 'unreadable'>();
+  const inspect = (entry: Exclude<Entry, { type: 'file' }>): void => {
+    const at = entry.path === '' ? directory : `${directory}/${entry.path}`;
+    const note = (flaw: Flaw): void => report(reported(entry.path), flaw);
+    try {
+      const stats = lstatSync(at);
+      if (entry.type === 'dir' ? !stats.isDirectory() : !stats.isSymbolicLink()) return note(wrongType(entry.type));
+      statusFlaws(stats, entry.type === 'dir' ? FOLDER_MODE : undefined, owner).forEach(note);
+      if (entry.type === 'dir') return void folders.set(entry.path, namesIn(at));
+      const target = readlinkSync(at, 'buffer');
+      if (!target.equals(Buffer.from(entry.target)))
+        note({ code: 'link_changed', detail: `it points to ${pathText(target)}, not ${entry.target}` });
+    } catch (error) {
+      const flaw = failedToRead(error);
+      if (flaw.code === 'unreadable') folders.set(entry.path, 'unreadable');
+      note(flaw);
     }
   };
-  visit('');
-  return [
-    ...found,
-    ...[...expected.keys()].map((path): Difference => ({ code: 'file_missing', path, detail: 'it is missing' })),
-  ];
+
+  inspect({ type: 'dir', path: '' });
+  for (const entry of entries) {
+    const { path } = entry;
+    const siblings = folders.get(parentOf(path));
+    // What is under a folder that could not be read is not known to be missing.
+    if (siblings === 'unreadable') {
+      if (entry.type === 'dir') folders.set(path, 'unreadable');
+      continue;
+    }
+    const name = reported(nameOf(path));
+    const isFile = siblings?.get(name);
+    siblings?.delete(name);
+    if (isFile === undefined) report(reported(path), MISSING);
+    else if (entry.type !== 'file') inspect(entry);
+    else if (!isFile) report(reported(path), wrongType('file'));
+    else yield { tree, path, mode: fileMode(entry.executable), size: entry.size, sha256: entry.sha256 };
+  }
+  for (const [folder, unclaimed] of folders) {
+    for (const name of unclaimed === 'unreadable' ? [] : unclaimed.keys())
+      report(childOf(reported(folder), name), { code: 'file_extra', detail: 'it is not in the listing' });
+  }
+}
+
+function namesIn(folder: string): Unclaimed {
+  const found = readdirSync(folder, { withFileTypes: true });
+  if (!found.some(({ name }) => name.includes('\ufffd'))) return new Map(found.map((one) => [one.name, one.isFile()]));
+  const prefix = Buffer.from(`${folder}/`);
+  const names = readdirSync(folder, 'buffer');
+  return new Map(names.map((name) => [pathText(name), lstatSync(Buffer.concat([prefix, name])).isFile()]));
+}
+
+function reported(path: string): string {
+  return path.includes('\ufffd') ? pathText(Buffer.from(path)) : path;
 }

@@ -1,32 +1,30 @@
-import { chmodSync, copyFileSync, linkSync, mkdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 
-import type { Entry } from '../../packages/listing.js';
-import { errorCode } from '../../validation/errors.js';
+import { type Entry, fileMode, listingTotals } from '../../packages/listing.js';
 import type { Reporter } from '../../validation/reporter.js';
+import { sealTree } from './contents.js';
+import { type FileToLink, linkFiles } from './link-files.js';
+import { runTask } from './pool.js';
 
-export function linkTree(
+/** Fills an existing folder with hard links, or else copies. `from` is the `root/` of the entry's package. */
+export async function linkTree(
   destination: string,
   items: readonly { entry: Entry; from: string }[],
   reporter: Reporter,
 ): Promise<void> {
-  const progress = reporter.progress('Linking', 'items', items.length);
-  items.forEach(({ entry, from }, done) => {
-    const path = `${destination}/${entry.path}`;
-    if (entry.type === 'dir') mkdirSync(path);
-    else if (entry.type === 'link') symlinkSync(entry.target, path);
-    else linkOrCopy(`${from}/${entry.path}`, path);
-    progress.update(done);
-  });
-  for (const { entry } of items) if (entry.type === 'dir') chmodSync(`${destination}/${entry.path}`, 0o555);
-  progress.finish();
-  return Promise.resolve();
-}
-
-function linkOrCopy(from: string, to: string): void {
+  function* files(): Generator<FileToLink> {
+    for (const { entry, from } of items) {
+      const to = `${destination}/${entry.path}`;
+      if (entry.type === 'dir') mkdirSync(to, 0o700);
+      if (entry.type === 'file') yield { from: `${from}/${entry.path}`, to, mode: fileMode(entry.executable) };
+    }
+  }
+  const entries = items.map(({ entry }) => entry);
+  const progress = reporter.progress('Linking', 'items', listingTotals(entries).files);
   try {
-    linkSync(from, to);
-  } catch (error) {
-    if (errorCode(error) !== 'EXDEV') throw error;
-    copyFileSync(from, to);
+    await runTask(linkFiles, { items: files(), bytesOf: () => 0, onProgress: (done) => progress.update(done) });
+    sealTree(destination, entries);
+  } finally {
+    progress.finish();
   }
 }

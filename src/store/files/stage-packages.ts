@@ -1,80 +1,126 @@
-import { hash } from 'node:crypto';
-import {
-  chmodSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { join, normalize } from 'node:path';
+import { chmodSync, mkdtempSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 
-import { packageError } from '../../packages/errors.js';
-import { type Entry, formatListing } from '../../packages/listing.js';
-import { DOCUMENT_FILES, type PackageDocuments } from '../../packages/statement.js';
-import { about } from '../../validation/errors.js';
-import { ifExists, readInputFile } from '../../validation/files.js';
-import type { Reporter } from '../../validation/reporter.js';
+import { type FileEntry, listingTotals } from '../../packages/listing.js';
+import { about, AxiomError } from '../../validation/errors.js';
+import type { Progress, Reporter } from '../../validation/reporter.js';
+import { readArchiveFile } from './compression.js';
+import { finishPackage, type LinkRule, type ReadPackage, ROOT, type SourceDocuments } from './contents.js';
+import { copyFiles, type FileToCopy } from './copy-files.js';
+import { runTask } from './pool.js';
+import { readArchive } from './read-archive.js';
+import { assertUnchanged, filesOf, type Survey, surveyDirectory } from './read-directory.js';
 
-export interface StagedPackage {
+export interface StagedPackage extends ReadPackage {
   source: string;
   directory: string;
-  documents: PackageDocuments;
-  warnings: string[];
 }
 
-export function stagePackages(sources: string[], into: string, reporter: Reporter): Promise<StagedPackage[]> {
-  const staged = sources.map((source, index) => {
-    const directory = join(into, String(index));
-    mkdirSync(directory);
-    return { source, directory, ...read(source, reporter, directory) };
-  });
-  return Promise.resolve(staged);
+export interface ReadOptions {
+  /** The source is not a package but the tree that becomes its `root/`, and these are its documents. */
+  bare?: SourceDocuments;
+  links?: LinkRule;
 }
 
-export function readPackage(
-  source: string,
+interface Reading {
+  source: string;
+  directory: string | undefined;
+  result?: ReadPackage;
+}
+
+/**
+ * Copies each package directory or archive to a new folder under `into`, hashing it on the way. The copies are
+ * read-only but for their top folders, and are not synced. After a failure the caller removes `into`.
+ */
+export async function stagePackages(
+  sources: readonly string[],
+  into: string,
   reporter: Reporter,
-): Promise<Pick<StagedPackage, 'documents' | 'warnings'>> {
-  return Promise.resolve(read(source, reporter));
+  options: ReadOptions = {},
+): Promise<StagedPackage[]> {
+  const readings = sources.map((source) => ({ source, directory: newPackageDirectory(into) }));
+  await readAll(readings, reporter.progress('Copying', 'bytes'), options);
+  return readings.map((reading) => ({ source: reading.source, directory: reading.directory, ...resultOf(reading) }));
 }
 
-function read(source: string, reporter: Reporter, copy?: string): Pick<StagedPackage, 'documents' | 'warnings'> {
-  const progress = reporter.progress('Reading', 'items');
-  const entries = about(source, () => walk(join(source, 'root'), copy && join(copy, 'root'), ''));
-  progress.finish();
-  const documents: PackageDocuments = {
-    manifest: readInputFile(join(source, 'manifest.yaml')),
-    listing: formatListing(entries),
-  };
-  for (const [document, file] of DOCUMENT_FILES) {
-    const bytes = document === 'manifest' ? documents.manifest : ifExists(() => readInputFile(join(source, file)));
-    if (bytes) documents[document] = bytes;
-    if (bytes && copy) writeFileSync(join(copy, file), bytes, { mode: 0o444 });
+/** Reads a package where it is, with every check of `stagePackages`. */
+export async function readPackage(source: string, reporter: Reporter): Promise<ReadPackage> {
+  const reading = { source, directory: undefined };
+  await readAll([reading], reporter.progress('Hashing', 'bytes'), {});
+  return resultOf(reading);
+}
+
+export function newPackageDirectory(into: string): string {
+  const directory = mkdtempSync(join(into, 'package-'));
+  chmodSync(directory, 0o755);
+  return directory;
+}
+
+async function readAll(readings: Reading[], progress: Progress, options: ReadOptions): Promise<void> {
+  try {
+    const folders = readings.filter(({ source }) => statSync(source).isDirectory());
+    await readFolders(folders, progress, options);
+    const archives = readings.filter(({ result }) => !result);
+    await readArchives(archives, progress, options);
+  } finally {
+    progress.finish();
   }
-  return { documents, warnings: [] };
 }
 
-function walk(root: string, copy: string | undefined, prefix: string): Entry[] {
-  if (copy) mkdirSync(join(copy, prefix));
-  const entries = readdirSync(join(root, prefix)).flatMap((name): Entry[] => {
-    const path = prefix + name;
-    const stats = lstatSync(join(root, path));
-    if (stats.isDirectory()) return [{ type: 'dir', path }, ...walk(root, copy, `${path}/`)];
-    if (stats.isSymbolicLink()) {
-      const target = readlinkSync(join(root, path));
-      if (target.startsWith('/') || normalize(prefix + target).startsWith('..'))
-        throw packageError('unsafe_link', `${path} leaves the package`, 'Remove it.');
-      if (copy) symlinkSync(target, join(copy, path));
-      return [{ type: 'link', path, target }];
+/** All the folders share one queue, so that a large package and many small ones keep every worker busy alike. */
+async function readFolders(readings: Reading[], progress: Progress, options: ReadOptions): Promise<void> {
+  const surveys = new Map<Reading, Survey>();
+  const awaiting = new Map<FileToCopy, FileEntry>();
+  let total = 0;
+  function* files(): Generator<FileToCopy> {
+    for (const reading of readings) {
+      const { source, directory } = reading;
+      const survey = about(source, () => surveyDirectory(source, options.bare));
+      surveys.set(reading, survey);
+      total += listingTotals(survey.contents.entries).size;
+      for (const [file, entry] of filesOf(survey, directory && join(directory, ROOT))) {
+        awaiting.set(file, entry);
+        yield file;
+      }
     }
-    if (!stats.isFile()) throw packageError('special_file', `${path} is a special file`, 'Remove it.');
-    const [bytes, executable] = [readFileSync(join(root, path)), (stats.mode & 0o111) !== 0];
-    if (copy) writeFileSync(join(copy, path), bytes, { mode: executable ? 0o555 : 0o444 });
-    return [{ type: 'file', path, executable, size: bytes.length, sha256: hash('sha256', bytes) }];
+  }
+  await runTask(copyFiles, {
+    items: files(),
+    bytesOf: ({ size }) => size,
+    onProgress: (done) => progress.update(done, total),
+    onBatch: (batch, digests) =>
+      batch.forEach((file, index) => {
+        const entry = awaiting.get(file);
+        if (entry) entry.sha256 = digests[index] ?? '';
+        awaiting.delete(file);
+      }),
   });
-  if (copy) chmodSync(join(copy, prefix), 0o555);
-  return entries;
+  for (const [reading, survey] of surveys) {
+    reading.result = about(reading.source, () => {
+      assertUnchanged(survey);
+      return finishPackage(survey.contents, reading.directory, options.links ?? 'strict');
+    });
+  }
+}
+
+async function readArchives(readings: Reading[], progress: Progress, options: ReadOptions): Promise<void> {
+  const sizes = readings.map(({ source }) => statSync(source).size);
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  let before = 0;
+  for (const [index, reading] of readings.entries()) {
+    const { source, directory } = reading;
+    try {
+      const chunks = readArchiveFile(source, (done) => progress.update(before + done, total));
+      const contents = await readArchive(chunks, directory, options.bare);
+      reading.result = finishPackage(contents, directory, options.links ?? 'strict');
+    } catch (error) {
+      throw error instanceof AxiomError ? error.about(source) : error;
+    }
+    before += sizes[index] ?? 0;
+  }
+}
+
+function resultOf({ source, result }: Reading): ReadPackage {
+  if (!result) throw new Error(`${source} was not read`);
+  return result;
 }

@@ -1,0 +1,34 @@
+import { fstatSync, openSync } from 'node:fs';
+
+import { failedToRead, type Flaw, statusFlaws, wrongType } from './differences.js';
+import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
+import type { Advance, Task } from './pool.js';
+
+export interface FileToCheck {
+  tree: { index: number; directory: string; owner: number | undefined };
+  path: string;
+  mode: number;
+  size: number;
+  sha256: string;
+}
+
+export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: Flaw }[]> = {
+  name: 'check',
+  run: (files, advance) =>
+    files.flatMap((file) => flawsOf(file, advance).map((flaw) => ({ tree: file.tree.index, path: file.path, flaw }))),
+};
+
+function flawsOf({ tree, path, mode, size, sha256 }: FileToCheck, advance: Advance): Flaw[] {
+  try {
+    return withFile(openSync(`${tree.directory}/${path}`, READ_NO_FOLLOW), (fd) => {
+      const stats = fstatSync(fd);
+      if (!stats.isFile()) return [wrongType('file')];
+      const flaws = statusFlaws(stats, mode, tree.owner);
+      if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
+        flaws.unshift({ code: 'file_changed', detail: 'its contents changed' });
+      return flaws;
+    });
+  } catch (error) {
+    return [failedToRead(error)];
+  }
+}

@@ -1,0 +1,32 @@
+import { parentPort, workerData } from 'node:worker_threads';
+
+import { AxiomError, errorCode, errorMessage } from '../../validation/errors.js';
+import { checkFiles } from './check-files.js';
+import { copyFiles } from './copy-files.js';
+import { linkFiles } from './link-files.js';
+import type { Failure, Reply, Task } from './pool.js';
+
+const TASKS: Task<never, unknown>[] = [copyFiles, checkFiles, linkFiles];
+
+function serve({ name, done }: { name: string; done: BigInt64Array }): void {
+  const task = TASKS.find((known) => known.name === name);
+  if (!task) throw new Error(`no file task is called ${name}`);
+  const advance = (amount: number): void => void Atomics.add(done, 0, BigInt(amount));
+  const reply = (message: Reply<unknown>): void => parentPort?.postMessage(message);
+  parentPort?.on('message', (items: never[]) => {
+    try {
+      reply({ result: task.run(items, advance) });
+    } catch (error) {
+      reply({ failure: describe(error) });
+    }
+  });
+}
+
+/** An error loses its class and its own fields on the way to another thread. */
+function describe(error: unknown): Failure {
+  const failure = { message: errorMessage(error), code: errorCode(error) };
+  return error instanceof AxiomError ? { ...failure, refusal: { exit: error.exit, hint: error.hint } } : failure;
+}
+
+// eslint-disable-next-line @typescript-eslint/no-unsafe-argument -- pool.ts is the only sender
+serve(workerData);
