@@ -73,6 +73,10 @@ export function verifyDetached(
   return verdict;
 }
 
+export function isRevocation({ code }: AxiomError): boolean {
+  return code === 'key_revoked' || code === 'root_revoked';
+}
+
 function judgeCertificate(
   crypto: Primitives,
   certificate: Certificate,

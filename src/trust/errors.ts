@@ -6,6 +6,7 @@ export const trustError = defineErrors({
   signature_invalid: Exit.security,
   threshold_not_met: Exit.security,
   unsigned_forbidden: Exit.security,
+  policy_misrecorded: Exit.security,
 
   key_untrusted: Exit.security,
   key_removed: Exit.security,
@@ -22,6 +23,7 @@ export const trustError = defineErrors({
   certificate_key_mismatch: Exit.security,
   certificate_issuer_not_root: Exit.security,
 
+  provenance_not_found: Exit.failed,
   provenance_missing: Exit.security,
   provenance_malformed: Exit.security,
   provenance_unsigned: Exit.security,

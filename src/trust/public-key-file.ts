@@ -13,15 +13,19 @@ import { sshPublicKey } from './ssh-keys.js';
 // The file's key_id is a label. The id that Axiom uses always comes from the key itself.
 const yamlKey = z.looseObject({ key_id: z.string().optional(), key_data: z.string() });
 
-/** Reads one Ed25519 public key: PEM, an OpenSSH line, or YAML with `key_id` and hex `key_data`. */
 export function readPublicKey(path: string): Uint8Array {
-  const bytes = readInputFile(path);
+  return parsePublicKey(readInputFile(path), path);
+}
+
+/** Reads one Ed25519 public key: PEM, an OpenSSH line, or YAML with `key_id` and hex `key_data`. */
+export function parsePublicKey(bytes: Uint8Array, path: string): Uint8Array {
   const text = decodeText(bytes, path);
   if (/-----BEGIN [A-Z ]*PRIVATE KEY-----|^\s*["']?(secret|private)_key["']?\s*:/m.test(text)) {
     throw keyError('key_is_private', `${path} holds a private key`, 'Keep it secret, and name the .pub file instead.');
   }
   const found = [...pemKeys(text), ...sshKeys(text)];
-  if (/\bkey_data["']?\s*:/.test(text)) found.push(fromHex(parseYaml(bytes, yamlKey, path).key_data));
+  if (found.length === 0 && /\bkey_data["']?\s*:/.test(text))
+    found.push(fromHex(parseYaml(bytes, yamlKey, path).key_data));
   if (found.length > 1) throw malformed(path, `it holds ${found.length} keys, and one is expected`);
   const [key] = found;
   if (key?.length !== 32) throw malformed(path, 'it is not an Ed25519 public key');
