@@ -6,6 +6,7 @@ import { profileDescriptions, profileEvents } from './catalogue/profiles.js';
 import { repairDescriptions, repairEvents } from './catalogue/repairs.js';
 import { storeDescriptions, storeEvents } from './catalogue/store.js';
 import { trustDescriptions, trustEvents } from './catalogue/trust.js';
+import { zfsDescriptions, zfsEvents } from './catalogue/zfs.js';
 
 export const logEvent = z.discriminatedUnion('type', [
   ...storeEvents,
@@ -14,6 +15,7 @@ export const logEvent = z.discriminatedUnion('type', [
   ...profileEvents,
   ...environmentEvents,
   ...repairEvents,
+  ...zfsEvents,
 ]);
 
 export type LogEvent = z.infer<typeof logEvent>;
@@ -44,6 +46,7 @@ const descriptions: { [Type in EventType]: (data: Events[Type]['data']) => strin
   ...profileDescriptions,
   ...environmentDescriptions,
   ...repairDescriptions,
+  ...zfsDescriptions,
 };
 
 /** One plain line, with the actor as its unspoken subject. It holds outside text, so escape it for its medium. */

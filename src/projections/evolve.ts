@@ -5,12 +5,14 @@ import { profileProjection } from './profiles.js';
 import type { Projecting } from './state.js';
 import { advanceStore } from './store.js';
 import { trustProjection } from './trust.js';
+import { zfsProjection } from './zfs.js';
 
 const projections: Handlers<Projecting> = {
   ...trustProjection,
   ...packageProjection,
   ...profileProjection,
   ...environmentProjection,
+  ...zfsProjection,
 };
 
 /** Applies one event. The write path and replay both come through here. */

@@ -1,12 +1,14 @@
 import * as z from 'zod';
 
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
+import { digest } from '../validation/schema.js';
 import { type EnvironmentRow, environmentRow, type GenerationRow, generationRow } from './environments.js';
 import { type PackageRow, packageRow } from './packages.js';
 import { type ProfileRow, profileRow } from './profiles.js';
 import { type StoreRow, storeRow } from './store.js';
 import { type OpenTable, Table } from './table.js';
 import { type PolicyRow, policyRow } from './trust.js';
+import { type QuotaRow, quotaRow, type SenderRow, senderRow, type SnapshotRow, snapshotRow } from './zfs.js';
 
 /** Everything that the log adds up to. Each key is also the name of an SQL table. */
 export type State = {
@@ -20,6 +22,12 @@ export type State = {
   profiles: Table<ProfileRow>;
   environments: Table<EnvironmentRow>;
   generations: Table<GenerationRow>;
+  snapshots: Table<SnapshotRow>;
+  quotas: Table<QuotaRow>;
+  /** By origin. */
+  senders: Table<SenderRow>;
+  /** By event, the blob that lists the `zfs` commands that it recorded. */
+  zfs_commands: Table<string>;
 };
 
 /** By default an empty state in memory. */
@@ -33,6 +41,10 @@ export function createState(open: OpenTable = () => new Table()): State {
     profiles: open('profiles', profileRow),
     environments: open('environments', environmentRow),
     generations: open('generations', generationRow),
+    snapshots: open('snapshots', snapshotRow),
+    quotas: open('quotas', quotaRow),
+    senders: open('senders', senderRow),
+    zfs_commands: open('zfs_commands', digest),
   };
 }
 

@@ -12,6 +12,7 @@ import { ifExists } from '../validation/files.js';
 import { RESTORE_HINT, storeError } from './errors.js';
 import type { Layout } from './layout.js';
 import { FORMAT_VERSION, formatVersionOf } from './migrations.js';
+import { assertNotUnmounted } from './mount-marker.js';
 
 const WAIT_FOR_COMMIT_MS = 60_000;
 
@@ -27,6 +28,7 @@ export function isHalfSetUp(layout: Layout): boolean {
 /** Tells a store that lost its database from a place that never had one. */
 export function assertDatabaseExists(layout: Layout): void {
   if (ifExists(() => statSync(layout.database))?.isFile()) return;
+  assertNotUnmounted(layout);
   const traces = [layout.firstLogKey, layout.logKey, layout.path(PACKAGES)];
   if (traces.some((path) => existsSync(path)) && !isHalfSetUp(layout)) {
     throw storeError('database_missing', `${layout.database} is missing`, `Check that it is mounted. ${RESTORE_HINT}`);

@@ -47,7 +47,7 @@ export class Store {
       throw storeError(
         'store_unmounted',
         `the packages of ${dataset} are not mounted`,
-        'Run `axiom setup` to mount them.',
+        'Run `axiom unlock` to mount them.',
       );
     }
   }
