@@ -1,5 +1,6 @@
 import * as z from 'zod';
 
+import { cacheDescriptions, cacheEvents } from './catalogue/caches.js';
 import { environmentDescriptions, environmentEvents } from './catalogue/environments.js';
 import { packageDescriptions, packageEvents } from './catalogue/packages.js';
 import { profileDescriptions, profileEvents } from './catalogue/profiles.js';
@@ -16,6 +17,7 @@ export const logEvent = z.discriminatedUnion('type', [
   ...environmentEvents,
   ...repairEvents,
   ...zfsEvents,
+  ...cacheEvents,
 ]);
 
 export type LogEvent = z.infer<typeof logEvent>;
@@ -47,6 +49,7 @@ const descriptions: { [Type in EventType]: (data: Events[Type]['data']) => strin
   ...environmentDescriptions,
   ...repairDescriptions,
   ...zfsDescriptions,
+  ...cacheDescriptions,
 };
 
 /** One plain line, with the actor as its unspoken subject. It holds outside text, so escape it for its medium. */

@@ -1,4 +1,5 @@
 import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
+import { cacheProjection } from './caches.js';
 import { environmentProjection } from './environments.js';
 import { packageProjection } from './packages.js';
 import { profileProjection } from './profiles.js';
@@ -13,6 +14,7 @@ const projections: Handlers<Projecting> = {
   ...profileProjection,
   ...environmentProjection,
   ...zfsProjection,
+  ...cacheProjection,
 };
 
 /** Applies one event. The write path and replay both come through here. */

@@ -2,6 +2,7 @@ import * as z from 'zod';
 
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
 import { digest } from '../validation/schema.js';
+import { type CacheConfigRow, cacheConfigRow, type CacheIndexRow, cacheIndexRow } from './caches.js';
 import { type EnvironmentRow, environmentRow, type GenerationRow, generationRow } from './environments.js';
 import { type PackageRow, packageRow } from './packages.js';
 import { type ProfileRow, profileRow } from './profiles.js';
@@ -28,6 +29,8 @@ export type State = {
   senders: Table<SenderRow>;
   /** By event, the blob that lists the `zfs` commands that it recorded. */
   zfs_commands: Table<string>;
+  cache_config: Table<CacheConfigRow>;
+  cache_indexes: Table<CacheIndexRow>;
 };
 
 /** By default an empty state in memory. */
@@ -45,6 +48,8 @@ export function createState(open: OpenTable = () => new Table()): State {
     quotas: open('quotas', quotaRow),
     senders: open('senders', senderRow),
     zfs_commands: open('zfs_commands', digest),
+    cache_config: open('cache_config', cacheConfigRow),
+    cache_indexes: open('cache_indexes', cacheIndexRow),
   };
 }
 

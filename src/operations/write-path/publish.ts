@@ -9,6 +9,7 @@ import { fillGeneration, planGeneration } from '../../store/generations.js';
 import { placeStaged, removePackage, writeDocuments } from '../../store/packages.js';
 import { quarantine } from '../../store/quarantine.js';
 import { writeView } from '../../store/views.js';
+import { writeCacheFile } from '../cache-config.js';
 import type { Context } from '../context.js';
 
 export interface Publishing extends Projecting, Pick<Context, 'layout' | 'reporter'> {
@@ -17,6 +18,8 @@ export interface Publishing extends Projecting, Pick<Context, 'layout' | 'report
 
 /** Each step returns the bytes that it freed, if it frees any. */
 const steps: Handlers<Publishing, number | void | Promise<void>> = {
+  'cache.added': writeCacheFile,
+  'cache.removed': writeCacheFile,
   'package.imported': ({ data, op }, { layout }) => placeStaged(layout, op, data),
   'package.healed': ({ data, op }, { layout }) => placeStaged(layout, op, data),
   'package.resigned': ({ data }, { layout, blob }) => writeDocuments(layout, data, blob),

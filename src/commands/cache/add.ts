@@ -1,0 +1,53 @@
+import { resolve } from 'node:path';
+
+import { Args, Flags } from '@oclif/core';
+
+import {
+  DEFAULT_PRIORITY,
+  DEFAULT_TIMEOUT_SECONDS,
+  MAX_PRIORITY,
+  MAX_TIMEOUT_SECONDS,
+  parseCacheUrl,
+} from '../../cache/config.js';
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import type { CacheSetting } from '../../events/catalogue/caches.js';
+import { readCa } from '../../net/ca.js';
+import { addCache } from '../../operations/cache-config.js';
+import { parseInteger } from '../../validation/numbers.js';
+
+export default class CacheAdd extends MutatingCommand {
+  static override summary = 'Add a cache to cache.yaml.';
+  static override examples = ['axiom cache-add https://cache.example.org --trust release-key --priority 100'];
+  static override args = {
+    url: Args.string({ description: 'Where the cache is served, over HTTPS.', required: true }),
+  };
+  static override flags = {
+    trust: Flags.string({
+      summary: 'The name or id of the key that signs its index.',
+      required: true,
+      helpValue: 'KEY',
+    }),
+    priority: Flags.string({ summary: 'Higher comes first.', default: String(DEFAULT_PRIORITY), helpValue: 'N' }),
+    ca: Flags.string({ summary: "A private authority's certificate, to trust for this cache.", helpValue: 'FILE' }),
+    timeout: Flags.string({
+      summary: `Give up on a stalled transfer after this long. Default ${DEFAULT_TIMEOUT_SECONDS}.`,
+      helpValue: 'SECONDS',
+    }),
+  };
+
+  async run(): Promise<CacheSetting> {
+    const { args, flags } = await this.parse(CacheAdd);
+    const context = await this.writeContext(flags);
+    const { trust, ca, timeout } = flags;
+    if (ca !== undefined) readCa(ca);
+    const cache = {
+      url: parseCacheUrl(args.url, 'URL'),
+      priority: parseInteger(flags.priority, '--priority', -MAX_PRIORITY, MAX_PRIORITY),
+      trust,
+      ...(ca !== undefined && { ca: resolve(ca) }),
+      ...(timeout !== undefined && { timeout: parseInteger(timeout, '--timeout', 1, MAX_TIMEOUT_SECONDS) }),
+    };
+    await this.apply(context, flags, (change) => addCache(change, cache));
+    return this.report(cache, `Added ${cache.url}, with priority ${cache.priority}, trusting key ${trust}.`);
+  }
+}

@@ -1,0 +1,47 @@
+import * as z from 'zod';
+
+import type { Events, Handlers } from '../events/catalogue.js';
+import { type Sighting, sighting } from '../events/catalogue/caches.js';
+import { count, digest } from '../validation/schema.js';
+import type { Projecting, State } from './state.js';
+
+const KEY = 'caches';
+
+/** `file` names the blob of cache.yaml's bytes, and is absent once the file is deleted. */
+export const cacheConfigRow = z.strictObject({ file: digest.optional(), seq: count });
+export type CacheConfigRow = z.infer<typeof cacheConfigRow>;
+
+/** It outlives the cache's place in cache.yaml, so removing and adding a cache lets no old index back in. */
+export const cacheIndexRow = sighting.extend({ seq: count });
+export type CacheIndexRow = z.infer<typeof cacheIndexRow>;
+
+export const cacheProjection: Handlers<Projecting> = {
+  'cache.configured': configure,
+  'cache.added': configure,
+  'cache.removed': configure,
+  'cache.index_accepted': ({ data, seq }, { state }) => state.cache_indexes.put(indexKey(data), { ...data, seq }),
+};
+
+function configure(
+  { data, seq }: Events['cache.configured' | 'cache.added' | 'cache.removed'],
+  { state }: Projecting,
+): void {
+  state.cache_config.put(KEY, { ...data.blobs, seq });
+}
+
+export function cacheConfigOf(state: State): CacheConfigRow | undefined {
+  return state.cache_config.get(KEY);
+}
+
+type IndexName = Pick<Sighting, 'url' | 'trusted_key'>;
+
+function indexKey({ url, trusted_key }: IndexName): string {
+  return `${url} ${trusted_key}`;
+}
+
+/** A stolen key can sign the highest serial there is, so what a key signed binds nobody once it is withdrawn. */
+export function lastIndexOf(state: State, name: IndexName): CacheIndexRow | undefined {
+  const row = state.cache_indexes.get(indexKey(name));
+  const status = row && state.keys.get(row.signed_by)?.status;
+  return status === 'revoked' || status === 'removed' ? undefined : row;
+}
