@@ -22,24 +22,39 @@ export function allPackages(state: State): PackageRow[] {
   return state.packages.values().sort(comparePackages);
 }
 
-/** Every package that `name`, `name@version` or an id (or its first 8 digits or more) means. At least one. */
-export function findPackages(state: State, wanted: string): PackageRow[] {
+interface PackageIndex<Row> {
+  named(name: string): Row[];
+  withIdPrefix(id: string): Row[];
+}
+
+/** `found` is what `name`, `name@version` or an id (or its first 8 digits or more) means; `named` has any version. */
+export function matchPackages<Row extends PackageRef>(
+  wanted: string,
+  index: PackageIndex<Row>,
+): { name: string; named: Row[]; found: Row[] } {
   const [name = '', version] = wanted.split(/@(.*)/s);
-  const named = packagesAnswering(state, name).filter((row) => row.name === name);
+  const named = index.named(name).toSorted(comparePackages);
   const id = /^(?:sha256:)?([0-9a-f]{8,64})$/.exec(wanted)?.[1];
   // A whole id wins, so that no package can stand in for another by taking its id as a name.
-  const byId = id !== undefined && (id.length === 64 || named.length === 0);
+  if (id !== undefined && (id.length === 64 || named.length === 0))
+    return { name, named: [], found: index.withIdPrefix(id).toSorted(comparePackages) };
   const constraint = parseConstraint(version ?? '*');
-  const found = byId ? state.packages.values(id) : named.filter((row) => satisfies(row.version, constraint));
-  if (found.length > 0) return found.sort(comparePackages);
+  return { name, named, found: named.filter((row) => satisfies(row.version, constraint)) };
+}
 
+/** Every stored package that is meant. At least one. */
+export function findPackages(state: State, wanted: string): PackageRow[] {
+  const { name, named, found } = matchPackages(wanted, {
+    named: (typed) => packagesAnswering(state, typed).filter((row) => row.name === typed),
+    withIdPrefix: (id) => state.packages.values(id),
+  });
+  if (found.length > 0) return found;
+
+  const known = state.package_names.entries().map(([key]) => key);
   const hint =
     named.length > 0
-      ? `It has ${abridge(named.sort(comparePackages).map(packageLabel))}.`
-      : `${didYouMean(
-          name,
-          state.package_names.entries().map(([known]) => known),
-        )}\`axiom list\` shows what it has.`;
+      ? `It has ${abridge(named.map(packageLabel))}.`
+      : `${didYouMean(name, known)}\`axiom list\` shows what it has.`;
   throw stateError('package_not_found', `the store has no package ${wanted}`, hint);
 }
 
