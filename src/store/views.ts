@@ -11,8 +11,13 @@ export function compareView(layout: Layout, view: View): 'same' | 'missing' | 'd
   const stats = statOf(path);
   if (!stats) return view.kind === 'absent' ? 'same' : 'missing';
   if (view.kind === 'link' && stats.isSymbolicLink() && readlinkSync(path) === view.target) return 'same';
-  const isSameSize = view.kind === 'file' && stats.isFile() && stats.size === Buffer.byteLength(view.text);
-  return isSameSize && readFileSync(path).equals(Buffer.from(view.text)) ? 'same' : 'different';
+  return view.kind === 'file' && holdsBytes(path, Buffer.from(view.text)) ? 'same' : 'different';
+}
+
+/** False, without reading it, for anything but a regular file of that length. */
+export function holdsBytes(path: string, bytes: Uint8Array): boolean {
+  const stats = statOf(path);
+  return stats?.isFile() === true && stats.size === bytes.length && readFileSync(path).equals(bytes);
 }
 
 export function writeView(layout: Layout, view: View): void {
@@ -23,11 +28,14 @@ export function writeView(layout: Layout, view: View): void {
     return;
   }
   makeFolders(dirname(path));
-  if (view.kind === 'file') return replaceFile(path, view.text);
+  if (view.kind === 'file') replaceFile(path, view.text);
+  else replaceLink(path, view.target);
+}
 
+export function replaceLink(path: string, target: string): void {
   const temporary = temporaryName(path);
   rmSync(temporary, { force: true });
-  symlinkSync(view.target, temporary);
+  symlinkSync(target, temporary);
   renameSync(temporary, path);
   syncPath(dirname(path));
 }
