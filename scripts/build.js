@@ -1,8 +1,8 @@
 // Bundles src/ into dist/ and writes oclif.manifest.json. Loading oclif, zod and yaml unbundled doubles start-up time.
-import { execFileSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
+import { Plugin } from '@oclif/core';
 import { build } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -29,6 +29,14 @@ const portable = { ...shared, platform: 'browser', target: 'es2022' };
 await build({ ...portable, format: 'esm', entryPoints: sources.filter((path) => path === 'src/verify.ts') });
 await build({ ...portable, minify: true, entryPoints: sources.filter((path) => path.endsWith('.page.ts')) });
 
-rmSync('oclif.manifest.json', { force: true });
-if (existsSync('dist/commands'))
-  execFileSync('node_modules/.bin/oclif', ['manifest'], { stdio: ['ignore', 'ignore', 'inherit'] });
+// As `oclif manifest` does, less its check for updates over the network. Sorted, so that the file is the same anywhere.
+const plugin = new Plugin({
+  root: process.cwd(),
+  type: 'core',
+  ignoreManifest: true,
+  errorOnManifestCreate: true,
+  respectNoCacheDefault: true,
+});
+await plugin.load();
+const commands = Object.fromEntries(Object.entries(plugin.manifest.commands).sort(([a], [b]) => (a < b ? -1 : 1)));
+writeFileSync('oclif.manifest.json', `${JSON.stringify({ commands, version: plugin.version }, undefined, 2)}\n`);

@@ -85,3 +85,10 @@ export function about<Result>(subject: string, work: () => Result): Result {
     throw error instanceof AxiomError ? error.about(subject) : error;
   }
 }
+
+/** As `about`, for work that waits. */
+export function aboutAsync<Result>(subject: string, work: () => Promise<Result>): Promise<Result> {
+  return work().catch((error: unknown) => {
+    throw error instanceof AxiomError ? error.about(subject) : error;
+  });
+}

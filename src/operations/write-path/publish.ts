@@ -8,6 +8,7 @@ import type { Backend } from '../../store/backend.js';
 import { fillGeneration, planGeneration } from '../../store/generations.js';
 import { placeStaged, removePackage, writeDocuments } from '../../store/packages.js';
 import { quarantine } from '../../store/quarantine.js';
+import { publishRepairs } from '../../store/restore.js';
 import { writeView } from '../../store/views.js';
 import { writeCacheFile } from '../cache-config.js';
 import type { Context } from '../context.js';
@@ -40,9 +41,7 @@ const steps: Handlers<Publishing, number | void | Promise<void>> = {
 export async function publish(events: readonly LogEvent[], publishing: Publishing): Promise<number> {
   const { layout, state, backend } = publishing;
   // First, since the steps below put other things at the same paths.
-  for (const { type, data, seq } of events) {
-    if (type === 'file.quarantined') await quarantine(layout, seq, data.path);
-  }
+  await publishRepairs(events, publishing);
   let freed = 0;
   const removals = events.filter(({ type }) => type.endsWith('collected'));
   const run = async (some: readonly LogEvent[]): Promise<void> => {
