@@ -60,14 +60,19 @@ export function satisfies(version: string, constraint: Constraint): boolean {
 
 /** Reads `yq`, `yq<4.0`, `jq@^1.6` or `tool=1.2`, and checks both halves. */
 export function parseRequirement(text: string): Requirement {
+  const requirement = splitRequirement(text);
+  parseName(requirement.name, 'package');
+  if (requirement.version === '') throw invalidConstraint(text);
+  parseConstraint(requirement.version);
+  return requirement;
+}
+
+/** As `parseRequirement`, for text that has passed it before. */
+export function splitRequirement(text: string): Requirement {
   const trimmed = text.trim();
-  const end = trimmed.search(/[@<>=!~^ ]|$/);
-  const name = parseName(trimmed.slice(0, end), 'package');
-  if (end === trimmed.length) return { name, version: ANY_VERSION };
-  const version = trimmed.slice(end).replace(/^ *@? */, '');
-  if (version === '') throw invalidConstraint(trimmed);
-  parseConstraint(version);
-  return { name, version };
+  const end = trimmed.search(/[@<>=!~^ ]/);
+  if (end < 0) return { name: trimmed, version: ANY_VERSION };
+  return { name: trimmed.slice(0, end), version: trimmed.slice(end).replace(/^ *@? */, '') };
 }
 
 /** A requirement as `parseRequirement` reads it, and as people write it. */

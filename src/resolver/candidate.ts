@@ -1,7 +1,7 @@
 import {
   type Constraint,
   parseConstraint,
-  parseRequirement,
+  splitRequirement,
   type Requirement,
   satisfies,
 } from '../packages/constraint.js';
@@ -30,16 +30,10 @@ export interface CandidateSource {
   names?(): Iterable<string>;
 }
 
-/** A name that a package answers to, and the version that it claims for it, if any. */
-export interface Alias {
-  readonly name: string;
-  readonly version: string | undefined;
-}
-
-export function parseAlias(text: string): Alias {
-  const { name, version } = parseRequirement(text);
-  const { kind, terms } = parseConstraint(version);
-  return { name, version: kind === 'exact' ? terms[0]?.version : undefined };
+/** The version that an entry of `provides` claims for its name, if any. */
+export function claimedVersion(provided: Requirement): string | undefined {
+  const { kind, terms } = parseConstraint(provided.version);
+  return kind === 'exact' ? terms[0]?.version : undefined;
 }
 
 /** A name claimed without a version fits only where no version is asked for. */
@@ -63,7 +57,7 @@ export function byNameThenNewest(a: Candidate, b: Candidate): number {
 export function indexByName(candidates: readonly Candidate[]): Map<string, Candidate[]> {
   const index = new Map<string, Candidate[]>();
   for (const candidate of candidates) {
-    const aliases = [...candidate.provides, ...candidate.replaces].map((text) => parseRequirement(text).name);
+    const aliases = [...candidate.provides, ...candidate.replaces].map((text) => splitRequirement(text).name);
     for (const name of new Set([candidate.name, ...aliases])) append(index, name, candidate);
   }
   return index;

@@ -1,12 +1,13 @@
 // The candidates that have been read from the source, each read and paid for once.
-import { type Constraint, parseConstraint, parseRequirement, type Requirement } from '../packages/constraint.js';
+import { type Constraint, parseConstraint, splitRequirement, type Requirement } from '../packages/constraint.js';
 import type { Budget } from './budget.js';
-import { type Alias, byNameThenNewest, type Candidate, type CandidateSource, fits, parseAlias } from './candidate.js';
+import { byNameThenNewest, type Candidate, type CandidateSource, claimedVersion, fits } from './candidate.js';
 
 /** A candidate, with its place in the problem. */
 export interface Node {
   readonly candidate: Candidate;
-  readonly provides: readonly Alias[];
+  readonly provides: readonly Requirement[];
+  readonly conflicts: readonly Requirement[];
   readonly replaces: readonly Requirement[];
   /** The length of the shortest chain from the profile. Zero until one is found. */
   depth: number;
@@ -100,7 +101,7 @@ export class Catalogue {
       this.budget.step(STEPS_PER_READ + statementCount(candidate));
       const node = this.nodes.get(candidate.id) ?? this.load(candidate);
       if (candidate.name === name) offers.push({ node, version: candidate.version });
-      for (const alias of node.provides) if (alias.name === name) offers.push({ node, version: alias.version });
+      for (const alias of node.provides) if (alias.name === name) offers.push({ node, version: claimedVersion(alias) });
       if (node.replaces.some((replaced) => replaced.name === name)) offers.push({ node, version: undefined });
     }
     this.budget.allocate(BYTES.listing + BYTES.entry * offers.length);
@@ -121,8 +122,9 @@ export class Catalogue {
     this.budget.allocate(sizeOf(candidate));
     const node = {
       candidate,
-      provides: provides.map(parseAlias),
-      replaces: replaces.map(parseRequirement),
+      provides: provides.map(splitRequirement),
+      conflicts: conflicts.map(splitRequirement),
+      replaces: replaces.map(splitRequirement),
       depth: 0,
       variable: 0,
       needs: [],

@@ -1,7 +1,7 @@
 // Everything that a profile can reach, and the rules that a solution has to keep.
-import { parseRequirement, type Requirement } from '../packages/constraint.js';
+import type { Requirement } from '../packages/constraint.js';
 import type { Budget } from './budget.js';
-import { byNameThenNewest, type CandidateSource, fits } from './candidate.js';
+import { byNameThenNewest, type CandidateSource, claimedVersion, fits } from './candidate.js';
 import { BYTES, Catalogue, type Need, type Node, type Offer } from './catalogue.js';
 import { append } from './groups.js';
 
@@ -79,7 +79,10 @@ function addExclusions(
   addRule: (rule: Rule) => void,
 ): void {
   const providers = new Map<string, Offer[]>();
-  for (const node of nodes) for (const { name, version } of node.provides) append(providers, name, { node, version });
+  for (const node of nodes) for (const { name } of node.conflicts) providers.set(name, []);
+  for (const node of nodes) {
+    for (const alias of node.provides) providers.get(alias.name)?.push({ node, version: claimedVersion(alias) });
+  }
 
   const exclude = (kind: 'conflicts' | 'replaces', from: Node, stated: Requirement): void => {
     const consider = (other: Node, version: string | undefined): void => {
@@ -93,7 +96,7 @@ function addExclusions(
     if (kind === 'conflicts') for (const { node, version } of providers.get(stated.name) ?? []) consider(node, version);
   };
   for (const node of nodes) {
-    for (const text of node.candidate.conflicts) exclude('conflicts', node, parseRequirement(text));
+    for (const rival of node.conflicts) exclude('conflicts', node, rival);
     for (const replaced of node.replaces) exclude('replaces', node, replaced);
   }
 }
