@@ -1,7 +1,8 @@
 import * as z from 'zod';
 
 import type { Events, Handlers } from '../events/catalogue.js';
-import { lock, requirements } from '../events/catalogue/profiles.js';
+import { type Lock, lock, requirements } from '../events/catalogue/profiles.js';
+import { buildIdOf } from '../packages/statement.js';
 import { count, parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
 import { stateError } from './errors.js';
@@ -53,4 +54,32 @@ export function findProfile(state: State, name: string): ProfileRow {
     `there is no profile ${name}`,
     `${suggestion}\`axiom profile-create\` makes one.`,
   );
+}
+
+export type LockSummary = (Lock[number] & { build_id: string })[];
+
+export interface ProfileSummary extends Pick<ProfileRow, 'name' | 'packages'> {
+  /** A stale profile has changed since its lock was made. */
+  status: 'resolved' | 'stale' | 'unresolved';
+  resolved: LockSummary;
+}
+
+export function summarizeProfile(row: ProfileRow): ProfileSummary {
+  return {
+    name: row.name,
+    status: row.resolved ? 'resolved' : row.lock ? 'stale' : 'unresolved',
+    packages: row.packages.map(({ name, version }) => ({ name, version })),
+    resolved: summarizeLock(row.lock ?? []),
+  };
+}
+
+export function summarizeLock(entries: Lock): LockSummary {
+  return entries.map(({ name, version, revision, id, requested }) => ({
+    name,
+    version,
+    revision,
+    build_id: buildIdOf(id),
+    id,
+    requested,
+  }));
 }

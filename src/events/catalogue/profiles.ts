@@ -23,18 +23,32 @@ const version = {
   blobs: z.strictObject({ profile: digest, lock: digest.optional() }),
 };
 
+/** A record is small, so an event lists only this many additions, and as many removals. Its blob holds them all. */
+export const MOST_CHANGES_LISTED = 40;
+
 export const profileEvents = [
   defineEvent('profile.created', version),
-  defineEvent('profile.changed', { ...version, added: z.array(z.string()), removed: z.array(z.string()) }),
-  defineEvent('profile.resolved', { ...version, packages: count }),
+  defineEvent('profile.changed', {
+    ...version,
+    added: z.array(z.string()),
+    removed: z.array(z.string()),
+    unlisted: count.optional(),
+  }),
+  defineEvent('profile.resolved', {
+    ...version,
+    packages: count,
+    raised_limits: z.record(z.string(), count).optional(),
+  }),
   defineEvent('profile.rolled_back', { ...version, to: count }),
   defineEvent('profile.deleted', { name: safeName }),
 ] as const;
 
 export const profileDescriptions: Descriptions<typeof profileEvents> = {
   'profile.created': ({ name }) => `created profile ${name}`,
-  'profile.changed': ({ name, added, removed }) =>
-    `changed profile ${name}: ${abridge([...added.map((item) => `+${item}`), ...removed.map((item) => `-${item}`)])}`,
+  'profile.changed': ({ name, added, removed, unlisted }) => {
+    const items = [...added.map((item) => `+${item}`), ...removed.map((item) => `-${item}`)];
+    return `changed profile ${name}: ${unlisted ? plural(items.length + unlisted, 'item') : abridge(items)}`;
+  },
   'profile.resolved': ({ name, packages }) => `resolved profile ${name} to ${plural(packages, 'package')}`,
   'profile.rolled_back': ({ name, to }) => `rolled profile ${name} back to event ${to}`,
   'profile.deleted': ({ name }) => `deleted profile ${name}`,

@@ -1,0 +1,26 @@
+import { Args, Flags } from '@oclif/core';
+
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import { describeRequests } from '../../cli/profile-lines.js';
+import { createProfile } from '../../operations/profiles.js';
+import { mutate } from '../../operations/write-path/mutate.js';
+import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
+import { parseProfileFile } from '../../resolver/profile-file.js';
+import { readInputFile } from '../../validation/files.js';
+
+export default class ProfileCreate extends MutatingCommand {
+  static override summary = 'Make a profile: a named list of the packages that you want.';
+  static override examples = ['axiom profile-create tools', 'axiom profile-create tools --from profile.yaml'];
+  static override args = { name: Args.string({ description: 'The new profile.', required: true }) };
+  static override flags = {
+    from: Flags.string({ summary: 'Take its packages from this profile.yaml.', helpValue: 'FILE' }),
+  };
+
+  async run(): Promise<ProfileSummary> {
+    const { args, flags } = await this.parse(ProfileCreate);
+    const context = await this.writeContext(flags);
+    const packages = flags.from === undefined ? [] : parseProfileFile(readInputFile(flags.from), flags.from);
+    const { result } = await mutate(context, (change) => summarizeProfile(createProfile(change, args.name, packages)));
+    return this.report(result, describeRequests(result));
+  }
+}

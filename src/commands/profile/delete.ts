@@ -1,0 +1,19 @@
+import { Args } from '@oclif/core';
+
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import { deleteProfile } from '../../operations/profiles.js';
+import { mutate } from '../../operations/write-path/mutate.js';
+
+export default class ProfileDelete extends MutatingCommand {
+  static override summary = 'Delete a profile and its lock. Environments made from it stay.';
+  static override examples = ['axiom profile-delete tools'];
+  static override args = { profile: Args.string({ description: 'The profile.', required: true }) };
+
+  async run(): Promise<{ name: string }> {
+    const { args, flags } = await this.parse(ProfileDelete);
+    const context = await this.writeContext(flags);
+    await this.confirm(flags, `Delete profile ${args.profile}?`);
+    await mutate(context, (change) => deleteProfile(change, args.profile), { urgent: true });
+    return this.report({ name: args.profile }, `Deleted profile ${args.profile}.`);
+  }
+}

@@ -1,0 +1,68 @@
+import { Args, Flags } from '@oclif/core';
+
+import { variadic } from '../cli/flags.js';
+import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
+import { describeChanges } from '../cli/profile-lines.js';
+import { limitFlags, readLimits } from '../cli/resolver-flags.js';
+import { fields } from '../cli/table.js';
+import { type ProfileResolution, resolveProfile } from '../operations/resolve.js';
+import { applySolving } from '../operations/solving.js';
+import { findProfile, type LockSummary, summarizeLock } from '../projections/profiles.js';
+import { inputError } from '../validation/errors.js';
+import { plural } from '../validation/text.js';
+
+interface Resolved extends Pick<ProfileResolution, 'profile' | 'changes' | 'cycles'> {
+  resolved: LockSummary;
+  dry_run: boolean;
+  stats?: ProfileResolution['stats'];
+}
+
+export default class Resolve extends MutatingCommand {
+  static override summary = 'Choose the packages for a profile, and write its lock.';
+  static override examples = [
+    'axiom resolve tools',
+    'axiom resolve tools --upgrade jq',
+    'axiom resolve tools --strict --dry-run',
+    'axiom resolve tools --timeout 10000 --max-memory 64M --max-depth 50',
+  ];
+  static override strict = false;
+  static override args = {
+    profile: Args.string({ description: 'The profile.', required: true }),
+    name: Args.string({ description: 'With --upgrade: the packages to move. Default: all.' }),
+  };
+  static override flags = {
+    upgrade: Flags.boolean({ summary: 'Move locked packages to their newest versions.' }),
+    stats: Flags.boolean({ summary: 'Show how much of each limit was used.' }),
+    'dry-run': dryRunFlag,
+    ...limitFlags,
+  };
+
+  async run(): Promise<Resolved> {
+    const { args, argv, flags } = await this.parse(Resolve);
+    const context = await this.writeContext(flags);
+    const names = variadic(argv).slice(1);
+    if (names.length > 0 && !flags.upgrade) {
+      throw inputError('usage', 'resolve takes one profile', 'Names of packages go with --upgrade.');
+    }
+    const dry_run = Boolean(flags['dry-run']);
+    const result = await applySolving(
+      context,
+      { dryRun: dry_run },
+      {
+        options: { ...readLimits(flags), upgrade: flags.upgrade && names.length === 0 ? 'all' : names },
+        profile: (state) => findProfile(state, args.profile),
+        decide: (change, options) => resolveProfile(change, args.profile, options),
+      },
+    );
+
+    const { profile, lock, changes, cycles } = result;
+    const stats = flags.stats ? result.stats : undefined;
+    const outcome = `${profile} to ${plural(lock.length, 'package')}${changes.length > 0 ? ':' : ', with no change.'}`;
+    return this.report(
+      { profile, resolved: summarizeLock(lock), changes, cycles, dry_run, stats },
+      `${dry_run ? 'Would resolve' : 'Resolved'} ${outcome}`,
+      describeChanges(changes, cycles),
+      fields({ ...stats }),
+    );
+  }
+}

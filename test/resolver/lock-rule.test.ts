@@ -1,0 +1,43 @@
+import { expect } from 'chai';
+
+import { createState } from '../../src/projections/state.js';
+import { assertLockHolds } from '../../src/rules/profiles.js';
+import { failureOf } from '../support/errors.js';
+import { pkg } from './universe.js';
+
+describe('the rule for a recorded lock', () => {
+  const stored = [
+    pkg('app 1', ['lib<3']),
+    pkg('lib 1'),
+    pkg('lib 2'),
+    pkg('lib 3'),
+    pkg('backdoor 1'),
+    pkg('fork 1', [], { provides: ['lib=2'], conflicts: ['app'] }),
+  ];
+  const state = createState();
+  for (const metadata of stored) state.packages.put(metadata.id, { ...metadata, metadata, unsigned: true });
+  const entry = (id) => {
+    const [name, version] = id.split(' ');
+    return { id, name, version, revision: 1, requested: name === 'app' };
+  };
+  const check = (lock) => assertLockHolds(state, { name: 'dev', packages: [{ name: 'app', version: '*' }], lock });
+
+  it('accepts a solution, though a newer one exists', () => {
+    expect(() => check(['app 1', 'lib 1'].map(entry))).not.to.throw();
+  });
+
+  const locks = {
+    'a missing dependency': ['app 1'].map(entry),
+    'a version out of range': ['app 1', 'lib 3'].map(entry),
+    'a conflict': ['app 1', 'fork 1'].map(entry),
+    'two versions': ['app 1', 'lib 1', 'lib 2'].map(entry),
+    'an entry twice': ['app 1', 'lib 1', 'lib 1'].map(entry),
+    'a package that nothing needs': ['app 1', 'lib 1', 'backdoor 1'].map(entry),
+    'a false label': [entry('app 1'), { ...entry('lib 1'), version: '2' }],
+  };
+  for (const [fault, lock] of Object.entries(locks)) {
+    it(`refuses ${fault}`, () => {
+      expect(failureOf(() => check(lock)).code).to.be.oneOf(['no_solution', 'lock_invalid']);
+    });
+  }
+});
