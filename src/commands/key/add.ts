@@ -1,0 +1,24 @@
+import { Args, Flags } from '@oclif/core';
+
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import { addKeyFile, type ChangedKey } from '../../operations/keys.js';
+import { parseName } from '../../validation/names.js';
+
+export default class KeyAdd extends MutatingCommand {
+  static override summary = 'Trust a public key, and the release keys that it certifies.';
+  static override examples = ['axiom key-add mykey.pub', 'axiom key-add ~/.ssh/id_ed25519.pub --name ann'];
+  static override args = {
+    file: Args.string({ description: 'An Ed25519 public key: PEM, OpenSSH or YAML.', required: true }),
+  };
+  static override flags = {
+    name: Flags.string({ summary: "What to call it. Default: the file's name.", helpValue: 'NAME' }),
+  };
+
+  async run(): Promise<ChangedKey> {
+    const { args, flags } = await this.parse(KeyAdd);
+    const context = await this.writeContext(flags);
+    const name = flags.name === undefined ? undefined : parseName(flags.name, 'key');
+    const key = await addKeyFile(context, args.file, name);
+    return this.report(key, `Key ${key.id} (${key.name}) is ${key.changed ? 'now' : 'already'} trusted.`);
+  }
+}

@@ -1,0 +1,83 @@
+// Signing a package directory in place. None of this needs a store.
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+
+import { nodeCrypto } from '../crypto/node.js';
+import { parseMetadata } from '../packages/metadata.js';
+import { identify, type PackageDocuments } from '../packages/statement.js';
+import { replaceFile } from '../store/durable.js';
+import { readPackage } from '../store/files/stage-packages.js';
+import type { Certificate } from '../trust/certificate.js';
+import { breachOf } from '../trust/chain.js';
+import { PROVENANCE_FILE, type ProvenanceRecord } from '../trust/provenance.js';
+import { outputOf } from '../trust/provenance-rules.js';
+import { signDetached, signedProvenance, withSignature } from '../trust/signing.js';
+import type { SigningKey } from '../trust/signing-key.js';
+import { about, inputError } from '../validation/errors.js';
+import type { Reporter } from '../validation/reporter.js';
+
+export interface Signatory {
+  key: SigningKey;
+  certificate?: Certificate;
+}
+
+export interface Signed {
+  id: string;
+  name: string;
+  version: string;
+  content: string;
+  path: string;
+  key_id: string;
+}
+
+/** Adds a signature to signature.yaml. `signed_by` is every key that has now signed. */
+export async function signPackage(
+  directory: string,
+  signatory: Signatory,
+  reporter: Reporter,
+): Promise<Signed & { signed_by: string[] }> {
+  const { documents, signed } = await prepare(directory, signatory, reporter);
+  const signature = signDetached(signatory.key, identify(nodeCrypto, documents).statement, signatory.certificate);
+  const { bytes, keyIds, dropped } = about(directory, () => withSignature(nodeCrypto, documents, signature));
+  replaceFile(join(directory, 'signature.yaml'), bytes);
+  if (dropped.length > 0)
+    reporter.warn(`${directory} changed since ${dropped.join(', ')} signed: they have to sign again`);
+  return { ...signed, signed_by: keyIds };
+}
+
+/** Fills in and signs the build's record: `draft`, or else the directory's own provenance.yaml. */
+export async function signProvenance(
+  directory: string,
+  signatory: Signatory,
+  reporter: Reporter,
+  draft?: Uint8Array,
+): Promise<Signed & Pick<ProvenanceRecord, 'output'>> {
+  const { documents, signed } = await prepare(directory, signatory, reporter);
+  const record = draft ?? documents.provenance;
+  if (!record) {
+    const hint = 'Describe the build there first. The least is format_version: "1.0" and builder: {host: NAME}.';
+    throw inputError('usage', `${directory} has no ${PROVENANCE_FILE}`, hint);
+  }
+  const { key, certificate } = signatory;
+  const bytes = about(directory, () => signedProvenance(nodeCrypto, documents, record, key, certificate));
+  replaceFile(join(directory, PROVENANCE_FILE), bytes);
+  return { ...signed, output: outputOf(nodeCrypto, documents) };
+}
+
+async function prepare(
+  directory: string,
+  { key, certificate }: Signatory,
+  reporter: Reporter,
+): Promise<{ documents: PackageDocuments; signed: Signed }> {
+  if (!statSync(directory).isDirectory()) {
+    throw inputError('usage', `${directory} is not a package directory`, 'Sign the directory, then `axiom pack` it.');
+  }
+  const { documents, warnings } = await readPackage(directory, reporter);
+  for (const warning of warnings) reporter.warn(`${directory}: ${warning}`);
+  const { name, version } = about(directory, () => parseMetadata(documents));
+  const { id, content } = identify(nodeCrypto, documents);
+  // Only a warning: an offline machine's clock may be wrong, and it is the importer who decides.
+  const breach = certificate && breachOf(certificate, name, new Date());
+  if (breach) reporter.warn(`${directory}: a store will not count this signature: ${breach.message}`);
+  return { documents, signed: { id, name, version, content, path: directory, key_id: key.id } };
+}
