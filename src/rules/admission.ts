@@ -93,7 +93,9 @@ export function addsEvidence(state: State, stored: PackageRow, copy: Admission):
   if (!standingOf(stored, state.keys).usable) return true;
   if (copy.unsigned && !stored.unsigned) return false;
   const hasNewSigner = copy.signers.some(({ key_id }) => !stored.signers.some((signer) => signer.key_id === key_id));
-  return hasNewSigner || (copy.blobs.provenance !== undefined && copy.blobs.provenance !== stored.blobs.provenance);
+  const hasNewProvenance = copy.blobs.provenance !== undefined && copy.blobs.provenance !== stored.blobs.provenance;
+  // Anybody can attach unsigned provenance, so it never displaces what a trusted key signed.
+  return hasNewSigner || (hasNewProvenance && (copy.provenance?.signer !== undefined || !stored.provenance?.signer));
 }
 
 /** Were an unsigned copy to replace a signed one, no revocation could reach the package any more. */
