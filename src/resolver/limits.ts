@@ -33,7 +33,7 @@ export const LIMIT_FLAGS = {
   max_sat_clauses: 'max-sat-clauses',
 } as const satisfies Record<LimitName, string>;
 
-/** Only for checking a solution, which takes little search. */
+/** Only for checking a solution, which takes no search. */
 export const NO_LIMITS: Limits = {
   max_resolution_time_ms: Infinity,
   max_memory_bytes: Infinity,

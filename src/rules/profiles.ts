@@ -1,15 +1,15 @@
+import { packageLabel } from '../events/catalogue/packages.js';
 import type { Lock } from '../events/catalogue/profiles.js';
 import type { Requirement } from '../packages/constraint.js';
 import type { PackageRow } from '../projections/packages.js';
 import type { ProfileRow } from '../projections/profiles.js';
 import type { State } from '../projections/state.js';
 import { type Candidate, type CandidateSource, indexByName } from '../resolver/candidate.js';
-import { NO_LIMITS } from '../resolver/limits.js';
+import { faultInSolution } from '../resolver/check-solution.js';
 import { type Resolution, resolve, type ResolveRequest } from '../resolver/resolve.js';
 import { standingOf } from '../trust/standing.js';
 import { about, defineErrors, Exit, inputError } from '../validation/errors.js';
 import { didYouMean } from '../validation/suggest.js';
-import { abridge } from '../validation/text.js';
 import { usablePackages } from './usable-packages.js';
 
 export const profileError = defineErrors({
@@ -61,16 +61,17 @@ export function lockOf({ packages }: Resolution): Lock {
 
 /** The rule for a lock, whoever chose it: its packages are usable, meet the profile together, and none is a stray. */
 export function assertLockHolds(state: State, { name, packages, lock = [] }: ProfileRow): void {
-  const rows = usablePackages(state, lock);
-  const index = indexByName(rows.map((row) => candidateOf(state, row)));
-  const request = { requirements: packages, locked: lock, limits: NO_LIMITS, now: () => 0 };
-  const solution = about(`profile ${name}`, () => resolve(request, { candidatesFor: (each) => index.get(each) ?? [] }));
-  const describe = (entry: Lock[number]): string => `${entry.name} ${entry.version} ${entry.revision} ${entry.id}`;
-  const needed = new Set(lockOf(solution).map(describe));
-  const strays = lock.filter((entry) => !needed.delete(describe(entry))).map((entry) => entry.name);
-  if (strays.length === 0) return;
-  const message = `the lock of profile ${name} holds what the profile does not call for: ${abridge(strays)}`;
-  throw profileError('lock_invalid', message, `Run \`axiom resolve ${name}\`.`);
+  const chosen = usablePackages(state, lock).map((row) => candidateOf(state, row));
+  const mislabelled = lock.find((entry, index) => packageLabel(entry) !== packageLabel(chosen[index] ?? entry));
+  const fault = mislabelled
+    ? `${mislabelled.id} is not ${packageLabel(mislabelled)}`
+    : faultInSolution(packages, chosen);
+  if (fault === undefined) return;
+  throw profileError(
+    'lock_invalid',
+    `the lock of profile ${name} is wrong: ${fault}`,
+    `Run \`axiom resolve ${name}\`.`,
+  );
 }
 
 function assertHolds(profile: string, held: readonly { name: string }[], wanted: readonly string[]): void {

@@ -37,7 +37,7 @@ describe('the rule for a recorded lock', () => {
   };
   for (const [fault, lock] of Object.entries(locks)) {
     it(`refuses ${fault}`, () => {
-      expect(failureOf(() => check(lock)).code).to.be.oneOf(['no_solution', 'lock_invalid']);
+      expect(failureOf(() => check(lock)).code).to.equal('lock_invalid');
     });
   }
 });

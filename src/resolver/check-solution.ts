@@ -1,0 +1,26 @@
+import { formatRequirement, type Requirement } from '../packages/constraint.js';
+import { Budget } from './budget.js';
+import { type Candidate, indexByName } from './candidate.js';
+import { NO_LIMITS } from './limits.js';
+import { buildProblem } from './problem.js';
+
+/** Why these packages, all together, are no solution. It does not search, so a forged lock cannot make it hang. */
+export function faultInSolution(
+  requirements: readonly Requirement[],
+  chosen: readonly Candidate[],
+): string | undefined {
+  const names = new Set<string>();
+  for (const { name } of chosen) {
+    if (names.has(name)) return `it holds ${name} twice`;
+    names.add(name);
+  }
+  const index = indexByName(chosen);
+  const source = { candidatesFor: (name: string) => index.get(name) ?? [] };
+  const { rules, versions } = buildProblem(requirements, source, new Budget(NO_LIMITS, () => 0));
+  for (const rule of rules) {
+    if ('other' in rule) return `${rule.from.candidate.name} excludes ${rule.other.candidate.name}`;
+    if ('need' in rule && rule.need.options.length === 0) return `it lacks ${formatRequirement(rule.need)}`;
+  }
+  const stray = chosen.find(({ name }) => !versions.has(name));
+  return stray && `nothing needs ${stray.name}`;
+}
