@@ -1,0 +1,65 @@
+import { Flags } from '@oclif/core';
+
+import type { ConflictPolicy } from '../events/catalogue/environments.js';
+import type { Context } from '../operations/context.js';
+import { type EditedEnvironment, editedProfile, editEnvironment, type EnvironmentEdit } from '../operations/install.js';
+import { applySolving } from '../operations/solving.js';
+import { type LockSummary, summarizeLock } from '../projections/profiles.js';
+import type { SolveOptions } from '../rules/profiles.js';
+import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
+import { describeChanges } from './profile-lines.js';
+import { type LimitFlags, limitFlags, readLimits } from './resolver-flags.js';
+
+export const environmentFlags = {
+  env: Flags.string({ summary: 'The environment.', helpValue: 'NAME', required: true }),
+  'conflict-policy': Flags.option({
+    options: ['error', 'priority'] as const,
+    summary: 'As for realize. Default: what the environment was last built with.',
+  })(),
+  'dry-run': dryRunFlag,
+  ...limitFlags,
+};
+
+interface EnvironmentFlags extends MutationFlags, LimitFlags {
+  env: string;
+  'conflict-policy'?: ConflictPolicy;
+}
+
+export interface EnvironmentReport extends Pick<EditedEnvironment, 'profile' | 'generation' | 'changes' | 'cycles'> {
+  name: string;
+  resolved: LockSummary;
+  dry_run: boolean;
+}
+
+/** What `install`, `remove` and `upgrade` share. */
+export abstract class EnvironmentCommand extends MutatingCommand {
+  static override strict = false;
+
+  protected async edit(
+    context: Context,
+    flags: EnvironmentFlags,
+    { upgrade, ...requests }: Pick<EnvironmentEdit, 'add' | 'remove'> & Pick<SolveOptions, 'upgrade'>,
+  ): Promise<EnvironmentReport> {
+    const { env } = flags;
+    const edit = { ...requests, env, conflictPolicy: flags['conflict-policy'] };
+    const dryRun = Boolean(flags['dry-run']);
+    const { profile, generation, lock, changes, cycles } = await applySolving(
+      context,
+      { dryRun },
+      {
+        options: { ...readLimits(flags), upgrade },
+        profile: (state) => editedProfile(state, edit),
+        decide: (change, options) => editEnvironment(change, edit, options),
+      },
+    );
+    const stays = lock.filter(({ name }) => edit.remove?.includes(name));
+    for (const { name } of stays) context.reporter.warn(`${name} stays in ${env}, because something there needs it`);
+
+    const done = dryRun ? `Would change ${env}:` : `Realized ${env}, generation ${generation}:`;
+    return this.report(
+      { name: env, profile, generation, resolved: summarizeLock(lock), changes, cycles, dry_run: dryRun },
+      generation === undefined && changes.length === 0 ? `The packages in ${env} stay as they are.` : done,
+      describeChanges(changes, cycles),
+    );
+  }
+}
