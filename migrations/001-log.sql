@@ -2,6 +2,10 @@
 CREATE TABLE events (seq INTEGER PRIMARY KEY, record TEXT NOT NULL);
 CREATE TABLE blobs (digest TEXT PRIMARY KEY, bytes BLOB NOT NULL);
 
+-- Derived from the log: its Merkle tree, and the one checkpoint that the last commit signed over it.
+CREATE TABLE merkle_nodes (position INTEGER PRIMARY KEY, hash BLOB NOT NULL);
+CREATE TABLE checkpoint (note TEXT NOT NULL);
+
 CREATE TRIGGER events_refuse_update BEFORE UPDATE ON events
 BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
 

@@ -1,4 +1,5 @@
 import { utf8 } from '../validation/bytes.js';
+import { isObject } from './body.js';
 
 /** RFC 8785: keys sorted by UTF-16 code unit, no white space, and ECMAScript's own numbers and strings. */
 export function canonicalJson(value: unknown): string {
@@ -14,6 +15,29 @@ export function canonicalJson(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.replace(/\p{Cs}/gu, '\ufffd'));
   if (value === null || typeof value === 'boolean' || Number.isFinite(value)) return JSON.stringify(value);
   throw new TypeError(`canonical JSON has no form for this ${typeof value}`);
+}
+
+/** Whether `text` is the canonical form of `value`, which was parsed from it. */
+export function isCanonical(text: string, value: unknown): boolean {
+  try {
+    // The engine's own writer is several times quicker, and differs only in the order of keys and in lone surrogates.
+    if (JSON.stringify(value) === text && hasSortedKeys(value) && !text.includes('\\ud')) return true;
+    return canonicalJson(value) === text;
+  } catch {
+    // A number too large for JSON, or nesting too deep for the stack.
+    return false;
+  }
+}
+
+function hasSortedKeys(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(hasSortedKeys);
+  if (!isObject(value)) return true;
+  let previous = '';
+  for (const key in value) {
+    if (key < previous || !hasSortedKeys(value[key])) return false;
+    previous = key;
+  }
+  return true;
 }
 
 export function canonicalBytes(value: unknown): Uint8Array {

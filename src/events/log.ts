@@ -3,12 +3,19 @@ import type { Database } from 'better-sqlite3';
 import { nodeCrypto } from '../crypto/node.js';
 import { digestOf } from '../crypto/primitives.js';
 import { logError } from './errors.js';
+import { StoredTree } from './tlog/stored-tree.js';
+
+const RECORDS_AT_ONCE = 512;
 
 export const VERIFY_HINT = 'Run `axiom log verify` to see what was altered.';
 
 /** The records and blobs of a store. It checks no signature: that is verification's job. */
 export class EventLog {
-  constructor(private readonly database: Database) {}
+  readonly tree: StoredTree;
+
+  constructor(private readonly database: Database) {
+    this.tree = new StoredTree(database);
+  }
 
   /** The next event's sequence number. */
   size(): number {
@@ -20,6 +27,14 @@ export class EventLog {
     const record = select.pluck().get(seq);
     if (typeof record === 'string') return record;
     throw logError('event_not_found', `there is no event ${seq}`, `The last event is ${this.size() - 1}.`);
+  }
+
+  /** The first `count` records. No query stays open between them, so the caller may write. */
+  *records(count: number): Generator<string> {
+    const sql = 'SELECT CAST(record AS TEXT) FROM events WHERE seq >= ? AND seq < ? ORDER BY seq';
+    const select = this.database.prepare<[number, number], string>(sql).pluck();
+    for (let from = 0; from < count; from += RECORDS_AT_ONCE)
+      yield* select.all(from, Math.min(count, from + RECORDS_AT_ONCE));
   }
 
   /** The blob with this digest, checked against it. */

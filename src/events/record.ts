@@ -25,7 +25,7 @@ export interface Frame {
 export function sealRecord(event: object, sign: (message: Uint8Array) => Uint8Array): string {
   const body = canonicalJson(event);
   const record = `${OPENING}${body}${BEFORE_SIGNATURE}${toBase64(sign(signedMessage(body)))}${CLOSING}`;
-  if (utf8(record).length > MAX_RECORD_BYTES) {
+  if (!fitsRecord(record)) {
     throw logError(
       'record_too_large',
       `an event would be over ${MAX_RECORD_BYTES} bytes`,
@@ -33,6 +33,11 @@ export function sealRecord(event: object, sign: (message: Uint8Array) => Uint8Ar
     );
   }
   return record;
+}
+
+export function fitsRecord(record: string): boolean {
+  // No UTF-16 unit takes more than three bytes, so most records need not be encoded to tell.
+  return record.length * 3 <= MAX_RECORD_BYTES || utf8(record).length <= MAX_RECORD_BYTES;
 }
 
 /** Cuts by position, so that the bytes which are checked are the bytes which are parsed. */

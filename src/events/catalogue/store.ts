@@ -1,8 +1,8 @@
 import * as z from 'zod';
 
 import { encodedKey } from '../../trust/key-record.js';
-import { count } from '../../validation/schema.js';
-import { plural } from '../../validation/text.js';
+import { count, digest } from '../../validation/schema.js';
+import { abridge, plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
 
 /** A path below the store's root. */
@@ -18,6 +18,8 @@ export const storeEvents = [
     dataset: z.string().optional(),
   }),
   defineEvent('log.key_rotated', { log_key: encodedKey }),
+  // `file` is the exact bytes of witnesses.yaml, and is absent once that is deleted.
+  defineEvent('witnesses.changed', { names: z.array(z.string()), blobs: z.strictObject({ file: digest.optional() }) }),
   defineEvent('projections.rebuilt', { rows_corrected: count }),
   defineEvent('command.invoked', { command: z.string(), arguments: z.array(z.string()) }),
   defineEvent('command.refused', refusal),
@@ -26,6 +28,7 @@ export const storeEvents = [
 export const storeDescriptions: Descriptions<typeof storeEvents> = {
   'store.created': ({ origin }) => `created the store ${origin}`,
   'log.key_rotated': () => 'replaced the log key',
+  'witnesses.changed': ({ names }) => `recorded that the log's witnesses are now ${abridge(names) || 'none'}`,
   'projections.rebuilt': ({ rows_corrected }) => `rebuilt the projections, correcting ${plural(rows_corrected, 'row')}`,
   'command.invoked': (data) => `ran axiom ${[data.command, ...data.arguments].join(' ')}`,
   'command.refused': ({ command, message }) => `was refused ${command}: ${message}`,
