@@ -1,0 +1,129 @@
+// A chain cannot show that its tail was cut off, or that its key's holder wrote it anew. Checkpoints kept elsewhere can.
+import type { Primitives } from '../../crypto/primitives.js';
+import { isObject } from '../../events/body.js';
+import { type Checkpoint, checkCheckpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
+import { GrowingTree } from '../../events/tlog/merkle.js';
+import { decoded } from '../../trust/key-id.js';
+import { equalBytes, fromHex } from '../../validation/bytes.js';
+import { plural } from '../../validation/text.js';
+import type { Link } from './chain.js';
+import type { Fault, LogFinding } from './findings.js';
+import type { OwnCheckpoint } from './source.js';
+import { type Cosigning, cosigningsOf, quorumFault, witnessedSize, type WitnessPolicy } from './witnesses.js';
+
+export interface NamedCheckpoint {
+  name: string;
+  checkpoint: Checkpoint;
+}
+
+export interface AnchorOptions {
+  /** Checkpoints that were kept away from the log. It has to extend each one. */
+  checkpoints?: readonly NamedCheckpoint[];
+  witnesses?: WitnessPolicy;
+}
+
+export interface Anchor {
+  name: string;
+  /** How many events it covers. */
+  size: number;
+  witnesses: Cosigning[];
+}
+
+interface Claim extends NamedCheckpoint {
+  weight: OwnCheckpoint['weight'] | 'anchor';
+  /** The log's own root at that size, and the keys that could have signed for it. */
+  found?: { root: Uint8Array; keys: Uint8Array[] };
+}
+
+/** Follows a log, and then holds it against checkpoints. */
+export class Anchors {
+  origin: string | undefined;
+  /** Every key that the log has had, oldest first. */
+  readonly keys: Uint8Array[] = [];
+  private readonly claims: Claim[] = [];
+  private readonly unreadable: string[] = [];
+  private readonly sizes: Set<number>;
+  private readonly lastSize: number;
+  private readonly tree: GrowingTree;
+
+  constructor(
+    private readonly crypto: Primitives,
+    own: readonly OwnCheckpoint[],
+    private readonly options: AnchorOptions,
+  ) {
+    for (const named of options.checkpoints ?? []) this.claims.push({ ...named, weight: 'anchor' });
+    for (const { name, note, weight } of own.filter(({ weight }) => weight !== 'cosigned' || options.witnesses)) {
+      const checkpoint = parseCheckpoint(note);
+      if (checkpoint) this.claims.push({ name, checkpoint, weight });
+      else if (weight !== 'evidence') this.unreadable.push(name);
+    }
+    this.sizes = new Set(this.claims.map(({ checkpoint }) => checkpoint.size));
+    this.lastSize = Math.max(0, ...this.sizes);
+    this.tree = new GrowingTree(crypto);
+  }
+
+  follow({ seq, hash, key, body: { type, data } }: Link): void {
+    if ((seq === 0 || type === 'log.key_rotated') && isObject(data)) {
+      this.origin ??= String(data.origin);
+      this.keys.push(decoded(String(data.log_key)));
+    }
+    if (seq >= this.lastSize) return;
+    this.tree.add(fromHex(hash) ?? new Uint8Array());
+    if (!this.sizes.has(seq + 1)) return;
+    const found = { root: this.tree.root(), keys: [key, ...this.keys.slice(-1)] };
+    for (const claim of this.claims) if (claim.checkpoint.size === seq + 1) claim.found = found;
+  }
+
+  /** `isWhole` is false where the log broke off after `size` events, so that what lies beyond cannot be judged. */
+  judge(size: number, isWhole: boolean): { anchors: Anchor[]; witnessed?: number; findings: LogFinding[] } {
+    const findings = this.unreadable.map((name): LogFinding => ({
+      code: 'checkpoint_invalid',
+      seq: 0,
+      message: `${name} is not a signed checkpoint`,
+    }));
+    const held: (Anchor & Pick<Claim, 'weight'>)[] = [];
+    const policy = this.options.witnesses;
+    for (const claim of this.claims.filter(({ checkpoint }) => isWhole || checkpoint.size <= size)) {
+      const { name, checkpoint, weight } = claim;
+      const seq = Math.max(0, Math.min(size, checkpoint.size - 1));
+      const fault = this.faultOf(claim, size);
+      const { cosignings, forged } = cosigningsOf(this.crypto, claim, policy);
+      if (!fault) held.push({ name, size: checkpoint.size, witnesses: cosignings, weight });
+      else if (weight !== 'evidence' || this.isSigned(claim)) findings.push({ ...fault, seq });
+      if (!fault && forged) findings.push({ ...forged, seq });
+    }
+    const witnessed = policy && witnessedSize(held, policy);
+    if (policy && witnessed === 0 && isWhole) findings.push({ ...quorumFault(held, policy), seq: 0 });
+    const anchors = held
+      .filter(({ weight, witnesses }) => weight === 'anchor' || (witnessed && witnesses.length > 0))
+      .map(({ name, size: covered, witnesses, weight }) => ({
+        name,
+        size: weight === 'anchor' ? covered : Math.min(covered, witnessed ?? 0),
+        witnesses,
+      }));
+    return { anchors, witnessed, findings };
+  }
+
+  private faultOf(claim: Claim, size: number): Fault | undefined {
+    const { name, checkpoint, found } = claim;
+    const invalid = (cause: string): Fault => ({ code: 'checkpoint_invalid', message: `${name} ${cause}` });
+    if (checkpoint.origin !== this.origin)
+      return { code: 'checkpoint_foreign', message: `${name} is of the log ${checkpoint.origin}, not ${this.origin}` };
+    if (this.keys.some((key) => checkCheckpoint(this.crypto, checkpoint, key) === 'forged'))
+      return invalid('is not what the log key signed');
+    if (checkpoint.size === 0) return invalid('covers no event');
+
+    // The lost or other history may hold a rotation, so a key that this log never had is no proof of forgery.
+    const caveat = this.isSigned(claim) ? '' : ' (no key of this log signed it, so check where it came from)';
+    const covered = plural(checkpoint.size, 'event');
+    if (!found)
+      return { code: 'log_truncated', message: `the log ends after ${size}, but ${name} covers ${covered}${caveat}` };
+    if (!equalBytes(found.root, checkpoint.root))
+      return { code: 'log_forked', message: `the log's first ${covered} are not those of ${name}${caveat}` };
+    return this.isSigned(claim, found.keys) ? undefined : invalid('is not signed by the key that was in force');
+  }
+
+  private isSigned({ checkpoint }: Claim, keys = this.keys): boolean {
+    return keys.some((key) => checkCheckpoint(this.crypto, checkpoint, key) === 'signed');
+  }
+}

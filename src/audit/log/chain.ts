@@ -1,0 +1,102 @@
+// What can be said of a record from the records before it, short of checking its signature.
+import type { Primitives } from '../../crypto/primitives.js';
+import { isPrimeOrderPoint } from '../../crypto/weak-keys.js';
+import { isEventType } from '../../events/catalogue.js';
+import { blobsNamedBy, type Body, isObject, parseBody } from '../../events/body.js';
+import { fitsRecord, type Frame, NO_PREVIOUS, recordHash, splitRecord } from '../../events/record.js';
+import { equalBytes, fromBase64 } from '../../validation/bytes.js';
+import { truncate } from '../../validation/text.js';
+import type { Fault } from './findings.js';
+import type { RawRecord } from './source.js';
+
+/** A record that fits its place in the chain. */
+export interface Link {
+  seq: number;
+  record: string;
+  hash: string;
+  frame: Frame;
+  body: Body;
+  blobs: readonly string[];
+  /** The key that has to have signed it. */
+  key: Uint8Array;
+}
+
+export interface Break extends Fault {
+  /** Where the fault may be no more than a changed byte, the signature that would show that. */
+  signed?: Pick<Link, 'frame' | 'key'>;
+}
+
+export class Chain {
+  size = 0;
+  /** The key that signs the next record. */
+  key: Uint8Array | undefined;
+  private head = NO_PREVIOUS;
+
+  constructor(
+    private readonly crypto: Primitives,
+    private readonly pinnedKey?: Uint8Array,
+  ) {}
+
+  add(record: RawRecord): Link | Break {
+    const seq = this.size;
+    if (typeof record !== 'string') return malformed(seq, 'is not UTF-8');
+    if (!fitsRecord(record)) return malformed(seq, 'is too long');
+    const frame = splitRecord(record);
+    if (!frame) return malformed(seq, record.endsWith('\r') ? 'ends in a carriage return' : 'is not a record');
+    const body = parseBody(frame.body);
+    if (!body) return malformed(seq, 'does not hold a JSON object');
+
+    const misplaced = this.placeFault(body);
+    if (misplaced) return misplaced;
+    const namesKey = body.type === 'store.created' || body.type === 'log.key_rotated';
+    const nextKey = namesKey ? logKeyOf(body) : this.key;
+    const key = this.key ?? nextKey;
+    const blobs = blobsNamedBy(body);
+    const fault = this.formatFault(body);
+    if (fault || !blobs || !key || !nextKey) {
+      const other = blobs ? weakKey(seq) : malformed(seq, 'names its blobs wrongly');
+      return { ...(fault ?? other), signed: key && { frame, key } };
+    }
+    if (seq === 0 && this.pinnedKey && !equalBytes(key, this.pinnedKey))
+      return { code: 'log_key_mismatch', message: 'the log does not start with the pinned key' };
+
+    this.head = recordHash(this.crypto, record);
+    this.key = nextKey;
+    this.size++;
+    return { seq, record, hash: this.head, frame, body, blobs, key };
+  }
+
+  private placeFault({ seq, prev }: Body): Fault | undefined {
+    if (seq !== this.size) {
+      const found = typeof seq === 'number' ? `one numbered ${seq}` : 'one with no number';
+      return { code: 'sequence_broken', message: `where event ${this.size} belongs there is ${found}` };
+    }
+    if (prev === this.head) return undefined;
+    return { code: 'chain_broken', message: `event ${this.size} does not carry the hash of what comes before it` };
+  }
+
+  private formatFault({ v, type, time }: Body): Fault | undefined {
+    const seq = this.size;
+    const unknown = (what: string, value: unknown): string =>
+      `event ${seq} has ${what} ${truncate(JSON.stringify(value ?? null), 100)}, which this version of Axiom does not know`;
+    if (v !== 1) return { code: 'unknown_version', message: unknown('format version', v) };
+    if (typeof type !== 'string' || !isEventType(type))
+      return { code: 'unknown_event_type', message: unknown('the type', type) };
+    if ((type === 'store.created') !== (seq === 0)) return malformed(seq, `is ${type}, but a log has one beginning`);
+    return typeof time === 'string' ? undefined : malformed(seq, 'has no time');
+  }
+}
+
+/** Under a weak key, one signature would vouch for any record. */
+export function logKeyOf({ data }: Body): Uint8Array | undefined {
+  const key = isObject(data) && typeof data.log_key === 'string' ? fromBase64(data.log_key) : undefined;
+  return key && isPrimeOrderPoint(key) ? key : undefined;
+}
+
+function weakKey(seq: number): Fault {
+  return { code: 'log_key_invalid', message: `event ${seq} does not name a sound log key` };
+}
+
+function malformed(seq: number, cause: string): Fault {
+  return { code: 'record_malformed', message: `event ${seq} ${cause}` };
+}

@@ -1,0 +1,109 @@
+import { closeSync, fstatSync, openSync, readSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+
+import { nodeCrypto } from '../../crypto/node.js';
+import { logError } from '../../events/errors.js';
+import { blobPath, CHECKPOINT_PATH } from '../../events/tlog/tiles.js';
+import { statOf } from '../../store/durable.js';
+import { Layout } from '../../store/layout.js';
+import { Store } from '../../store/store.js';
+import { inputError } from '../../validation/errors.js';
+import { readInputFile } from '../../validation/files.js';
+import { KiB } from '../../validation/numbers.js';
+import { looksLikeUrl } from '../../validation/url.js';
+import { ExportSource } from './export-source.js';
+import { type LogSource, MAX_BLOB_BYTES } from './source.js';
+import { readAt, Spool } from './spool.js';
+import { storeSource } from './store-source.js';
+import { tilesSource } from './tiles-source.js';
+
+const SQLITE_MAGIC = 'SQLite format 3\0';
+
+export interface SourceOptions {
+  /** The certificate file of a private authority, for an HTTPS address. */
+  ca?: string;
+}
+
+/** An export, a store's root, or published tiles in a folder or at an HTTPS address. By default, this store. */
+export async function openLogSource(
+  source: string | undefined,
+  layout: Layout,
+  options: SourceOptions = {},
+): Promise<LogSource> {
+  if (source === undefined) return openStore(layout);
+  if (source === '') throw inputError('usage', 'the source is empty', 'Name a log, or leave the source out.');
+  if (looksLikeUrl(source)) {
+    const { remoteFiles } = await import('./remote-files.js');
+    return tilesSource(nodeCrypto, remoteFiles(source, options.ca));
+  }
+  if (!statSync(source).isDirectory()) return openFile(source);
+  const isPublished = statOf(join(source, CHECKPOINT_PATH)) ?? statOf(join(source, 'tile'));
+  return isPublished && !statOf(join(source, 'log')) ? openFolder(source) : openStore(new Layout(source));
+}
+
+export async function withLogSource<Result>(
+  source: string | undefined,
+  layout: Layout,
+  read: (source: LogSource) => Promise<Result>,
+  options?: SourceOptions,
+): Promise<Result> {
+  const opened = await openLogSource(source, layout, options);
+  try {
+    return await read(opened);
+  } finally {
+    opened.close();
+  }
+}
+
+function openStore(layout: Layout): LogSource {
+  const store = new Store(layout);
+  try {
+    return { ...storeSource(store), close: () => store.close() };
+  } catch (error) {
+    store.close();
+    throw error;
+  }
+}
+
+function openFile(path: string): LogSource {
+  const fd = openSync(path, 'r');
+  if (!fstatSync(fd).isFile()) return spooled(path, fd);
+  if (Buffer.from(readAt(fd, 0, SQLITE_MAGIC.length)).toString() !== SQLITE_MAGIC) {
+    return new ExportSource(
+      path,
+      (offset, length) => readAt(fd, offset, length),
+      () => closeSync(fd),
+    );
+  }
+  closeSync(fd);
+  const folder = dirname(resolve(path));
+  if (basename(path) === 'events.db' && basename(folder) === 'log') return openStore(new Layout(dirname(folder)));
+  throw logError('no_log', `${path} is a database`, 'Put it at DIR/log/events.db, and name DIR.');
+}
+
+/** A pipe can be read only once, and blobs are read again. */
+function spooled(path: string, fd: number): LogSource {
+  const spool = new Spool();
+  const chunk = Buffer.allocUnsafe(64 * KiB);
+  try {
+    for (let length = readSync(fd, chunk); length > 0; length = readSync(fd, chunk))
+      spool.append(chunk.subarray(0, length));
+  } finally {
+    closeSync(fd);
+  }
+  return new ExportSource(path, spool.read, spool.close);
+}
+
+function openFolder(folder: string): Promise<LogSource> {
+  // Anything but a file, such as a pipe that would never end, counts as missing.
+  const read = (path: string, limit: number): Uint8Array | undefined =>
+    statOf(join(folder, path)) && statSync(join(folder, path), { throwIfNoEntry: false })?.isFile()
+      ? readInputFile(join(folder, path), limit)
+      : undefined;
+  return tilesSource(nodeCrypto, {
+    name: folder,
+    read: (path, limit) => Promise.resolve(read(path, limit)),
+    blob: (digest) => read(blobPath(digest), MAX_BLOB_BYTES),
+    close: () => undefined,
+  });
+}

@@ -1,0 +1,47 @@
+import { blobPath } from '../../events/tlog/tiles.js';
+import { readCa } from '../../net/ca.js';
+import { getBytes } from '../../net/client.js';
+import { errorCode } from '../../validation/errors.js';
+import { parseUrl, publicUrl, urlInside } from '../../validation/url.js';
+import { MAX_BLOB_BYTES } from './source.js';
+import { Spool } from './spool.js';
+import type { PublishedFiles } from './tiles-source.js';
+
+const BLOBS_AT_ONCE = 6;
+
+/** A published log at an HTTPS address. Each blob is fetched once, and waits on disk. */
+export function remoteFiles(address: string, caFile: string | undefined): PublishedFiles {
+  const base = parseUrl(address, 'the source');
+  const ca = caFile === undefined ? undefined : readCa(caFile);
+  const spool = new Spool();
+  const closing = new AbortController();
+  const places = new Map<string, [offset: number, length: number]>();
+
+  const read = (path: string, maxBytes: number): Promise<Uint8Array | undefined> =>
+    getBytes(urlInside(base, path), { maxBytes, ca, signal: closing.signal }).catch((error: unknown) => {
+      if (errorCode(error) === 'http_not_found') return undefined;
+      throw error;
+    });
+  const drain = async (queue: string[]): Promise<void> => {
+    for (let digest = queue.pop(); digest !== undefined; digest = queue.pop()) {
+      const bytes = await read(blobPath(digest), MAX_BLOB_BYTES);
+      if (bytes && !closing.signal.aborted) places.set(digest, [spool.append(bytes), bytes.length]);
+    }
+  };
+  return {
+    name: publicUrl(base),
+    read,
+    async fetchBlobs(digests) {
+      const queue = digests.filter((digest) => !places.has(digest));
+      await Promise.all(Array.from({ length: BLOBS_AT_ONCE }, () => drain(queue)));
+    },
+    blob(digest) {
+      const place = places.get(digest);
+      return place && spool.read(...place);
+    },
+    close() {
+      closing.abort();
+      spool.close();
+    },
+  };
+}

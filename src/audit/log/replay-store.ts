@@ -1,0 +1,12 @@
+import { nodeCrypto } from '../../crypto/node.js';
+import type { Store } from '../../store/store.js';
+import { assertVerified } from './report.js';
+import { storeSource } from './store-source.js';
+import { type Replay, replayLog, type ReplayOptions } from './verify.js';
+
+/** What an open store's log adds up to. It fails, with exit 3, unless the log verifies. */
+export async function verifiedReplay(store: Store, options: ReplayOptions & { hint?: string } = {}): Promise<Replay> {
+  const replay = await replayLog(nodeCrypto, storeSource(store), options);
+  assertVerified(replay.report, options.hint);
+  return replay;
+}

@@ -1,0 +1,112 @@
+// A store's log, read without any trust in the database: it may be damaged, or made to mislead.
+import type { Database } from 'better-sqlite3';
+
+import { nodeCrypto } from '../../crypto/node.js';
+import { MAX_RECORD_BYTES } from '../../events/record.js';
+import { leafHash } from '../../events/tlog/merkle.js';
+import { formatNote } from '../../events/tlog/note.js';
+import { readCosigned } from '../../store/checkpoints.js';
+import { namingDamage } from '../../store/database.js';
+import type { Store } from '../../store/store.js';
+import { AxiomError, errorMessage } from '../../validation/errors.js';
+import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, type RawRecord, rawRecord } from './source.js';
+
+const ROWS_AT_ONCE = 512;
+
+/**
+ * The log as long as it is now. Each batch is a read of its own, so a long verification holds up no writer. Closing
+ * the source leaves the store open.
+ */
+export function storeSource(store: Store): LogSource {
+  const cosigned = readCosigned(store.layout);
+  const { last, evidence } = store.database.transaction(() => ({
+    last: unlessDamaged(store, () => store.log.size() - 1),
+    evidence: unlessDamaged(store, () => disagreeingCheckpoint(store)),
+  }))();
+  const checkpoints: OwnCheckpoint[] = evidence ? [evidence] : [];
+  if (cosigned !== undefined) checkpoints.push({ ...cosigned, weight: 'cosigned' });
+  const sql = `SELECT CAST(bytes AS BLOB) FROM blobs WHERE digest = ? AND octet_length(bytes) <= ${MAX_BLOB_BYTES}`;
+  const selectBlob = unlessDamaged(store, () =>
+    isTable(store.database, 'blobs') ? store.database.prepare<[string], Buffer>(sql).pluck() : undefined,
+  );
+  return {
+    name: store.layout.root,
+    size: last === undefined ? undefined : last + 1,
+    checkpoints,
+    batches: () => batchesOf(store, last ?? Number.MAX_SAFE_INTEGER),
+    blob: (digest) => unlessDamaged(store, () => selectBlob?.get(digest)),
+    close: () => undefined,
+  };
+}
+
+/** The chain covers everything up to its head, so a checkpoint that ends in that head has nothing to add. */
+function disagreeingCheckpoint(store: Store): OwnCheckpoint | undefined {
+  const { log } = store;
+  const checkpoint = log.tree.checkpoint();
+  if (!checkpoint || checkpoint.size === 0) return undefined;
+  const resumed = unlessDamaged(store, () =>
+    log.tree.resume(checkpoint, leafHash(nodeCrypto, log.record(checkpoint.size - 1))),
+  );
+  return resumed ? undefined : { name: "the store's own checkpoint", note: formatNote(checkpoint), weight: 'evidence' };
+}
+
+function* batchesOf(store: Store, last: number): Generator<Batch> {
+  const { database } = store;
+  let records: RawRecord[] = [];
+  try {
+    if (!isKeyedBySeq(database))
+      return yield { records, fault: { code: 'database_damaged', message: 'the table of events was redefined' } };
+    const bounded = `iif(octet_length(record) <= ${MAX_RECORD_BYTES}, CAST(record AS TEXT), '')`;
+    const select = database
+      .prepare<[number, number], [number, string]>(
+        `SELECT seq, ${bounded} FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ${ROWS_AT_ONCE}`,
+      )
+      .raw();
+    for (let after = -Infinity, expected = 0; after < last; records = []) {
+      let fault: Batch['fault'];
+      for (const [seq, text] of select.iterate(after, last)) {
+        if (seq !== expected) {
+          const message = `where event ${expected} belongs the database has row ${seq}`;
+          fault = { code: 'sequence_broken', message };
+          expected = seq;
+          break;
+        }
+        // SQLite's decoding turns any bad byte into U+FFFD, and so could hide a change.
+        records.push(text.includes('\ufffd') ? exactRecord(database, seq) : text);
+        after = expected++;
+      }
+      if (records.length === 0 && !fault) return;
+      yield { records, fault };
+      if (!Number.isSafeInteger(expected)) return;
+    }
+  } catch (error) {
+    if (!(namingDamage(error, store.layout) instanceof AxiomError)) throw error;
+    yield { records, fault: { code: 'database_damaged', message: `the database is damaged: ${errorMessage(error)}` } };
+  }
+}
+
+function exactRecord(database: Database, seq: number): RawRecord {
+  const select = database.prepare<[number], Buffer>('SELECT CAST(record AS BLOB) FROM events WHERE seq = ?');
+  return rawRecord(select.pluck().get(seq) ?? new Uint8Array());
+}
+
+/** A view could answer each query differently. */
+function isTable(database: Database, name: string): boolean {
+  return database.prepare('SELECT type FROM pragma_table_list(?)').pluck().get(name) === 'table';
+}
+
+/** Without that, two rows could share a number, and another reader be shown the one that was not checked. */
+function isKeyedBySeq(database: Database): boolean {
+  const keys = database.prepare("SELECT name || ' ' || upper(type) FROM pragma_table_info('events') WHERE pk").pluck();
+  const indexes = database.prepare("SELECT count(*) FROM pragma_index_list('events') WHERE origin = 'pk'").pluck();
+  return isTable(database, 'events') && keys.all().join() === 'seq INTEGER' && indexes.get() === 0;
+}
+
+function unlessDamaged<Result>(store: Store, read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (namingDamage(error, store.layout) instanceof AxiomError) return undefined;
+    throw error;
+  }
+}

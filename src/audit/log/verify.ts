@@ -1,0 +1,106 @@
+import type { Primitives } from '../../crypto/primitives.js';
+import type { Projecting } from '../../projections/state.js';
+import { toBase64 } from '../../validation/bytes.js';
+import { type Reporter, silentReporter } from '../../validation/reporter.js';
+import { type AnchorOptions, Anchors } from './anchors.js';
+import { Blobs } from './blobs.js';
+import type { Link } from './chain.js';
+import { Observations } from './findings.js';
+import { Replayer, type ReplayHooks } from './replayer.js';
+import type { LogReport } from './report.js';
+import type { LogSource } from './source.js';
+import { vouchedRecords, type VouchOptions } from './vouch.js';
+
+export interface VerifyOptions extends VouchOptions, AnchorOptions {
+  reporter?: Reporter;
+  /** Sees the records, oldest first, once a signature has vouched for them. */
+  onRecords?: (links: readonly Link[]) => void | Promise<void>;
+}
+
+export type ReplayOptions = VerifyOptions & ReplayHooks;
+
+/** The state that the log adds up to. `blob` reads for as long as the source is open. */
+export interface Replay extends Projecting {
+  /** The last event applied, or -1. */
+  seq: number;
+  report: LogReport;
+}
+
+/** Reads the whole log once. What is wrong with it is a finding, never an exception. */
+export async function verifyLog(
+  crypto: Primitives,
+  source: LogSource,
+  options: VerifyOptions = {},
+): Promise<LogReport> {
+  if (options.full) return (await replayLog(crypto, source, options)).report;
+  return readLog(crypto, source, options, new Blobs(crypto, source), new Observations());
+}
+
+/** As `verifyLog`, and builds the state as far as the log is sound. Look at the report before relying on it. */
+export async function replayLog(crypto: Primitives, source: LogSource, options: ReplayOptions = {}): Promise<Replay> {
+  const [blobs, seen] = [new Blobs(crypto, source), new Observations()];
+  const replayer = new Replayer(crypto, blobs, seen, options);
+  const onRecords = async (links: readonly Link[]): Promise<void> => {
+    await replayer.apply(links);
+    await options.onRecords?.(links);
+  };
+  const report = await readLog(crypto, source, { ...options, onRecords }, blobs, seen);
+  return { state: replayer.state, blob: (digest) => blobs.read(digest), seq: replayer.seq, report };
+}
+
+async function readLog(
+  crypto: Primitives,
+  source: LogSource,
+  options: VerifyOptions,
+  blobs: Blobs,
+  seen: Observations,
+): Promise<LogReport> {
+  const anchors = new Anchors(crypto, source.checkpoints, options);
+  const progress = (options.reporter ?? silentReporter).progress('Verifying the log', 'items', source.size);
+  let last: Link | undefined;
+  let isWhole = true;
+  try {
+    for await (const { links, finding } of vouchedRecords(crypto, source, options)) {
+      for (const link of links) {
+        anchors.follow(link);
+        if (last) noteClock(last, link, seen);
+        last = link;
+      }
+      await blobs.check(links, seen);
+      await options.onRecords?.(links);
+      progress.update(last?.seq ?? 0);
+      if (finding) seen.findings.push(finding);
+      isWhole = !finding;
+    }
+  } finally {
+    progress.finish();
+  }
+
+  const events = last ? last.seq + 1 : 0;
+  const judged = anchors.judge(events, isWhole);
+  const findings = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings];
+  const [firstKey] = anchors.keys;
+  return {
+    ok: findings.length === 0,
+    events,
+    findings,
+    warnings: seen.warnings,
+    full: Boolean(options.full),
+    origin: anchors.origin,
+    first_key: firstKey && toBase64(firstKey),
+    head: last?.hash,
+    anchors: {
+      key: options.key !== undefined && events > 0,
+      checkpoints: judged.anchors,
+      witnessed: judged.witnessed,
+      events_past: events - Math.max(0, ...judged.anchors.map(({ size }) => size)),
+    },
+  };
+}
+
+function noteClock(before: Link, { seq, body }: Link, seen: Observations): void {
+  const [earlier, later] = [String(before.body.time), String(body.time)];
+  // Times of one length sort as text, which is quicker than parsing them.
+  if (earlier.length === later.length ? earlier <= later : !(Date.parse(later) < Date.parse(earlier))) return;
+  seen.warn({ code: 'clock_stepped_back', seq, message: `at event ${seq} the clock went from ${earlier} to ${later}` });
+}
