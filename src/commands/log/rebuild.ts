@@ -1,0 +1,28 @@
+import type { RowDifference } from '../../audit/log/compare-rows.js';
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import { columns } from '../../cli/table.js';
+import { readVerification, verificationFlags } from '../../cli/verification.js';
+import { countRows, rebuildProjections } from '../../operations/rebuild.js';
+import { plural } from '../../validation/text.js';
+
+export default class LogRebuild extends MutatingCommand {
+  static override summary = 'Verify the log, and make every projection and the Merkle tree from it again.';
+  static override examples = ['axiom log rebuild', 'axiom log rebuild --key log.pub --checkpoint monday.checkpoint'];
+  static override flags = verificationFlags;
+
+  async run(): Promise<{ rows_corrected: number; differences: RowDifference[] }> {
+    const { flags } = await this.parse(LogRebuild);
+    const context = await this.writeContext(flags);
+    const differences = await rebuildProjections(context, await readVerification(context, flags));
+    const rows_corrected = countRows(differences);
+    const byTable = [...new Set(differences.map(({ table }) => table))].map((name) => [
+      `  ${name}`,
+      plural(countRows(differences.filter(({ table }) => table === name)), 'row'),
+    ]);
+    const outcome =
+      rows_corrected === 0
+        ? 'The projections already match the log. Nothing was changed.'
+        : `Rebuilt the projections from the log, correcting ${plural(rows_corrected, 'row')}:`;
+    return this.report({ rows_corrected, differences }, outcome, columns(byTable));
+  }
+}

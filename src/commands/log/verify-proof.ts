@@ -1,0 +1,46 @@
+import { Args, Flags } from '@oclif/core';
+
+import { checkProof, type ProofReport } from '../../audit/log/check-proof.js';
+import { AxiomCommand } from '../../cli/base-command.js';
+import { readLogKey, readText, readWitnessPolicy, witnessFlags } from '../../cli/verification.js';
+import { nodeCrypto } from '../../crypto/node.js';
+import { describeEvent, type LogEvent, logEvent } from '../../events/catalogue.js';
+import { parseBody } from '../../events/body.js';
+import { logError } from '../../events/errors.js';
+import { splitRecord } from '../../events/record.js';
+import { parseProof } from '../../events/tlog/proof.js';
+import { formatTime } from '../../validation/time.js';
+
+export default class LogVerifyProof extends AxiomCommand {
+  static override summary = 'Check, offline and with no store, that a record is in a log.';
+  static override examples = ['axiom log verify-proof 42.tlog-proof --record 42.record --key log.pub'];
+  static override args = { proof: Args.string({ description: 'What `axiom log prove` wrote.', required: true }) };
+  static override flags = {
+    record: Flags.string({ summary: 'The record: its line of an export.', helpValue: 'FILE', required: true }),
+    key: Flags.string({ summary: "The log's key: log/log.pub, or a verifier key.", helpValue: 'PUB', required: true }),
+    ...witnessFlags,
+  };
+
+  async run(): Promise<ProofReport & { event?: LogEvent }> {
+    const { args, flags } = await this.parse(LogVerifyProof);
+    await this.context(flags);
+    const proof = parseProof(readText(args.proof));
+    if (!proof) throw logError('proof_malformed', `${args.proof} is not a proof`, 'Give what `axiom log prove` wrote.');
+    const record = readText(flags.record).slice(0, -1);
+    const options = { key: await readLogKey(flags.key), witnesses: readWitnessPolicy(flags) };
+    const report = checkProof(nodeCrypto, proof, record, options);
+    if (!report.ok)
+      return this.verdict(report, ...report.findings.map(({ code, message }) => `FAILED: ${message} [${code}]`));
+
+    const event = logEvent.safeParse(parseBody(splitRecord(record)?.body ?? '')).data;
+    return this.verdict(
+      { ...report, event },
+      `Verified: the record is event ${report.seq} of the ${report.size} that ${report.origin} signed for.`,
+      event ? `  ${formatTime(event.time)}  ${event.actor.user}@${event.actor.host} ${describeEvent(event)}` : [],
+      report.witnesses.map(({ name, time }) => `Cosigned by ${name} at ${formatTime(time)}.`),
+      options.witnesses
+        ? []
+        : 'No witness was asked for (--witness), so the log may have shown others another history.',
+    );
+  }
+}
