@@ -3,12 +3,14 @@ import type { Primitives } from '../../crypto/primitives.js';
 import { canonicalJson } from '../../events/canonical-json.js';
 import { type Events, handle, type Handlers, type LogEvent } from '../../events/catalogue.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
-import { type Lock, lock } from '../../events/catalogue/profiles.js';
+import { type Lock, lock, requirements } from '../../events/catalogue/profiles.js';
 import { currentGeneration, findGeneration } from '../../projections/environments.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { Projecting, State } from '../../projections/state.js';
 import { assertMayReplace, assertOwnFolder, decideAdmission, documentsOf } from '../../rules/admission.js';
 import { neededPackages } from '../../rules/garbage.js';
+import { assertLockHolds } from '../../rules/profiles.js';
+import { trustReviews } from '../../rules/trust.js';
 import { storedPackages, usablePackages } from '../../rules/usable-packages.js';
 import { AxiomError } from '../../validation/errors.js';
 import { parseJson } from '../../validation/schema.js';
@@ -23,6 +25,7 @@ interface Case extends Projecting {
 type Objection = string | undefined | void;
 
 const rules: Handlers<Case, Objection> = {
+  ...trustReviews,
   'package.imported': judgeAdmission,
   'package.resigned': judgeAdmission,
   'package.healed': judgeAdmission,
@@ -89,10 +92,14 @@ function judgeProfile(
   { type, data, seq }: Events['profile.created' | 'profile.changed' | 'profile.resolved' | 'profile.rolled_back'],
   { state, blob }: Case,
 ): Objection {
-  if (data.blobs.lock === undefined) return undefined;
-  const entries = parseJson(blob(data.blobs.lock), lock, `the lock of event ${seq}`);
+  const { name, resolved, blobs } = data;
+  const entries = blobs.lock === undefined ? [] : parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`);
+  if (resolved) {
+    const packages = parseJson(blob(blobs.profile), requirements, `the profile of event ${seq}`);
+    return assertLockHolds(state, { name, packages, lock: entries, resolved, seq });
+  }
   // An edit carries the old lock along, whatever has been revoked since.
-  const isCarried = type === 'profile.changed' && isSameLock(entries, state.profiles.get(data.name)?.lock ?? []);
+  const isCarried = type === 'profile.changed' && isSameLock(entries, state.profiles.get(name)?.lock ?? []);
   return isCarried ? undefined : unusable(state, entries);
 }
 

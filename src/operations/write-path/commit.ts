@@ -13,6 +13,7 @@ import { storeOf } from '../../projections/store.js';
 import { currentCheckpoint, signedCheckpoint } from '../../store/checkpoints.js';
 import { storeError } from '../../store/errors.js';
 import { type LogKey, nextLogKeyPath, readLogKey } from '../../store/log-key.js';
+import { restoreSchema } from '../../store/schema.js';
 import { saveState } from '../../store/stored-state.js';
 import { decoded } from '../../trust/key-id.js';
 import type { Change } from './change.js';
@@ -45,6 +46,7 @@ export function seal(change: Change, key: LogKey, head = NO_PREVIOUS): (database
   const { origin, log_key } = storeOf(state);
 
   return (database) => {
+    if (state.store.isWhole && from > 0) restoreSchema(database);
     const log = new EventLog(database);
     const tree = state.store.isWhole
       ? regrowTree(log, from, head)
