@@ -27,7 +27,7 @@ export const certificateTerms = z.strictObject({
 });
 export type CertificateTerms = z.infer<typeof certificateTerms>;
 
-export const certificate = certificateTerms.extend({ signature: z.string() });
+export const certificate = certificateTerms.extend({ signature: z.string().min(1, 'it is empty') });
 export type Certificate = z.infer<typeof certificate>;
 
 export function certifiedBytes(terms: CertificateTerms): Uint8Array {

@@ -1,0 +1,41 @@
+import { trustError } from '../trust/errors.js';
+import { parseProvenance, type ProvenanceRecord } from '../trust/provenance.js';
+import type { DetachedSignature } from '../trust/signatures.js';
+import type { SigningKey } from '../trust/signing-key.js';
+import { dsseEnvelope, slsaStatement } from '../trust/slsa.js';
+import { about, AxiomError, Exit } from '../validation/errors.js';
+import type { Context } from './context.js';
+import { type CheckedPackage, type Demand, type Finding, verifyProvenance } from './verify-packages.js';
+
+export interface ShownProvenance {
+  package: CheckedPackage;
+  record: ProvenanceRecord;
+  signature?: DetachedSignature;
+  findings: Finding[];
+}
+
+/** The record of a path, or else of the newest stored package that `target` means. */
+export async function showProvenance(context: Context, target: string, demand: Demand): Promise<ShownProvenance> {
+  const { verification, subjects } = await verifyProvenance(context, [target], demand);
+  const [subject, checked] = [subjects.at(-1), verification.packages.at(-1)];
+  const bytes = subject?.documents.provenance;
+  if (!checked || !bytes) {
+    throw trustError(
+      'provenance_not_found',
+      `${target} has no provenance`,
+      'Its builder adds it with `axiom provenance-sign`.',
+    );
+  }
+  const { record, signature } = about(target, () => parseProvenance(bytes));
+  const findings = verification.findings.filter(({ id, path }) => id === checked.id && path.startsWith(checked.path));
+  return { package: checked, record, signature, findings };
+}
+
+/** Nothing in the result could say that the record is unproven, so only a verified one is exported. */
+export async function exportSlsa(context: Context, target: string, key?: SigningKey): Promise<object> {
+  const { package: checked, record, findings } = await showProvenance(context, target, 'proven');
+  const [finding] = findings;
+  if (finding) throw new AxiomError(finding.code, Exit.security, finding.message, finding.hint).about(target);
+  const statement = slsaStatement(checked, record);
+  return key ? dsseEnvelope(statement, key) : statement;
+}
