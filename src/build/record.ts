@@ -1,0 +1,78 @@
+// A build as provenance.yaml tells it. `inputs` adds what it takes to do the build again.
+import { hostname } from 'node:os';
+
+import * as z from 'zod';
+
+import type { ProvenanceRecord } from '../trust/provenance.js';
+import { describeIssue, safeName, sha256Hex } from '../validation/schema.js';
+import { yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
+import { argumentText, environmentSchema } from './environment.js';
+import { buildError } from './errors.js';
+import type { BuildPlan } from './plan.js';
+import type { BuildFacts } from './run-build.js';
+import { sourceAt, sourceHash, sourceName } from './sources.js';
+
+export function describeBuild(plan: BuildPlan, facts: BuildFacts, axiomVersion: string): object {
+  const { sources, environment, sandbox, started_at, completed_at } = facts;
+  const [first] = sources;
+  return {
+    ...describeBuilder(axiomVersion),
+    ...(first && { source: { url: first.url, sha256: first.sha256, fetched_at: first.fetched_at } }),
+    build: {
+      started_at,
+      completed_at,
+      system: `${process.platform}-${process.arch}`,
+      sandbox,
+      environment,
+      commands: plan.commands,
+      ...(plan.dropOutsideLinks && { drop_outside_links: true }),
+    },
+    inputs: {
+      sources: sources.map(({ name, url, sha256, size }) => ({ name, url, sha256, size })),
+      dependencies: plan.dependencies,
+      ...(plan.port && { port: plan.port }),
+    },
+  };
+}
+
+export function describeBuilder(axiomVersion: string): object {
+  return { format_version: '1.0', builder: { name: 'axiom', version: axiomVersion, host: hostname() } };
+}
+
+const amount = yamlInteger(0, Number.MAX_SAFE_INTEGER);
+
+const repeatable = z.object({
+  source: z.object({ url: z.string(), sha256: sourceHash }).optional(),
+  build: z.object({
+    environment: environmentSchema,
+    commands: z.array(argumentText).min(1, 'there are none'),
+    drop_outside_links: yamlBoolean.default(false),
+  }),
+  inputs: z
+    .object({
+      sources: yamlList(z.object({ name: sourceName, url: z.string(), sha256: sourceHash, size: amount })),
+      dependencies: yamlList(z.object({ id: sha256Hex, name: safeName, version: z.string(), revision: amount })),
+      port: z.object({ directory: argumentText, origin: z.string(), commit: z.string().optional() }).optional(),
+    })
+    .optional(),
+});
+
+/** The build that a record describes. Another builder's record will do, if it has commands that fill `$OUTPUT`. */
+export function planFrom(record: ProvenanceRecord): BuildPlan {
+  const parsed = repeatable.safeParse(record);
+  if (!parsed.success) {
+    const message = `its provenance does not say how to build it: ${describeIssue(parsed.error)}`;
+    throw buildError('rebuild_impossible', message, 'Verify it without --rebuild.');
+  }
+  const { source, build, inputs } = parsed.data;
+  return {
+    sources:
+      inputs?.sources.map(({ url, ...file }) => ({ ...file, locations: [url] })) ??
+      (source ? [sourceAt(source.url, source.sha256)] : []),
+    dependencies: inputs?.dependencies ?? [],
+    port: inputs?.port,
+    environment: build.environment,
+    commands: build.commands,
+    dropOutsideLinks: build.drop_outside_links,
+  };
+}

@@ -1,0 +1,60 @@
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+
+import type { Layout } from '../store/layout.js';
+import { mergeDependencies } from './dependencies.js';
+import { type Environment, environmentWith } from './environment.js';
+import { buildError } from './errors.js';
+import type { BuildPlan } from './plan.js';
+import { viewOfTree } from './ports/make.js';
+import { INSIDE, type Sandbox } from './sandbox/job.js';
+import { scriptCommand } from './script.js';
+import { type FetchedSource, fetchSource } from './sources.js';
+import type { Workshop } from './workshop.js';
+
+/** What happened in a build. */
+export interface BuildFacts {
+  sources: FetchedSource[];
+  environment: Environment;
+  sandbox: Sandbox['kind'];
+  started_at: string;
+  completed_at: string;
+}
+
+/** Gathers and checks the inputs, then runs the commands. `output` lasts as long as the workshop. */
+export async function runBuild(
+  workshop: Workshop,
+  layout: Layout,
+  plan: BuildPlan,
+): Promise<{ output: string; facts: BuildFacts }> {
+  const [sourcesFolder, dependenciesFolder] = [workshop.folder(), workshop.folder()];
+  const merged = await mergeDependencies(layout, plan.dependencies, dependenciesFolder, workshop.options.reporter);
+  const sources: FetchedSource[] = [];
+  for (const source of plan.sources) sources.push(await fetchSource(source, sourcesFolder, workshop.options));
+
+  const archive = plan.port ? undefined : sources[0];
+  const environment = { ...environmentWith(merged), JOBS: String(availableParallelism()), ...plan.environment };
+  // A recipe may change any variable but those that say where the mounts are.
+  const placed = { OUTPUT: INSIDE.output, ...(archive && { SOURCE: `${INSIDE.sources}/${archive.name}` }) };
+  Object.assign(environment, placed);
+  const tree = plan.port && viewOfTree(plan.port.directory);
+
+  const started_at = new Date().toISOString();
+  const output = await workshop.build({
+    command: scriptCommand(plan.commands, { unpack: archive !== undefined }),
+    environment,
+    mounts: [
+      { from: sourcesFolder, to: INSIDE.sources },
+      { from: dependenciesFolder, to: INSIDE.dependencies },
+      ...(tree?.mounts ?? []),
+    ],
+    hidden: tree?.hidden,
+  });
+  const completed_at = new Date().toISOString();
+  // A port that only gathers other ports has no files.
+  if (!plan.port && readdirSync(output).length === 0) {
+    const hint = 'Install into $OUTPUT, as in `make install DESTDIR=$OUTPUT`.';
+    throw buildError('build_empty', 'its commands put nothing in $OUTPUT', hint);
+  }
+  return { output, facts: { sources, environment, sandbox: workshop.sandboxKind, started_at, completed_at } };
+}

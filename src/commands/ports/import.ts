@@ -1,0 +1,92 @@
+import { Args, Flags } from '@oclif/core';
+
+import { buildError } from '../../build/errors.js';
+import { parseOrigin } from '../../build/ports/origin.js';
+import { choosePortsDirectory, clonePortsTree, isAbsentOrEmpty, PORTS_URL } from '../../build/ports/tree.js';
+import { portsFlags, sandboxFlags, sandboxOptions } from '../../cli/build-flags.js';
+import { dryRunFlag, MutatingCommand, type MutationFlags } from '../../cli/mutating-command.js';
+import { certificateFlag } from '../../cli/signing-flags.js';
+import { columns } from '../../cli/table.js';
+import type { Context } from '../../operations/context.js';
+import { importPorts, planPorts, type PortOutcome } from '../../operations/ports-import.js';
+import { readCertificate } from '../../trust/certificate-file.js';
+import { openSigningKey } from '../../trust/signing-key.js';
+import { inputError } from '../../validation/errors.js';
+import { whileInterruptible } from '../../validation/interrupt.js';
+import { parseUrl, publicUrl } from '../../validation/url.js';
+
+const OUTCOMES: Record<PortOutcome['outcome'], string> = {
+  planned: 'Would build',
+  imported: 'Built and imported',
+  resigned: 'Built again, with the same result,',
+  healed: 'Built again, and replaced the damaged',
+  unchanged: 'Already had',
+};
+
+export default class PortsImport extends MutatingCommand {
+  static override summary = 'Build a FreeBSD port and its missing dependencies in a sandbox, sign and import them.';
+  static override description = 'The tree is --ports-dir, else PORTSDIR, else /usr/ports.';
+  static override examples = [
+    'axiom ports-import textproc/jq --key builder.priv',
+    'axiom ports-import editors/vim@tiny --dry-run',
+  ];
+  static override args = { origin: Args.string({ description: 'category/port[@flavor]', required: true }) };
+  static override flags = {
+    key: Flags.string({ summary: 'A private key file or a pkcs11: URI. A dry run needs none.', helpValue: 'FILE' }),
+    cert: certificateFlag,
+    flavor: Flags.string({ summary: "Default: the port's first.", helpValue: 'NAME' }),
+    ...portsFlags,
+    'ports-url': Flags.string({ summary: 'Where to clone a missing tree from.', default: PORTS_URL, helpValue: 'URL' }),
+    force: Flags.boolean({ summary: 'Build the port even if the store has its version.' }),
+    'drop-outside-links': Flags.boolean({ summary: 'Leave out links that lead out of a package.' }),
+    'dry-run': dryRunFlag,
+    ...sandboxFlags,
+  };
+
+  async run(): Promise<PortOutcome[]> {
+    const { args, flags } = await this.parse(PortsImport);
+    const context = await this.writeContext(flags);
+    const request = {
+      origin: parseOrigin(flags.flavor === undefined ? args.origin : `${args.origin}@${flags.flavor}`),
+      directory: choosePortsDirectory(flags['ports-dir']),
+      distdir: flags.distdir,
+      force: Boolean(flags.force),
+      dropOutsideLinks: Boolean(flags['drop-outside-links']),
+    };
+    const sandbox = sandboxOptions(flags);
+    if (flags['dry-run']) {
+      await this.ensureTree(context, flags, request.directory);
+      return this.show(await planPorts(context, request, sandbox));
+    }
+    if (flags.key === undefined) throw inputError('usage', '--key is missing', 'Name the key that signs the result.');
+    const signing = { certificate: readCertificate(flags.cert), key: await openSigningKey(flags.key) };
+    await this.ensureTree(context, flags, request.directory);
+    return this.show(
+      await importPorts(context, request, { ...sandbox, ...signing, axiomVersion: this.config.version }),
+    );
+  }
+
+  private async ensureTree(
+    { reporter }: Context,
+    flags: MutationFlags & { 'ports-url': string },
+    directory: string,
+  ): Promise<void> {
+    if (!isAbsentOrEmpty(directory)) return;
+    if (flags['dry-run']) {
+      const hint = 'Name one with --ports-dir, or run without --dry-run to be offered a clone.';
+      throw buildError('ports_tree_missing', `there is no ports tree at ${directory}`, hint);
+    }
+    const url = parseUrl(flags['ports-url'], '--ports-url');
+    await this.askConsent(flags, `There is no ports tree at ${directory}. Clone ${publicUrl(url)} there?`);
+    reporter.note(`Cloning ${publicUrl(url)}`);
+    await whileInterruptible(() => clonePortsTree(url, directory));
+  }
+
+  private show(outcomes: PortOutcome[]): PortOutcome[] {
+    const rows = outcomes.map(({ outcome, name, version, origin }) => [
+      `${OUTCOMES[outcome]} ${name} ${version}`,
+      origin,
+    ]);
+    return this.report(outcomes, columns(rows));
+  }
+}
