@@ -1,5 +1,7 @@
-// Bundles src/ into dist/ and writes oclif.manifest.json. Loading oclif, zod and yaml unbundled doubles start-up time.
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+// Bundles src/ into dist/ and writes oclif.manifest.json. Unbundled, loading oclif, zod and yaml takes longer than
+// most commands do.
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 import { Plugin } from '@oclif/core';
@@ -7,29 +9,78 @@ import { build } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
-const sources = readdirSync('src', { recursive: true }).map((path) => `src/${path}`);
-const isEntry = (path) => /^src\/(main|commands\/.*|.*\.worker)\.ts$/.test(path);
-const shared = { bundle: true, outbase: 'src', outdir: 'dist', logLevel: 'warning' };
+const sources = readdirSync('src', { recursive: true })
+  .sort()
+  .map((path) => `src/${path}`);
+const named = (suffix) => sources.filter((path) => path.endsWith(suffix));
 
-rmSync('dist', { recursive: true, force: true });
-await build({
-  ...shared,
-  entryPoints: sources.filter(isEntry),
-  platform: 'node',
-  target: 'node20',
-  format: 'esm',
-  splitting: true,
-  chunkNames: 'chunks/[hash]',
-  external: ['better-sqlite3', 'pkcs11js', 'typescript'],
-  banner: { js: "import { createRequire as _require } from 'node:module'; const require = _require(import.meta.url);" },
-});
-
+const shared = { bundle: true, outbase: 'src', outdir: 'dist', logLevel: 'warning', metafile: true };
+const forNode = { ...shared, platform: 'node', target: 'node20', external: ['pkcs11js', 'typescript', '*.node'] };
 // The browser platform makes the build fail if one of these ever reaches a Node.js built-in.
 const portable = { ...shared, platform: 'browser', target: 'es2022' };
-await build({ ...portable, format: 'esm', entryPoints: sources.filter((path) => path === 'src/verify.ts') });
-await build({ ...portable, minify: true, entryPoints: sources.filter((path) => path.endsWith('.page.ts')) });
 
-// As `oclif manifest` does, less its check for updates over the network. Sorted, so that the file is the same anywhere.
+/** Each file under src/commands is a command, and runs none of its code until it is asked for. */
+function entry() {
+  const loaders = sources.flatMap((path) => {
+    const id = /^src\/commands\/(.*?)(\/index)?\.ts$/.exec(path)?.[1].replaceAll('/', ':');
+    return id ? `${JSON.stringify(id)}: () => import('./${path}')` : [];
+  });
+  return `import { main as run } from './src/main.ts';
+    export const commands = { ${loaders.join(', ')} };
+    export const main = (argv) => run(argv, commands);`;
+}
+
+/** better-sqlite3 searches a dozen folders for its compiled half. */
+const sqliteAddon = {
+  name: 'sqlite-addon',
+  setup(builder) {
+    builder.onResolve({ filter: /^bindings$/ }, ({ path }) => ({ path, namespace: 'addon' }));
+    builder.onLoad({ filter: /^/, namespace: 'addon' }, () => ({
+      contents: "module.exports = () => require('better-sqlite3/build/Release/better_sqlite3.node');",
+    }));
+  },
+};
+
+rmSync('dist', { recursive: true, force: true });
+await Promise.all([
+  build({
+    ...forNode,
+    stdin: { contents: entry(), resolveDir: '.' },
+    outdir: undefined,
+    outfile: 'dist/axiom.cjs',
+    plugins: [sqliteAddon],
+    minifyWhitespace: true,
+    legalComments: 'none',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': 'bundleUrl' },
+    banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
+  }),
+  build({
+    ...forNode,
+    format: 'esm',
+    entryPoints: named('.worker.ts'),
+    banner: {
+      js: "import { createRequire as _require } from 'node:module'; const require = _require(import.meta.url);",
+    },
+  }),
+  build({ ...portable, format: 'esm', entryPoints: ['src/verify.ts'] }),
+  build({ ...portable, minify: true, entryPoints: named('.page.ts') }),
+]);
+
+// The launcher reads one byte to a character, and esbuild leaves other characters in regular expressions.
+const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+writeFileSync('dist/axiom.cjs', readFileSync('dist/axiom.cjs', 'utf8').replace(/[\u0080-\uffff]/g, escape));
+
+// What oclif's own tools see.
+writeFileSync(
+  'dist/commands.js',
+  `import { commands } from './axiom.cjs';
+export const COMMANDS = {};
+for (const [id, load] of Object.entries(commands)) COMMANDS[id] = (await load()).default;
+`,
+);
+
+// As `oclif manifest` does, less its check for updates over the network.
 const plugin = new Plugin({
   root: process.cwd(),
   type: 'core',
@@ -38,5 +89,6 @@ const plugin = new Plugin({
   respectNoCacheDefault: true,
 });
 await plugin.load();
-const commands = Object.fromEntries(Object.entries(plugin.manifest.commands).sort(([a], [b]) => (a < b ? -1 : 1)));
-writeFileSync('oclif.manifest.json', `${JSON.stringify({ commands, version: plugin.version }, undefined, 2)}\n`);
+writeFileSync('oclif.manifest.json', `${JSON.stringify(plugin.manifest, undefined, 2)}\n`);
+
+execFileSync(process.execPath, ['scripts/save-bytecode.js'], { stdio: ['ignore', 'ignore', 'inherit'] });

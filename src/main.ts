@@ -1,32 +1,35 @@
-import { Config, settings } from '@oclif/core';
+import type { Config } from '@oclif/core';
 
+import type { AxiomCommand } from './cli/base-command.js';
+import { SafeConfig } from './cli/config.js';
 import { reportFailure } from './cli/failure.js';
-import { route } from './cli/route.js';
-import { installedPath } from './validation/installation.js';
-import { dieIfInterrupted } from './validation/interrupt.js';
+import { route, unknownCommand } from './cli/route.js';
 import { errorCode } from './validation/errors.js';
+import { dieIfInterrupted } from './validation/interrupt.js';
 
-export async function main(argv: string[]): Promise<void> {
+interface CommandClass {
+  id: string;
+  new (argv: string[], config: Config): AxiomCommand;
+}
+
+/** By id. The build makes this from the files in src/commands. */
+export type Commands = Record<string, () => Promise<{ default: CommandClass }>>;
+
+export async function main(argv: string[], commands: Commands): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) stream.on('error', ignoreClosedPipe);
   try {
-    const config = await loadConfig();
-    const { id, rest } = route(argv, config.commandIDs);
-    await config.runCommand(id, rest);
+    const ids = Object.keys(commands);
+    const { id, rest } = route(argv, ids);
+    const { default: Chosen } = await (commands[id] ?? unknownCommand(argv, ids))();
+    Chosen.id = id;
+    await new Chosen(rest, new SafeConfig()).execute();
   } catch (error) {
     reportFailure(error, argv);
   }
   dieIfInterrupted();
 }
 
-/** By default oclif lets the environment choose code and files to load, which must not be so for root. */
-function loadConfig(): Promise<Config> {
-  settings.enableAutoTranspile = false;
-  process.env.AXIOM_DISABLE_THEME = '1';
-  return Config.load({ root: installedPath(), userPlugins: false, devPlugins: false, jitPlugins: false });
-}
-
 // The command goes on to its end, so `axiom verify | head` still exits with the verdict.
 function ignoreClosedPipe(error: Error): void {
-  if (errorCode(error) === 'EPIPE') return;
-  process.exitCode ||= 1;
+  if (errorCode(error) !== 'EPIPE') process.exitCode ||= 1;
 }

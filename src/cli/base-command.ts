@@ -24,6 +24,12 @@ export abstract class AxiomCommand extends Command {
     audit: Flags.boolean({ summary: 'Record that this command was run.', helpGroup: 'GLOBAL' }),
   };
 
+  /** In place of oclif's own life cycle, which loses the exit code under --json. */
+  async execute(): Promise<void> {
+    const result: unknown = await this.run();
+    if (result !== undefined && this.jsonEnabled()) process.stdout.write(`${printableJson(result, 2)}\n`);
+  }
+
   /** Every command calls this (or `writeContext`) once, straight after parsing, even one that needs no store. */
   protected async context(flags: CommonFlags): Promise<Context> {
     return this.begin(this.describeRun(flags), flags);
@@ -70,14 +76,5 @@ export abstract class AxiomCommand extends Command {
 
   override jsonEnabled(): boolean {
     return ownArguments(this.argv).includes('--json');
-  }
-
-  protected override logJson(result: unknown): void {
-    process.stdout.write(`${printableJson(result, 2)}\n`);
-  }
-
-  // oclif's own handler loses the exit code under --json.
-  protected override catch(error: Error): Promise<never> {
-    return Promise.reject(error);
   }
 }

@@ -21,6 +21,7 @@ export default class Help extends AxiomCommand {
   async run(): Promise<CommandSummary[]> {
     const { argv, flags } = await this.parse(Help);
     await this.context(flags);
+    await this.config.load();
     const words = variadic(argv);
     const ids = this.config.commandIDs;
     const topic = words.join(' ');

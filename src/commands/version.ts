@@ -7,6 +7,7 @@ export default class Version extends AxiomCommand {
 
   async run(): Promise<{ version: string; format: number }> {
     await this.context((await this.parse(Version)).flags);
+    await this.config.load();
     const { version } = this.config;
     return this.report(
       { version, format: FORMAT_VERSION },

@@ -17,6 +17,7 @@ import { whileInterruptible } from '../../validation/interrupt.js';
 import { truncate } from '../../validation/text.js';
 import { openBackend } from '../backends.js';
 import type { Context } from '../context.js';
+import { cosignAfterChange } from '../cosign-after-change.js';
 import { Change } from './change.js';
 import { recordConfiguration } from './configuration.js';
 import { creationOf, type WriterOptions, Writer } from './writer.js';
@@ -79,6 +80,7 @@ export async function mutateStaged<Result>(
     }
   };
 
+  let hasCommitted = false;
   return whileInterruptible(async () => {
     try {
       const early = backend.stagesUnderLock ? undefined : await staged();
@@ -87,6 +89,7 @@ export async function mutateStaged<Result>(
         try {
           return await write(writer, early);
         } finally {
+          hasCommitted = writer.hasCommitted;
           writer.close();
           tidy();
         }
@@ -96,7 +99,7 @@ export async function mutateStaged<Result>(
     } finally {
       tidy();
     }
-  });
+  }).finally(() => (hasCommitted ? cosignAfterChange(context) : undefined));
 }
 
 /** Decides as `mutate` would, for any user, and writes nothing. */

@@ -3,9 +3,11 @@ import { handle, type Handlers, type LogEvent } from '../../events/catalogue.js'
 import { findGeneration, getGeneration } from '../../projections/environments.js';
 import { generationPath } from '../../projections/paths.js';
 import type { Projecting } from '../../projections/state.js';
+import { storeOf } from '../../projections/store.js';
 import { viewsTouchedBy } from '../../projections/views.js';
 import type { Backend } from '../../store/backend.js';
 import { fillGeneration, planGeneration } from '../../store/generations.js';
+import { finishRotation } from '../../store/log-key.js';
 import { placeStaged, removePackage, writeDocuments } from '../../store/packages.js';
 import { quarantine } from '../../store/quarantine.js';
 import { publishRepairs } from '../../store/restore.js';
@@ -21,6 +23,7 @@ export interface Publishing extends Projecting, Pick<Context, 'layout' | 'report
 const steps: Handlers<Publishing, number | void | Promise<void>> = {
   'cache.added': writeCacheFile,
   'cache.removed': writeCacheFile,
+  'log.key_rotated': (_, { layout, state }) => finishRotation(layout, storeOf(state).log_key),
   'package.imported': ({ data, op }, { layout }) => placeStaged(layout, op, data),
   'package.healed': ({ data, op }, { layout }) => placeStaged(layout, op, data),
   'package.resigned': ({ data }, { layout, blob }) => writeDocuments(layout, data, blob),

@@ -38,6 +38,7 @@ export function creationOf(store: Store): Events['store.created']['data'] {
 
 /** The steps of the write path that run under the lock. */
 export class Writer {
+  hasCommitted = false;
   private store: Store;
 
   constructor(
@@ -79,6 +80,7 @@ export class Writer {
       for (const effect of change.effects) await effect();
       interruption.throwIfAborted();
       transact(layout, save);
+      this.hasCommitted = true;
     } catch (error) {
       // Should the undoing fail too, the announcement stays for the next writer.
       await this.settleAfresh().catch(() => undefined);
