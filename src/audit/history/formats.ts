@@ -1,0 +1,77 @@
+// One line for each event, in each of the forms that `log` writes.
+import { describeEvent, type LogEvent } from '../../events/catalogue.js';
+import type { Actor } from '../../events/envelope.js';
+import { printable, printableJson } from '../../validation/text.js';
+import { formatTime } from '../../validation/time.js';
+
+export const FORMAT_NAMES = ['text', 'json', 'jsonl', 'csv', 'syslog'] as const;
+export type FormatName = (typeof FORMAT_NAMES)[number];
+
+export interface Format {
+  opening: string;
+  entry: (event: LogEvent, isFirst: boolean) => string;
+  closing: string;
+}
+
+const CSV_COLUMNS = ['seq', 'time', 'type', 'user', 'uid', 'sudo_user', 'host', 'op', 'description', 'reason'];
+const AUDIT_FACILITY = 13;
+const [WARNING, NOTICE] = [4, 5];
+
+export const FORMATS: Record<FormatName, Format> = {
+  text: lines(textLine),
+  json: { opening: '[', entry: (event, isFirst) => `${isFirst ? '' : ','}\n${printableJson(event)}`, closing: '\n]\n' },
+  jsonl: lines((event) => printableJson(event)),
+  csv: { opening: `${CSV_COLUMNS.join(',')}\r\n`, entry: (event) => `${csvRow(event)}\r\n`, closing: '' },
+  syslog: lines(syslogLine),
+};
+
+function lines(line: (event: LogEvent) => string): Format {
+  return { opening: '', entry: (event) => `${line(event)}\n`, closing: '' };
+}
+
+export function actorLabel({ user, host, sudo_user }: Actor): string {
+  return sudo_user === undefined ? `${user}@${host}` : `${sudo_user} as ${user}@${host}`;
+}
+
+function textLine(event: LogEvent): string {
+  const reason = event.reason === undefined ? '' : ` (reason: ${event.reason})`;
+  return printable(
+    `${String(event.seq).padStart(5)}  ${formatTime(event.time)}  ${actorLabel(event.actor)}  ${describeEvent(event)}${reason}`,
+  );
+}
+
+function csvRow(event: LogEvent): string {
+  const { seq, time, type, actor, op, reason = '' } = event;
+  const cells = [
+    seq,
+    time,
+    type,
+    actor.user,
+    actor.uid,
+    actor.sudo_user ?? '',
+    actor.host,
+    op,
+    describeEvent(event),
+    reason,
+  ];
+  return cells.map((cell) => (typeof cell === 'number' ? cell : csvText(cell))).join(',');
+}
+
+/** A spreadsheet runs a cell that starts like a formula, even a quoted one, unless an apostrophe comes first. */
+function csvText(text: string): string {
+  const inert = printable(text).replace(/^(?=\s*[=+\-@＝＋－＠])/, "'");
+  return /[",;]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+/** RFC 5424. The message is the event's JSON, in ASCII, with its description added. */
+function syslogLine(event: LogEvent): string {
+  const isAlarming = /refused|revoked|quarantined/.test(event.type);
+  const priority = AUDIT_FACILITY * 8 + (isAlarming ? WARNING : NOTICE);
+  const host = event.actor.host.replace(/[^!-~]/g, '_').slice(0, 255) || '-';
+  const message = printableJson({ description: describeEvent(event), ...event }).replace(
+    /[^ -~]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  // The RFC's own sequenceId cannot be 0, so it counts from 1.
+  return `<${priority}>1 ${event.time} ${host} axiom - ${event.type} [meta sequenceId="${(event.seq % 2_147_483_647) + 1}"] ${message}`;
+}
