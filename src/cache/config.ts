@@ -1,7 +1,7 @@
 // etc/cache.yaml.
 import { join } from 'node:path';
 
-import { type Document, isMap, isScalar, isSeq, parseDocument, type YAMLSeq } from 'yaml';
+import { type Document, isMap, isScalar, isSeq, type Node, parseDocument, type YAMLSeq } from 'yaml';
 import * as z from 'zod';
 
 import type { CacheSetting } from '../events/catalogue/caches.js';
@@ -98,14 +98,19 @@ export function withoutCache(file: CacheFile, position: number): Uint8Array {
 
 function edited({ path, bytes }: CacheFile, edit: (list: YAMLSeq) => void): Uint8Array {
   const document: Document = parseDocument(bytes ? decodeText(bytes, path) : '', { schema: 'failsafe' });
-  if (!isMap(document.contents)) document.contents = document.createNode({});
+  if (!isMap(document.contents)) document.contents = inPlaceOf(document.contents, document.createNode({}));
   const found: unknown = document.get('caches', true);
-  const list = isSeq(found) ? found : document.createNode([]);
-  if (isScalar(found)) list.commentBefore = [found.commentBefore, found.comment].filter(Boolean).join('\n') || null;
+  const list = isSeq(found) ? found : inPlaceOf(found, document.createNode([]));
   document.set('caches', list);
   edit(list);
   const result = utf8(document.toString({ lineWidth: 0 }));
   // Never write what the next command would refuse to read.
   parseYaml(result, configuration, path);
   return result;
+}
+
+/** An empty value is a scalar, and holds the comments near it. */
+function inPlaceOf<Kind extends Node>(empty: unknown, node: Kind): Kind {
+  if (isScalar(empty)) node.commentBefore = [empty.commentBefore, empty.comment].filter(Boolean).join('\n') || null;
+  return node;
 }

@@ -1,19 +1,28 @@
-import { Args } from '@oclif/core';
+import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
 import { type ListedPackage, listPackage, packageTable } from '../cli/package-table.js';
+import { remoteTable } from '../cli/remote-table.js';
+import type { RemotePackage } from '../operations/search-remote.js';
 import { matchesSearch } from '../packages/search.js';
 import { allPackages } from '../projections/find-packages.js';
 import { readStore } from '../store/store.js';
 
 export default class Search extends AxiomCommand {
   static override summary = 'Find packages by name, description, tag or what they provide.';
-  static override examples = ['axiom search json'];
+  static override examples = ['axiom search json', 'axiom search --remote json'];
   static override args = { text: Args.string({ description: 'Text to look for, in any case.', required: true }) };
+  static override flags = { remote: Flags.boolean({ summary: 'Search the caches, and not the store.' }) };
 
-  async run(): Promise<ListedPackage[]> {
+  async run(): Promise<ListedPackage[] | RemotePackage[]> {
     const { args, flags } = await this.parse(Search);
-    const { layout } = await this.context(flags);
+    const context = await this.context(flags);
+    if (flags.remote) {
+      const { searchRemote } = await import('../operations/search-remote.js');
+      const offered = await searchRemote(context, args.text);
+      return this.report(offered, remoteTable(offered, `No package in a cache matches "${args.text}".`));
+    }
+    const { layout } = context;
     const packages = readStore(layout, ({ state }) =>
       allPackages(state)
         .filter(({ metadata }) => matchesSearch(metadata, args.text))

@@ -1,0 +1,34 @@
+import { Flags } from '@oclif/core';
+
+import { AxiomCommand } from '../../cli/base-command.js';
+import { variadic } from '../../cli/flags.js';
+import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
+import { type Bundled, exportBundle } from '../../operations/bootstrap-export.js';
+import { formatSize } from '../../validation/numbers.js';
+import { plural } from '../../validation/text.js';
+
+export default class BootstrapExport extends AxiomCommand {
+  static override summary = 'Write packages and their dependencies into one signed file, for a host with no network.';
+  static override examples = ['axiom bootstrap-export --key release.priv --output tools.bundle jq curl'];
+  static override strict = false;
+  static override args = { package: outgoingArg };
+  static override flags = {
+    ...publisherFlags,
+    output: Flags.string({ char: 'o', summary: 'The bundle to write.', required: true, helpValue: 'FILE' }),
+  };
+
+  async run(): Promise<Bundled> {
+    const { argv, flags } = await this.parse(BootstrapExport);
+    const bundled = await exportBundle(await this.context(flags), {
+      output: flags.output,
+      packages: variadic(argv),
+      withDependencies: !flags['no-deps'],
+      publisher: await openPublisher(flags),
+    });
+    const { packages, size, path, key_id } = bundled;
+    return this.report(
+      bundled,
+      `Wrote ${plural(packages.length, 'package')} (${formatSize(size)}) to ${path}, signed by ${key_id}.`,
+    );
+  }
+}

@@ -1,0 +1,30 @@
+import { Args } from '@oclif/core';
+
+import { variadic } from '../../cli/flags.js';
+import { describeImports } from '../../cli/import-lines.js';
+import { dryRunFlag, MutatingCommand } from '../../cli/mutating-command.js';
+import { noDepsFlag } from '../../cli/publisher.js';
+import { remoteTable } from '../../cli/remote-table.js';
+import { fetchPackages, previewFetch } from '../../operations/cache-fetch.js';
+import type { Imported } from '../../operations/import.js';
+import { type RemotePackage, summarizeOffers } from '../../operations/search-remote.js';
+
+export default class CacheFetch extends MutatingCommand {
+  static override summary = 'Download packages and their dependencies, and import all of them or none.';
+  static override examples = ['axiom cache-fetch jq', 'axiom cache-fetch "curl@>=8" --dry-run'];
+  static override strict = false;
+  static override args = { package: Args.string({ description: 'name, name@version or an id.', required: true }) };
+  static override flags = { 'no-deps': noDepsFlag, 'dry-run': dryRunFlag };
+
+  async run(): Promise<Imported[] | RemotePackage[]> {
+    const { argv, flags } = await this.parse(CacheFetch);
+    const context = await this.writeContext(flags);
+    const request = { packages: variadic(argv), withDependencies: !flags['no-deps'] };
+    if (flags['dry-run']) {
+      const packages = summarizeOffers(context, await previewFetch(context, request));
+      return this.report(packages, remoteTable(packages, 'There is nothing to download.'));
+    }
+    const fetched = await fetchPackages(context, request);
+    return this.report(fetched, describeImports(fetched));
+  }
+}

@@ -1,0 +1,159 @@
+import { INDEX_FILE, type VerifiedIndex, verifyIndex } from '../cache/cache-index.js';
+import { keyOfCache } from '../cache/cache-key.js';
+import { cacheFilePath } from '../cache/config.js';
+import type { Entry } from '../cache/entry.js';
+import { cacheError } from '../cache/errors.js';
+import { chooseOffers, isForLackOfPackages, nameOf, type Offer } from '../cache/offers.js';
+import { Remote } from '../cache/remote.js';
+import { lastIndexOf } from '../projections/caches.js';
+import type { State } from '../projections/state.js';
+import { readStore } from '../store/store.js';
+import { about, type AxiomError, Exit, toAxiomError } from '../validation/errors.js';
+import { interruption } from '../validation/interrupt.js';
+import { truncate } from '../validation/text.js';
+import type { Context } from './context.js';
+import { cachesOf } from './read-caches.js';
+import type { Change } from './write-path/change.js';
+
+export interface RemoteOffer extends Offer {
+  readonly remote: Remote;
+  readonly index: VerifiedIndex;
+}
+
+/** Picks ids from the store and the entries. It is called several times, so it changes nothing. */
+export type ChooseEntries = (state: State, entries: readonly Entry[]) => readonly string[];
+
+interface Failure {
+  remote: Remote;
+  error: AxiomError;
+  /** The package that it was for. Without one, the cache's index failed. */
+  name?: string;
+}
+
+/** What one command has learned from the caches: what they offer, and how they have failed. */
+export class CacheSession {
+  private readonly indexes = new Map<Remote, VerifiedIndex>();
+  private readonly failures: Failure[] = [];
+  /** These stay on offer, whatever becomes of their cache. */
+  readonly delivered = new Set<Entry>();
+
+  private constructor(
+    private readonly context: Context,
+    readonly remotes: readonly Remote[],
+  ) {}
+
+  /** Reads every index, all at once, and runs `work`. Failures that it got past become warnings. */
+  static async run<Result>(
+    context: Context,
+    work: (session: CacheSession) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const { layout, reporter } = context;
+    const path = cacheFilePath(layout);
+    // A store that is not there is a better thing to report than its lack of caches.
+    const remotes = readStore(layout, () => cachesOf(layout)).map((cache) => new Remote(cache, path));
+    if (remotes.length === 0) {
+      throw cacheError('no_caches', `${path} names no cache`, 'Add one with `axiom cache-add URL --trust KEY`.');
+    }
+    const session = new CacheSession(context, remotes);
+    let thrown: unknown;
+    try {
+      await Promise.all(remotes.map((remote) => session.readIndex(remote)));
+      return await work(session);
+    } catch (error) {
+      throw (thrown = error);
+    } finally {
+      for (const error of new Set(session.failures.map((failure) => failure.error))) {
+        if (error !== thrown) reporter.warn(error.message);
+      }
+    }
+  }
+
+  /** What can still be had, highest priority first. A cache that failed over one version offers no other instead. */
+  offers(): RemoteOffer[] {
+    return this.remotes.flatMap((remote) => {
+      const index = this.indexes.get(remote);
+      if (!index) return [];
+      const failed = new Set(this.failures.filter((each) => each.remote === remote).map(({ name }) => name));
+      return index.packages
+        .map((entry) => ({ entry, remote, index, priority: remote.cache.priority }))
+        .filter((offer) => this.delivered.has(offer.entry) || !(remote.isDead || failed.has(nameOf(offer))));
+    });
+  }
+
+  /** Where nothing fits and a cache has failed, that failure is the cause to report. */
+  choose(choose: ChooseEntries): RemoteOffer[] {
+    try {
+      return readStore(this.context.layout, ({ state }) =>
+        chooseOffers(this.offers(), (entries) => choose(state, entries)),
+      );
+    } catch (error) {
+      throw (isForLackOfPackages(error) && this.worstFailure()) || error;
+    }
+  }
+
+  assertAnyAnswered(): void {
+    const failure = this.worstFailure();
+    if (failure && this.indexes.size === 0) throw failure;
+  }
+
+  /** Fails unless every package that a cache failed to deliver has been taken from another. */
+  assertMadeUpFor(chosen: readonly RemoteOffer[]): void {
+    const names = new Set(chosen.map(nameOf));
+    const failure = worstOf(this.failures.filter(({ name }) => name !== undefined && !names.has(name)));
+    if (failure) throw failure;
+  }
+
+  fail(remote: Remote, error: unknown, name?: string): void {
+    interruption.throwIfAborted();
+    this.failures.push({ remote, name, error: toAxiomError(error).about(remote.cache.url) });
+  }
+
+  isFailure(error: unknown): boolean {
+    return this.failures.some((failure) => failure.error === error);
+  }
+
+  /** Emits an event for each index newer than the last, and for each refusal. */
+  record(change: Change): void {
+    for (const remote of this.remotes) {
+      const sighting = this.indexes.get(remote)?.sighting;
+      if (sighting && sighting.serial > (lastIndexOf(change.state, sighting)?.serial ?? -1)) {
+        change.emit({ type: 'cache.index_accepted', data: sighting });
+      }
+      for (const error of new Set(this.failures.flatMap((each) => (each.remote === remote ? each.error : [])))) {
+        if (!isRefusal(error)) continue;
+        const refusal = { command: this.context.command, code: error.code, message: truncate(error.message, 2000) };
+        change.emit({ type: 'cache.refused', data: { url: remote.cache.url, ...refusal } });
+      }
+    }
+  }
+
+  private async readIndex(remote: Remote): Promise<void> {
+    const { layout } = this.context;
+    try {
+      readStore(layout, ({ state }) => keyOfCache(remote.cache, state));
+      const bytes = await remote.index();
+      const verify = (state: State): VerifiedIndex => verifyIndex(bytes, remote.cache, state, new Date());
+      const index = about(remote.urlOf(INDEX_FILE).href, () => readStore(layout, ({ state }) => verify(state)));
+      this.indexes.set(remote, index);
+    } catch (error) {
+      this.fail(remote, error);
+    }
+  }
+
+  /** A cache that merely could not be reached explains a missing package only if no other answered. */
+  private worstFailure(): AxiomError | undefined {
+    const { failures, indexes } = this;
+    return worstOf(failures.filter(({ error, name }) => isRefusal(error) || name !== undefined || indexes.size === 0));
+  }
+}
+
+function isRefusal({ exit }: AxiomError): boolean {
+  return exit === Exit.security || exit === Exit.limit;
+}
+
+function worstOf(failures: readonly Failure[]): AxiomError | undefined {
+  const errors = failures
+    .toSorted((a, b) => b.remote.cache.priority - a.remote.cache.priority)
+    .map(({ error }) => error);
+  return errors.find(({ exit }) => exit === Exit.security) ?? errors[0];
+}

@@ -1,0 +1,115 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+
+import { archivePath, type Entry, verifyIdentity } from '../cache/entry.js';
+import { inParallel } from '../cache/in-parallel.js';
+import { nameOf } from '../cache/offers.js';
+import { nodeCrypto } from '../crypto/node.js';
+import { decideAdmission } from '../rules/admission.js';
+import type { StagedPackage } from '../store/files/stage-packages.js';
+import type { Workspace } from '../store/workspace.js';
+import { about, AxiomError } from '../validation/errors.js';
+import { silentReporter } from '../validation/reporter.js';
+import type { CacheSession, RemoteOffer } from './cache-session.js';
+import type { Context } from './context.js';
+import type { FetchPlan } from './fetch.js';
+import { stageArchives } from './stage-archives.js';
+import { preview } from './write-path/mutate.js';
+
+const PARALLEL_DOWNLOADS = 6;
+
+/** Stages what the plan calls for. When a cache fails, it chooses again from what is left, until nothing is. */
+export async function downloadChosen(
+  context: Context,
+  workspace: Workspace,
+  session: CacheSession,
+  plan: FetchPlan,
+  first: RemoteOffer[],
+): Promise<{ chosen: RemoteOffer[]; staged: StagedPackage[] }> {
+  const ready = new Map<Entry, StagedPackage>();
+  for (let chosen = first; ; chosen = session.choose(plan.choose)) {
+    session.assertMadeUpFor(chosen);
+    const unstaged = chosen.filter(({ entry }) => !ready.has(entry));
+    const lacking = await plan.lacking(context, unstaged);
+    const downloads = await download(context, workspace, session, lacking);
+    for (const { offer, staged } of await acceptable(
+      context,
+      session,
+      await stageArchives(context, workspace, downloads),
+    )) {
+      ready.set(offer.entry, staged);
+      session.delivered.add(offer.entry);
+    }
+    if (lacking.every(({ entry }) => ready.has(entry))) {
+      return { chosen, staged: chosen.flatMap(({ entry }) => ready.get(entry) ?? []) };
+    }
+  }
+}
+
+interface Download {
+  offer: RemoteOffer;
+  path: string;
+  source: string;
+}
+
+type Arrival = Download & { staged: StagedPackage };
+
+/** Those that arrived. The session is told of the others. */
+async function download(
+  { reporter }: Context,
+  workspace: Workspace,
+  session: CacheSession,
+  offers: readonly RemoteOffer[],
+): Promise<Download[]> {
+  if (offers.length === 0) return [];
+  const folder = mkdtempSync(join(workspace.directory(), 'downloads-'));
+  const total = offers.reduce((sum, { entry }) => sum + entry.archive.size, 0);
+  const progress = reporter.progress('Downloading', 'bytes', total);
+  const arrived: Download[] = [];
+  let done = 0;
+  // The largest go first, so that none is left to run alone at the end.
+  const queue = offers.toSorted((a, b) => b.entry.archive.size - a.entry.archive.size);
+  await inParallel(queue, PARALLEL_DOWNLOADS, async (offer) => {
+    const { entry, remote } = offer;
+    const path = join(folder, entry.id);
+    let counted = 0;
+    try {
+      await remote.download(entry, path, (received) => {
+        progress.update((done += received - counted));
+        counted = received;
+      });
+      arrived.push({ offer, path, source: remote.urlOf(archivePath(entry)).href });
+    } catch (error) {
+      // Our own disk's trouble is no reason to try another cache.
+      if (!(error instanceof AxiomError)) throw error;
+      rmSync(path, { force: true });
+      session.fail(remote, error, nameOf(offer));
+    }
+  }).finally(() => progress.finish());
+  return arrived;
+}
+
+/** Those that are what was promised. The session is told of the others. */
+async function acceptable(context: Context, session: CacheSession, arrivals: readonly Arrival[]): Promise<Arrival[]> {
+  const offers = session.offers();
+  const hasRival = ({ offer }: Arrival): boolean =>
+    offers.some((other) => other.remote !== offer.remote && nameOf(other) === nameOf(offer));
+  // The import has the last word. Asking early only gives another cache its turn.
+  const { result } = await preview({ ...context, reporter: silentReporter }, ({ state, now }) =>
+    arrivals.filter((arrival) => {
+      const { offer, staged } = arrival;
+      const { source, documents } = staged;
+      try {
+        about(source, () => {
+          verifyIdentity(offer.entry, documents);
+          if (hasRival(arrival)) decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
+        });
+        return true;
+      } catch (error) {
+        session.fail(offer.remote, error, nameOf(offer));
+        return false;
+      }
+    }),
+  );
+  return result;
+}

@@ -1,0 +1,103 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+
+import { expect } from 'chai';
+
+import { BUNDLE_KIND, bundleBytes, BundleReader } from '../../src/cache/bundle.js';
+import { INDEX_KIND } from '../../src/cache/cache-index.js';
+import { archivePath, type Entry } from '../../src/cache/entry.js';
+import { type DocumentKind, isSignedWith, signDocument } from '../../src/cache/signed-document.js';
+import { openSigningKey } from '../../src/trust/signing-key.js';
+import { scratch } from '../support/scratch.js';
+import { TestStore } from '../support/store.js';
+import { copyOf, expectNothingImported, labelsOf, readIndex, refusalsOf, world } from './fixtures.js';
+
+describe('bundles', () => {
+  let bundle: string;
+
+  before(() => {
+    bundle = join(scratch(), 'app.bundle');
+    world().publisher.ok('bootstrap-export', '--key', world().cacheKey.priv, '--output', bundle, 'app');
+  });
+
+  async function forge(packages: Entry[], kind: DocumentKind = BUNDLE_KIND): Promise<string> {
+    const contents = { format: 1, created: new Date().toISOString(), packages };
+    const signed = signDocument(kind, contents, { key: await openSigningKey(world().cacheKey.priv) });
+    const path = join(scratch(), 'forged.bundle');
+    await writeFile(
+      path,
+      bundleBytes(signed, packages, (entry) => join(world().folder, archivePath(entry))),
+    );
+    return path;
+  }
+
+  it('is a tar file of packages and their dependencies', () => {
+    const names = String(execFileSync('tar', ['tf', bundle]))
+      .trim()
+      .split('\n');
+    expect(names.map((name) => name.replace(/[0-9a-f]{64}/, 'H'))).to.eql([
+      'contents.jsonl',
+      'archives/H.tar.gz',
+      'archives/H.tar.gz',
+    ]);
+  });
+
+  it('brings no trust of its own, for itself or for its packages', () => {
+    const store = TestStore.create();
+    store.fails(3, 'key_untrusted', 'bootstrap-import', bundle);
+    store.ok('key-add', world().cacheKey.pub);
+    store.fails(3, 'key_untrusted', 'bootstrap-import', bundle);
+    expect(refusalsOf(store)).to.eql(['import.refused key_untrusted', 'import.refused key_untrusted']);
+    expectNothingImported(store);
+    store.ok('key-add', world().packager.pub);
+    expect(labelsOf(store.json('bootstrap-import', bundle))).to.eql(['app 1.0', 'lib 1.1']);
+  });
+
+  it('is refused when its own signer is not trusted, though its packages are', () => {
+    const store = copyOf(world().consumer);
+    store.ok('key-remove', world().cacheKey.id, '--yes');
+    store.fails(3, 'key_removed', 'bootstrap-import', bundle);
+  });
+
+  it('imports none of it when the last package is not as listed, or the table was signed as an index', async () => {
+    const [app, older, newer] = readIndex(world().folder).packages;
+    const store = copyOf(world().consumer);
+    store.fails(3, 'package_substituted', 'bootstrap-import', await forge([app, { ...newer, archive: older.archive }]));
+    store.fails(3, 'signature_invalid', 'bootstrap-import', await forge([app], INDEX_KIND));
+    expectNothingImported(store);
+  });
+
+  it('notices a change to any part, a lost end and an addition', async () => {
+    const { publicKey } = await openSigningKey(world().cacheKey.priv);
+    const [path, archive] = [join(scratch(), 'changed'), join(scratch(), 'archive')];
+    const isAccepted = async (bytes: Buffer): Promise<boolean> => {
+      writeFileSync(path, bytes);
+      const file = await open(path);
+      try {
+        const reader = new BundleReader(file);
+        const document = await reader.contents();
+        if (document.signature.key_id !== world().cacheKey.id || !isSignedWith(document, publicKey)) return false;
+        for (const entry of JSON.parse(Buffer.from(document.body).toString()).packages) {
+          rmSync(archive, { force: true });
+          await reader.extract(entry, archive, () => undefined);
+        }
+        await reader.end();
+        return true;
+      } catch (error) {
+        expect(error.exit, error.stack).to.equal(3);
+        return false;
+      } finally {
+        await file.close();
+      }
+    };
+    const sound = readFileSync(bundle);
+    expect(await isAccepted(sound)).to.equal(true);
+    expect(await isAccepted(Buffer.concat([sound, Buffer.alloc(1)]))).to.equal(false);
+    for (let at = 0; at < sound.length; at += 23) {
+      expect(await isAccepted(Buffer.from(sound).fill(sound[at] ^ 1, at, at + 1)), `byte ${at}`).to.equal(false);
+      if (at % 10 === 0) expect(await isAccepted(sound.subarray(0, at)), `${at} bytes`).to.equal(false);
+    }
+  });
+});
