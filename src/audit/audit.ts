@@ -1,0 +1,136 @@
+// Holds three things against each other: the log, the rows that are derived from it, and the disk.
+import { nodeCrypto } from '../crypto/node.js';
+import type { Layout } from '../store/layout.js';
+import { Store } from '../store/store.js';
+import { AxiomError, errorCode, Exit } from '../validation/errors.js';
+import { type Reporter, silentReporter } from '../validation/reporter.js';
+import { compareText } from '../validation/text.js';
+import { examineDatabase } from './drift/database.js';
+import { examineDisk, examineFoundations } from './drift/disk.js';
+import { byHand, describeRemedy, type Drift, Observations, type Unexamined } from './drift/finding.js';
+import { activityOf, awaitWriter } from './drift/operations.js';
+import { Annals, rightfulOwner } from './drift/site.js';
+import type { LogReport } from './log/report.js';
+import { storeSource } from './log/store-source.js';
+import { replayLog, type VerifyOptions } from './log/verify.js';
+
+const MOST_PASSES = 20;
+const LOG_PATH = 'log/events.db';
+export const WAY_ON =
+  'Keep a copy of the whole store as evidence. Then restore log/events.db from a backup that passes `axiom log verify` ' +
+  'and run `axiom audit --repair`, or set up a new store and import the packages again from their signed sources.';
+
+export interface Finding extends Pick<Drift, 'code' | 'message' | 'seq'> {
+  /** Absolute. */
+  path: string;
+  /** The next step, in words. */
+  remedy: string;
+}
+
+export interface AuditReport {
+  ok: boolean;
+  findings: Finding[];
+  /** What could not be looked at. The verdict says nothing of it. */
+  unexamined: Unexamined[];
+  notes: string[];
+  /** The event whose state the disk was compared with. Absent where not even the first is sound. */
+  compared_with?: number;
+  /** Absent where the database cannot be opened. */
+  log?: LogReport;
+}
+
+interface Pass extends Pick<AuditReport, 'compared_with' | 'log'> {
+  seen: Observations;
+}
+
+/** Writes nothing and takes no lock that a writer needs, so it looks again where one may have been in the way. */
+export async function auditStore(layout: Layout, options: VerifyOptions = {}): Promise<AuditReport> {
+  const reporter = options.reporter ?? silentReporter;
+  const sound = new Set<string>();
+  let previous = '';
+  for (let passes = 1; ; passes++) {
+    const activity = activityOf(layout);
+    const isIdle = await awaitWriter(layout, reporter);
+    const pass = await examine(layout, { ...options, reporter }, sound);
+    const report = reportOf(layout, pass);
+    const findings = JSON.stringify(report.findings.map(({ code, path, message }) => [code, path, message]));
+    if (report.ok || findings === previous || (isIdle && activityOf(layout) === activity)) return report;
+    if (!isIdle || passes === MOST_PASSES) {
+      report.notes.push('The store was being changed during the audit, which may explain findings. Run it again.');
+      return report;
+    }
+    previous = findings;
+  }
+}
+
+async function examine(
+  layout: Layout,
+  options: VerifyOptions & { reporter: Reporter },
+  sound: Set<string>,
+): Promise<Pass> {
+  const seen = new Observations();
+  const store = openUnlessDamaged(layout, seen);
+  if (!store) return withoutState(layout, seen);
+  try {
+    const annals = new Annals();
+    // The log and the rows are read at one moment. The disk takes longer, and no writer should wait for it.
+    store.database.exec('BEGIN');
+    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, onEvent: annals.observe });
+    const { state, blob, seq, report: log } = replay;
+    for (const finding of log.findings) seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(WAY_ON) });
+    const isWhole = seq >= 0 && seq === lastRow(store);
+    examineDatabase(store.database, isWhole ? state : undefined, seen);
+    if (store.database.inTransaction) store.database.exec('ROLLBACK');
+
+    if (seq < 0) return { ...withoutState(layout, seen), log };
+    if (!isWhole) {
+      seen.unexamined.push({ path: LOG_PATH, why: 'its derived rows cannot be held against a part of the log' });
+      seen.notes.push(
+        `The disk was compared with the log up to event ${seq}, so what later events did shows as findings.`,
+      );
+    }
+    const owner = rightfulOwner(layout, annals.creator);
+    const site = { layout, state, blob, annals, owner, reporter: options.reporter };
+    await examineDisk(site, seen, sound);
+    return { seen, log, compared_with: seq };
+  } finally {
+    store.close();
+  }
+}
+
+function lastRow(store: Store): number | undefined {
+  try {
+    return store.log.size() - 1;
+  } catch (error) {
+    // The verifier has reported a table that cannot be read.
+    if (errorCode(error)?.startsWith('SQLITE_')) return undefined;
+    throw error;
+  }
+}
+
+function openUnlessDamaged(layout: Layout, seen: Observations): Store | undefined {
+  try {
+    return new Store(layout);
+  } catch (error) {
+    if (!(error instanceof AxiomError) || error.exit !== Exit.security) throw error;
+    seen.findings.push({ code: error.code, path: LOG_PATH, message: error.message, seq: 0, remedy: byHand(WAY_ON) });
+    return undefined;
+  }
+}
+
+function withoutState(layout: Layout, seen: Observations): Pass {
+  examineFoundations(layout, seen);
+  seen.unexamined.push({ path: '.', why: 'no sound event says what the store should hold' });
+  return { seen };
+}
+
+function reportOf(layout: Layout, { seen, ...basis }: Pass): AuditReport {
+  const findings = seen.findings
+    .toSorted((a, b) => Number(b.path === LOG_PATH) - Number(a.path === LOG_PATH) || compareText(a.path, b.path))
+    .map((finding) => {
+      const { code, path, isDataset, message, seq } = finding;
+      return { code, path: isDataset ? path : layout.locate(path), message, seq, remedy: describeRemedy(finding) };
+    });
+  const unexamined = seen.unexamined.map(({ path, why }) => ({ path: layout.locate(path), why }));
+  return { ok: findings.length === 0, findings, unexamined, notes: seen.notes, ...basis };
+}

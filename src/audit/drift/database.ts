@@ -1,0 +1,94 @@
+import type { Database } from 'better-sqlite3';
+
+import { type State, tablesOf } from '../../projections/state.js';
+import { storeOf } from '../../projections/store.js';
+import { RESTORE_HINT } from '../../store/errors.js';
+import { schemaDifferences } from '../../store/schema.js';
+import { storedState } from '../../store/stored-state.js';
+import { errorCode, errorMessage } from '../../validation/errors.js';
+import { truncate } from '../../validation/text.js';
+import { differingRows } from '../log/compare-rows.js';
+import { byHand, type Drift, type Observations } from './finding.js';
+
+const path = 'log/events.db';
+const ROW_STATES = { missing: 'is missing', extra: 'follows from no event', altered: 'is not what the log gives' };
+const OBJECT_STATES = { missing: 'is missing', extra: "is not one of Axiom's", altered: 'was redefined' };
+
+/** The file's structure, its tables and triggers, and the stored rows against a replay of the same moment. */
+export function examineDatabase(database: Database, replayed: State | undefined, seen: Observations): void {
+  check(seen, () => damage(database));
+  examineSchema(database, seen);
+  if (!replayed) return;
+  check(seen, () => rowDrift(database, replayed));
+  const cut = signOfTruncation(database, replayed);
+  if (cut) seen.findings.push(cut);
+}
+
+export function examineSchema(database: Database, seen: Observations): void {
+  check(seen, () => schemaDrift(database));
+}
+
+/** A log with its tail cut off is still a good chain, and the stored rows may be the last trace of what followed. */
+export function signOfTruncation(database: Database, replayed: State): Drift | undefined {
+  const { seq } = storeOf(replayed);
+  try {
+    const reached = storeOf(storedState(database)).seq;
+    if (reached <= seq) return undefined;
+    const message = `the log ends at event ${seq}, but the projections had reached event ${reached}`;
+    const how =
+      'Keep a copy of the store, and restore the whole log from a backup. To accept the loss, run `axiom log rebuild`.';
+    return { code: 'log_truncated', path, message, seq, remedy: byHand(how) };
+  } catch (error) {
+    // A row that cannot be read is a finding of its own.
+    if (errorCode(error) === undefined) throw error;
+    return undefined;
+  }
+}
+
+function check(seen: Observations, find: () => Drift[]): void {
+  try {
+    for (const finding of find()) seen.findings.push(finding);
+  } catch (error) {
+    if (!errorCode(error)?.startsWith('SQLITE_')) throw error;
+    seen.findings.push(damaged(errorMessage(error)));
+  }
+}
+
+function damaged(message: string): Drift {
+  return { code: 'database_damaged', path, message, seq: 0, remedy: byHand(RESTORE_HINT) };
+}
+
+/** An index that disagrees with its table would show one row to a lookup and another to a scan. */
+function damage(database: Database): Drift[] {
+  const complaints = database.prepare<[], string>('PRAGMA integrity_check(20)').pluck().all();
+  return complaints.filter((complaint) => complaint !== 'ok').map(damaged);
+}
+
+function schemaDrift(database: Database): Drift[] {
+  return schemaDifferences(database).map(({ type, name, difference, found, restorable }) => ({
+    code: 'schema_changed',
+    path,
+    message: `the ${type} ${name} ${OBJECT_STATES[difference]}${found ? `: ${truncate(found, 500)}` : ''}`,
+    seq: 0,
+    remedy: restorable
+      ? { kind: 'database' }
+      : byHand('Keep a copy of the database, then put that table right with sqlite3.'),
+  }));
+}
+
+function rowDrift(database: Database, state: State): Drift[] {
+  const tables = new Map(tablesOf(state));
+  return differingRows(database, state).map(({ table, key, difference, rows }) => ({
+    code: 'projection_altered',
+    path,
+    message: `row ${key} of the table ${table} ${ROW_STATES[difference]}${rows > 1 ? `, and so with ${rows - 1} more` : ''}`,
+    seq: eventOf(tables.get(table)?.get(key)) ?? storeOf(state).seq,
+    remedy: { kind: 'database' },
+  }));
+}
+
+function eventOf(row: unknown): number | undefined {
+  if (typeof row !== 'object' || row === null) return undefined;
+  const seq = 'seq' in row ? row.seq : 'changed_seq' in row ? row.changed_seq : undefined;
+  return typeof seq === 'number' ? seq : undefined;
+}

@@ -1,0 +1,69 @@
+import { packageLabel } from '../../events/catalogue/packages.js';
+import { currentGenerations } from '../../projections/environments.js';
+import { storeOf } from '../../projections/store.js';
+import { statOf } from '../../store/durable.js';
+import { RESTORE_HINT } from '../../store/errors.js';
+import type { Layout } from '../../store/layout.js';
+import { nextLogKeyPath, readLogKey } from '../../store/log-key.js';
+import { standingOf } from '../../trust/standing.js';
+import { errorCode } from '../../validation/errors.js';
+import { abridge } from '../../validation/text.js';
+import { expectationsOf, foundations } from './expectations.js';
+import { byHand, type Observations } from './finding.js';
+import { examineOperations, workspacesOf } from './operations.js';
+import type { Site } from './site.js';
+import { examineTrees } from './trees.js';
+import { Walk } from './walk.js';
+
+/** Everything below the root. `sound` remembers the packages and generations that need no second look. */
+export async function examineDisk(site: Site, seen: Observations, sound = new Set<string>()): Promise<void> {
+  const { layout, state, owner, annals } = site;
+  const { seq } = storeOf(state);
+  const workspaces = workspacesOf(layout);
+  const walk = new Walk(layout, expectationsOf(site, workspaces), seen);
+  walk.compareExpected(owner);
+  walk.findStrays(seq);
+  if (walk.presenceOf('log/private/log.key') === 'present') examineLogKey(site, seen);
+  examineOperations(layout, workspaces, seq, seen);
+  await examineTrees(site, (path) => walk.presenceOf(path), seen, sound);
+
+  for (const path of [...annals.certificates].map((name) => `etc/${name}`)) {
+    if (walk.presenceOf(path) === 'present')
+      seen.unexamined.push({ path, why: "the log names a cache's certificate, but does not record its contents" });
+  }
+  if (owner !== annals.creator)
+    seen.notes.push(`Uid ${annals.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);
+  for (const { name, packages } of currentGenerations(state)) {
+    const revoked = packages
+      .flatMap(({ id }) => state.packages.get(id) ?? [])
+      .filter((row) => !standingOf(row, state.keys).usable);
+    if (revoked.length > 0)
+      seen.notes.push(`Environment ${name} holds what rests on a revoked key: ${abridge(revoked.map(packageLabel))}.`);
+  }
+}
+
+/** After a rotation that was interrupted, the key in force is still under its next name. */
+function examineLogKey({ layout, state }: Site, seen: Observations): void {
+  const { log_key, seq } = storeOf(state);
+  const faultOf = (path: string): string | undefined => {
+    try {
+      return statOf(path)?.isFile() ? void readLogKey(path, log_key) : 'absent';
+    } catch (error) {
+      return errorCode(error);
+    }
+  };
+  if (faultOf(layout.logKey) !== 'log_key_damaged' || faultOf(nextLogKeyPath(layout)) === undefined) return;
+  const message = 'it is not the key that signs this log';
+  seen.findings.push({
+    code: 'log_key_damaged',
+    path: 'log/private/log.key',
+    message,
+    seq,
+    remedy: byHand(RESTORE_HINT),
+  });
+}
+
+/** The store's own folders, database and key, which can be judged without a log. */
+export function examineFoundations(layout: Layout, seen: Observations): void {
+  new Walk(layout, foundations(true), seen).compareExpected(statOf(layout.root)?.uid ?? 0);
+}

@@ -1,0 +1,66 @@
+import type { GenerationRef } from '../../projections/environments.js';
+
+/** Something that the log holds in full, and so can put back. */
+export type Content =
+  | { type: 'file'; bytes: Uint8Array; mode: number }
+  | { type: 'link'; target: string }
+  | { type: 'folder'; mode: number };
+
+export interface Access {
+  mode: number;
+  uid: number;
+}
+
+/** What puts a finding right. */
+export type Remedy =
+  | { kind: 'quarantine' }
+  | { kind: 'adopt' }
+  | { kind: 'restore'; content: Content; isOccupied: boolean }
+  | { kind: 'permissions'; from: Access; to: Access }
+  | { kind: 'rebuild'; generation: GenerationRef }
+  | { kind: 'import'; ids: string[] }
+  | { kind: 'database' | 'recover' | 'backend' }
+  | { kind: 'manual'; how: string };
+
+export interface Drift {
+  code: string;
+  /** Below the store's root. What is in the configuration folder is `etc/NAME`, wherever that folder is. */
+  path: string;
+  /** Set where `path` is the name of a ZFS dataset or snapshot instead. */
+  isDataset?: boolean;
+  message: string;
+  /** The event that says what should be there. For what no event explains, the last event. */
+  seq: number;
+  remedy: Remedy;
+}
+
+export interface Unexamined {
+  path: string;
+  why: string;
+}
+
+/** What the examiners have seen so far. */
+export class Observations {
+  readonly findings: Drift[] = [];
+  readonly unexamined: Unexamined[] = [];
+  readonly notes: string[] = [];
+}
+
+export function byHand(how: string): Remedy {
+  return { kind: 'manual', how };
+}
+
+export function describeRemedy({ path, remedy }: Drift): string {
+  if (path.startsWith('etc/') && (remedy.kind === 'restore' || remedy.kind === 'quarantine'))
+    return 'If the edit is yours, the next change to the store records it. If not, first run `axiom audit --repair`.';
+  switch (remedy.kind) {
+    case 'manual':
+      return remedy.how;
+    case 'import':
+      return 'Import each damaged package again. That heals the environments that hold it too.';
+    case 'recover':
+      return 'The next change to the store, or `axiom audit --repair`, finishes or undoes what was interrupted.';
+    default:
+      return 'Run `axiom audit --repair`.';
+  }
+}

@@ -1,0 +1,103 @@
+// The insides of packages and generations.
+import { posix } from 'node:path';
+
+import { packageLabel } from '../../events/catalogue/packages.js';
+import type { Entry } from '../../packages/listing.js';
+import { type GenerationRow, keptGenerations } from '../../projections/environments.js';
+import { generationPath, packagePath } from '../../projections/paths.js';
+import { storeOf } from '../../projections/store.js';
+import { blobEntry, checkPackages } from '../../store/check-packages.js';
+import { checkTrees, type Difference } from '../../store/files/check-trees.js';
+import { planGeneration } from '../../store/generations.js';
+import type { Observations, Remedy } from './finding.js';
+import { Mender, partOf, partsOf } from './mender.js';
+import type { Site } from './site.js';
+import type { Presence } from './walk.js';
+
+interface Subject {
+  path: string;
+  seq: number;
+  label: string;
+}
+
+/** `sound` holds those that an earlier look at the same store found in order, and gains those that this one does. */
+export async function examineTrees(
+  site: Site,
+  presenceOf: (path: string) => Presence,
+  seen: Observations,
+  sound: Set<string>,
+): Promise<void> {
+  const { layout, state, blob, reporter, owner } = site;
+  const keyOf = ({ path, seq }: Subject): string => `${seq} ${path}`;
+  const isDue = (subject: Subject): boolean => presenceOf(subject.path) === 'present' && !sound.has(keyOf(subject));
+  const record = (subject: Subject, differences: Difference[], remedyFor: (found: Difference) => Remedy): void => {
+    if (differences.length === 0) sound.add(keyOf(subject));
+    for (const found of differences) {
+      const message = `${found.detail} (${subject.label})`;
+      const path = posix.join(subject.path, found.path);
+      seen.findings.push({ code: found.code, path, message, seq: subject.seq, remedy: remedyFor(found) });
+    }
+  };
+  const recordAbsent = ({ path, seq, label }: Subject, code: string, remedy: Remedy): void =>
+    void seen.findings.push({ code, path, message: `${label} is missing`, seq, remedy });
+
+  /** The packages that only a good copy can heal. */
+  const lost = new Set<string>();
+  const packages = state.packages
+    .values()
+    .map((row) => ({ row, path: packagePath(row), seq: row.seq, label: `package ${packageLabel(row)}` }));
+  for (const subject of packages.filter(({ path }) => presenceOf(path) === 'absent')) {
+    lost.add(subject.row.id);
+    recordAbsent(subject, 'package_missing', { kind: 'import', ids: [subject.row.id] });
+  }
+  const duePackages = packages.filter(isDue);
+  const inPackages = await checkPackages(
+    layout,
+    duePackages.map(({ row }) => row),
+    blob,
+    reporter,
+    owner,
+  );
+  duePackages.forEach((subject, index) => {
+    const differences = inPackages[index] ?? [];
+    const { id } = subject.row;
+    const mender = new Mender(
+      site,
+      subject.path,
+      differences,
+      differences.length > 0 ? partsOf(site, subject.row) : [],
+    );
+    const isLost = differences.some((found) => !mender.mend(found));
+    if (isLost) lost.add(id);
+    const reimport: Remedy = { kind: 'import', ids: [id] };
+    record(subject, differences, (found) => (isLost ? mender.contain(found) : mender.mend(found)) ?? reimport);
+  });
+
+  // One at a time, since each has as many entries as all of its packages.
+  for (const row of keptGenerations(state)) {
+    const { name, generation } = row;
+    const subject = {
+      path: generationPath(row),
+      seq: row.seq,
+      label: `generation ${generation} of environment ${name}`,
+    };
+    const ids = row.packages.map(({ id }) => id).filter((id) => lost.has(id));
+    const remake: Remedy =
+      ids.length > 0 ? { kind: 'import', ids } : { kind: 'rebuild', generation: { name, generation } };
+    if (presenceOf(subject.path) === 'absent') recordAbsent(subject, 'generation_missing', remake);
+    if (!isDue(subject)) continue;
+    const entries = entriesOf(site, row);
+    const [differences = []] = await checkTrees([{ directory: layout.path(subject.path), entries, owner }], reporter);
+    // On ZFS a generation is a read-only dataset, which can only be made anew.
+    const canContain = differences.length > 0 && ids.length > 0 && storeOf(state).backend === 'dir';
+    const mender = canContain ? new Mender(site, subject.path, differences, entries.map(partOf)) : undefined;
+    record(subject, differences, (found) => mender?.contain(found) ?? remake);
+  }
+}
+
+function entriesOf(site: Site, row: GenerationRow): Entry[] {
+  return [
+    blobEntry('activate', row.activate, site.blob),
+    ...planGeneration(site.layout, row, site).items.map(({ entry }) => entry),
+  ];
+}

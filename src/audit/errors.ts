@@ -1,0 +1,9 @@
+import { defineErrors, Exit } from '../validation/errors.js';
+
+export const auditError = defineErrors({
+  moment_not_found: Exit.failed,
+  moment_ambiguous: Exit.usage,
+  path_not_found: Exit.failed,
+  path_not_from_package: Exit.failed,
+  repair_refused: Exit.security,
+});

@@ -1,0 +1,100 @@
+import { WAY_ON } from '../audit/audit.js';
+import { examineSchema, signOfTruncation } from '../audit/drift/database.js';
+import { examineDisk, examineFoundations } from '../audit/drift/disk.js';
+import { describeRemedy, type Drift, Observations } from '../audit/drift/finding.js';
+import { Annals } from '../audit/drift/site.js';
+import { auditError } from '../audit/errors.js';
+import { verifiedReplay } from '../audit/log/replay-store.js';
+import type { VerifyOptions } from '../audit/log/verify.js';
+import { describeEvent, type Draft } from '../events/catalogue.js';
+import type { State } from '../projections/state.js';
+import { makeFolders } from '../store/durable.js';
+import type { Layout } from '../store/layout.js';
+import { statAt } from '../store/odd-names.js';
+import { assertMayWrite, currentUid } from '../store/ownership.js';
+import { restorePermissions } from '../store/restore.js';
+import { Store } from '../store/store.js';
+import { errorCode } from '../validation/errors.js';
+import type { Context } from './context.js';
+import { Rebuild } from './rebuild.js';
+import { repairDrafts } from './repair-events.js';
+import type { Change } from './write-path/change.js';
+import { mutate } from './write-path/mutate.js';
+
+/** Puts right what the log can, and says what it did. What is left shows in the next audit. */
+export async function repairStore(context: Context, verification: VerifyOptions): Promise<string[]> {
+  const { layout, reporter } = context;
+  const options = { ...verification, hint: `A repair would vouch for it. ${WAY_ON}` };
+  const secured = await secureFoundations(context, options);
+  const annals = new Annals();
+  const seen = new Observations();
+  const rebuild = new Rebuild(context, { ...options, onEvent: annals.observe });
+  const stateFrom = async (store: Store): Promise<State> => {
+    const state = await rebuild.stateFrom(store);
+    const cut = signOfTruncation(store.database, state);
+    if (cut) throw auditError('repair_refused', cut.message, describeRemedy(cut));
+    examineSchema(store.database, seen);
+    return state;
+  };
+  const decide = async (change: Change): Promise<void> => {
+    const site = { layout, reporter, annals, owner: currentUid(), state: change.state };
+    await examineDisk({ ...site, blob: (digest) => change.blob(digest) }, seen);
+    assertWithinReach(layout, seen.findings);
+    for (const draft of secured) change.emit(draft);
+    rebuild.record(change);
+    const left = seen.findings;
+    for (const { remedy } of left)
+      if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
+    for (const draft of repairDrafts(left)) change.emit(draft);
+  };
+  const { events } = await mutate(context, decide, { stateFrom, keepConfiguration: true });
+  return events.map(describeEvent);
+}
+
+/**
+ * The write path refuses a store that others can write to, since they could redirect it. So these few repairs are
+ * made first, and recorded after. Returns their events.
+ */
+async function secureFoundations({ layout, reporter }: Context, options: VerifyOptions): Promise<Draft[]> {
+  try {
+    assertMayWrite(layout);
+  } catch (error) {
+    if (errorCode(error) !== 'unsafe_permissions') throw error;
+  }
+  const store = new Store(layout);
+  const seen = new Observations();
+  try {
+    examineFoundations(layout, seen);
+    if (seen.findings.length === 0) return [];
+    await verifiedReplay(store, options);
+  } finally {
+    store.close();
+  }
+  const stuck = seen.findings.find(({ remedy }) => remedy.kind === 'manual');
+  if (stuck)
+    throw auditError('repair_refused', `${layout.locate(stuck.path)}: ${stuck.message}`, describeRemedy(stuck));
+  assertWithinReach(layout, seen.findings);
+
+  const drafts = repairDrafts(seen.findings);
+  for (const { type, data } of drafts) {
+    if (type === 'folder.restored') makeFolders(layout.locate(data.path), data.mode);
+    if (type !== 'permissions.restored') continue;
+    restorePermissions(layout, data);
+    reporter.warn(describeEvent({ type, data }));
+    if (layout.locate(data.path) === layout.logKey)
+      reporter.warn('anybody who copied the log key can sign events: run `axiom log rotate-key`');
+  }
+  return drafts;
+}
+
+/** A repair that is recorded and then cannot be carried out would block every later change. */
+function assertWithinReach(layout: Layout, findings: readonly Drift[]): void {
+  if (currentUid() === 0) return;
+  const foreign = findings.find(({ path, remedy }) => {
+    const stats = remedy.kind === 'manual' ? undefined : statAt(layout.locate(path));
+    return stats && stats.uid !== currentUid() && (stats.isDirectory() || remedy.kind === 'permissions');
+  });
+  if (!foreign) return;
+  const hint = `Have root run \`chown -Rh ${currentUid()}\` on it, then repair again.`;
+  throw auditError('repair_refused', `${layout.locate(foreign.path)} belongs to another user`, hint);
+}
