@@ -3,27 +3,37 @@ import { Flags } from '@oclif/core';
 import { integerFlag } from '../cli/flags.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { describeEvent } from '../events/catalogue.js';
-import { rollbackTarget, switchGeneration } from '../operations/realize.js';
-import { previousProfileVersion, restoreProfile } from '../operations/rollback-profile.js';
+import { rollBackEnvironment, rollBackProfile, rollBackStore, stateAt } from '../operations/rollback.js';
+import { type Decide, preview } from '../operations/write-path/mutate.js';
+import { silentReporter } from '../validation/reporter.js';
+import { plural } from '../validation/text.js';
+import { parseWhen } from '../validation/when.js';
 
 export default class Rollback extends MutatingCommand {
-  static override summary = 'Return an environment or a profile to how it was, by new events.';
+  static override summary = 'Return an environment, a profile or all of them to how it was, by new events.';
   static override examples = [
     'axiom rollback --env dev',
     'axiom rollback --env dev --generation 2',
     'axiom rollback --profile tools',
+    'axiom rollback --to "2 hours ago" --dry-run',
   ];
   static override flags = {
     env: Flags.string({
       summary: 'Switch this environment to the generation before.',
       helpValue: 'ENV',
-      atLeastOne: ['env', 'profile'],
+      atLeastOne: ['env', 'profile', 'to'],
     }),
     generation: Flags.string({ summary: 'Switch to this generation instead.', helpValue: 'N', dependsOn: ['env'] }),
     profile: Flags.string({
       summary: 'Return this profile and its lock to when it was last resolved before.',
       helpValue: 'NAME',
     }),
+    to: Flags.string({
+      summary: 'Return every profile and environment to this event number or time, all or none.',
+      helpValue: 'WHEN',
+      exclusive: ['env', 'profile'],
+    }),
+    keys: Flags.boolean({ summary: 'Return the trusted keys too. A revoked key stays revoked.', dependsOn: ['to'] }),
     'dry-run': dryRunFlag,
   };
 
@@ -31,15 +41,25 @@ export default class Rollback extends MutatingCommand {
     const { flags } = await this.parse(Rollback);
     const context = await this.writeContext(flags);
     const generation = integerFlag(flags.generation, '--generation', 1);
-    const { events } = await this.apply(context, flags, (change) => {
-      if (flags.profile !== undefined) restoreProfile(change, previousProfileVersion(change, flags.profile));
-      if (flags.env !== undefined) switchGeneration(change, rollbackTarget(change, flags.env, generation));
-    });
+    const past = flags.to === undefined ? undefined : await stateAt(context, parseWhen(flags.to, '--to', new Date()));
+    const decide: Decide<void> = (change) => {
+      if (past) rollBackStore(change, past, Boolean(flags.keys));
+      if (flags.profile !== undefined) rollBackProfile(change, flags.profile);
+      if (flags.env !== undefined) rollBackEnvironment(change, flags.env, generation);
+    };
+    if (past && this.willAsk(flags)) {
+      const { events } = await preview({ ...context, reporter: silentReporter }, decide);
+      for (const event of events) context.reporter.note(`would have ${describeEvent(event)}`);
+      if (events.length > 0) await this.confirm(flags, `Record these ${plural(events.length, 'event')}?`);
+    }
+    const { events } = await this.apply(context, flags, decide);
     const changes = events.map(describeEvent);
     const lines = changes.map((line) => (flags['dry-run'] ? `would have ${line}` : line));
+    const undo = flags['dry-run'] ? undefined : events.find(({ type }) => type === 'store.rolled_back');
     return this.report(
       { changes, dry_run: Boolean(flags['dry-run']) },
       lines.length > 0 ? lines : 'It is there already.',
+      undo ? `To undo this: axiom rollback --to ${undo.seq - 1}${flags.keys ? ' --keys' : ''}` : [],
     );
   }
 }
