@@ -9,12 +9,20 @@ import { writeOutput } from '../cli/output-file.js';
 import { readVerification, verificationFlags } from '../cli/verification.js';
 
 export default class Report extends AxiomCommand {
-  static override summary = 'Write one self-contained page for an auditor, which verifies the log again in the browser.';
-  static override description = 'The page carries the whole log. It is written whatever the verdict; findings make the exit status 3.';
-  static override examples = ['axiom report --output audit.html', 'axiom report --source web1.jsonl --key log.pub --checkpoint monday.checkpoint --output web1.html'];
+  static override summary =
+    'Write one self-contained page for an auditor, which verifies the log again in the browser.';
+  static override description =
+    'The page carries the whole log. It is written whatever the verdict; findings make the exit status 3.';
+  static override examples = [
+    'axiom report --output audit.html',
+    'axiom report --source web1.jsonl --key log.pub --checkpoint monday.checkpoint --output web1.html',
+  ];
   static override flags = {
     output: Flags.string({ char: 'o', summary: 'The page to write.', helpValue: 'FILE', required: true }),
-    source: Flags.string({ summary: 'Report on an export, another store or published tiles, and on no disk.', helpValue: 'SOURCE' }),
+    source: Flags.string({
+      summary: 'Report on an export, another store or published tiles, and on no disk.',
+      helpValue: 'SOURCE',
+    }),
     ...verificationFlags,
   };
 
@@ -22,7 +30,8 @@ export default class Report extends AxiomCommand {
     const { flags } = await this.parse(Report);
     const context = await this.context(flags);
     const { layout } = context;
-    const disk = flags.source === undefined ? await auditStore(layout, await readVerification(context, flags)) : undefined;
+    const disk =
+      flags.source === undefined ? await auditStore(layout, await readVerification(context, flags)) : undefined;
     const options = await readVerification(context, flags);
     const survey = await withLogSource(flags.source, layout, (source) => surveyLog(source, disk, options), flags);
     await writeOutput(layout, flags.output, reportDocument(survey, new Date()));

@@ -31,8 +31,14 @@ describe('a fault in the middle of a change', function () {
     'key-remove': () => [['key-remove', base.key.id]],
     'key-deprecate': () => [['key-deprecate', base.key.id]],
     'key-revoke': () => [['key-revoke', base.key.id, '--reason', 'stolen']],
-    'profile-create after a policy edit': () => [['profile-create', 'new'], (store) => writeFileSync(store.path('etc/policy.yaml'), 'signatures: {threshold: 2}\n')],
-    'profile-add-package over an edited view': () => [['profile-add-package', 'dev', 'garbage'], (store) => writeFileSync(store.path('profiles/dev/profile.yaml'), 'edited')],
+    'profile-create after a policy edit': () => [
+      ['profile-create', 'new'],
+      (store) => writeFileSync(store.path('etc/policy.yaml'), 'signatures: {threshold: 2}\n'),
+    ],
+    'profile-add-package over an edited view': () => [
+      ['profile-add-package', 'dev', 'garbage'],
+      (store) => writeFileSync(store.path('profiles/dev/profile.yaml'), 'edited'),
+    ],
     'profile-delete': () => [['profile-delete', 'dev']],
     realize: () => [['realize', 'dev', 'dev']],
     install: () => [['install', 'garbage', '--env', 'dev']],
@@ -43,7 +49,10 @@ describe('a fault in the middle of a change', function () {
     'cache-add': () => [['cache-add', 'https://127.0.0.1:1/', '--trust', base.key.id]],
     'log rotate-key': () => [['log', 'rotate-key']],
     'log rebuild': () => [['log', 'rebuild'], (store) => store.sql((sql) => sql.exec('DELETE FROM keys'))],
-    'audit --repair': () => [['audit', '--repair'], (store) => [writeFileSync(store.path('keys/trusted/planted.pub'), ''), rmSync(store.path('env/dev'))]],
+    'audit --repair': () => [
+      ['audit', '--repair'],
+      (store) => [writeFileSync(store.path('keys/trusted/planted.pub'), ''), rmSync(store.path('env/dev'))],
+    ],
   };
 
   before(function () {
@@ -91,7 +100,10 @@ describe('a fault in the middle of a change', function () {
           expect(await inProcess(store, ...next), where).to.include({ status: 0 });
           const { findings } = (await inProcess(store, 'audit', '--full')).json;
           const expected = (await inProcess(finished, 'audit', '--full')).json.findings;
-          expect(findings.map(({ code }) => code), `${where}: ${JSON.stringify(findings)}`).to.deep.equal(expected.map(({ code }) => code));
+          expect(
+            findings.map(({ code }) => code),
+            `${where}: ${JSON.stringify(findings)}`,
+          ).to.deep.equal(expected.map(({ code }) => code));
           removeTree(store.root);
         }
       }

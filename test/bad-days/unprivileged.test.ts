@@ -21,7 +21,22 @@ function usersFolder() {
 
 describe('a user who is not root', () => {
   let store;
-  const reading = [['help'], ['version'], ['list'], ['search', 'tool'], ['show', 'tool'], ['profile-show', 'dev'], ['resolve', 'dev', '--dry-run'], ['verify'], ['key', 'list'], ['env', 'list'], ['gc', '--dry-run'], ['log'], ['log', 'verify'], ['log', 'replay']];
+  const reading = [
+    ['help'],
+    ['version'],
+    ['list'],
+    ['search', 'tool'],
+    ['show', 'tool'],
+    ['profile-show', 'dev'],
+    ['resolve', 'dev', '--dry-run'],
+    ['verify'],
+    ['key', 'list'],
+    ['env', 'list'],
+    ['gc', '--dry-run'],
+    ['log'],
+    ['log', 'verify'],
+    ['log', 'replay'],
+  ];
 
   before(function () {
     requires(this, 'root');
@@ -42,7 +57,9 @@ describe('a user who is not root', () => {
   it('may read a store whose writer died inside its commit', function () {
     requires(this, 'strace');
     const command = ['profile-create', 'half'];
-    const commit = traceChanges(copyStore(store), command).find(({ name, paths }) => name.startsWith('unlink') && paths[0].endsWith('/events.db-journal'));
+    const commit = traceChanges(copyStore(store), command).find(
+      ({ name, paths }) => name.startsWith('unlink') && paths[0].endsWith('/events.db-journal'),
+    );
     const crashed = copyStore(store);
     runWithFault(crashed, command, commit, 'signal=KILL');
     expect(existsSync(crashed.path('log/events.db-journal'))).to.equal(true);
@@ -56,12 +73,23 @@ describe('a user who is not root', () => {
   it('is refused every mutation before any work', () => {
     const extra = { audit: ['--repair'], rollback: ['--env', 'dev'], quota: ['1G'], 'key:revoke': ['--reason', 'x'] };
     const mutations = Object.values(commands).filter(({ flags }) => flags.reason);
-    expect(mutations.map(({ id }) => id)).to.include.members(['setup', 'ports-import', 'import', 'realize', 'gc', 'key:add', 'key:remove']);
+    expect(mutations.map(({ id }) => id)).to.include.members([
+      'setup',
+      'ports-import',
+      'import',
+      'realize',
+      'gc',
+      'key:add',
+      'key:remove',
+    ]);
     const before = fingerprint(store.root);
     for (const { id, args, flags } of mutations) {
       // None of these exists, so an exit of 4 shows that nothing was looked at first.
       const required = (parts) => Object.values(parts).filter((part) => part.required);
-      const words = [...required(args).map(() => 'absent'), ...required(flags).flatMap(({ name }) => (name === 'reason' ? [] : [`--${name}`, 'absent']))];
+      const words = [
+        ...required(args).map(() => 'absent'),
+        ...required(flags).flatMap(({ name }) => (name === 'reason' ? [] : [`--${name}`, 'absent'])),
+      ];
       expect(store.run(id, ...words, ...(extra[id] ?? []), NOBODY).status, id).to.equal(4);
     }
     expect(fingerprint(store.root)).to.deep.equal(before);
@@ -74,7 +102,14 @@ describe('a user who is not root', () => {
   it('can own a store, which root then reads and does not change', () => {
     const own = new TestStore(join(usersFolder(), 'store'));
     const tool = writePackage('tool');
-    for (const command of [['setup'], ['import', '--allow-unsigned', tool], ['install', 'tool', '--env', 'dev'], ['env-destroy', 'dev'], ['profile-delete', 'dev'], ['gc']]) {
+    for (const command of [
+      ['setup'],
+      ['import', '--allow-unsigned', tool],
+      ['install', 'tool', '--env', 'dev'],
+      ['env-destroy', 'dev'],
+      ['profile-delete', 'dev'],
+      ['gc'],
+    ]) {
       own.ok(...command, NOBODY);
     }
     own.fails(4, 'not_owner', 'gc');
@@ -114,8 +149,15 @@ describe('a user who is not root', () => {
     const folder = usersFolder();
     writeFileSync(join(folder, 'logger'), `#!/bin/sh\n/bin/cat > ${folder}/sent\n`, { mode: 0o755 });
     const env = cleanEnvironment({ PATH: folder, AXIOM_ROOT: store.root });
-    const { status, stderr } = spawnSync(process.execPath, [BIN, 'show', 'tool', '--audit'], { ...NOBODY, env, encoding: 'utf8' });
+    const { status, stderr } = spawnSync(process.execPath, [BIN, 'show', 'tool', '--audit'], {
+      ...NOBODY,
+      env,
+      encoding: 'utf8',
+    });
     expect([status, stderr.includes('syslog')]).to.deep.equal([0, true]);
-    expect(JSON.parse(readFileSync(join(folder, 'sent'), 'utf8'))).to.deep.nested.include({ command: 'show', 'actor.uid': NOBODY.uid });
+    expect(JSON.parse(readFileSync(join(folder, 'sent'), 'utf8'))).to.deep.nested.include({
+      command: 'show',
+      'actor.uid': NOBODY.uid,
+    });
   });
 });

@@ -16,8 +16,12 @@ function unsynced(calls) {
     if (name === 'syncfs') dirty.clear();
     else if (name.endsWith('sync')) dirty.delete(first);
     else if (/write|truncate/.test(name)) dirty.add(first);
-    else if (name.startsWith('rename')) dirty = new Set([...dirty].map((path) => (isBelow(path) ? last + path.slice(first.length) : path))).add(dirname(last));
-    else if (/unlink|rmdir/.test(name)) dirty = new Set([...dirty].filter((path) => !isBelow(path))).add(dirname(first));
+    else if (name.startsWith('rename'))
+      dirty = new Set([...dirty].map((path) => (isBelow(path) ? last + path.slice(first.length) : path))).add(
+        dirname(last),
+      );
+    else if (/unlink|rmdir/.test(name))
+      dirty = new Set([...dirty].filter((path) => !isBelow(path))).add(dirname(first));
     else if (!name.includes('chmod')) dirty.add(dirname(last));
   }
   return [...dirty];
@@ -25,7 +29,10 @@ function unsynced(calls) {
 
 describe('the order of writes', () => {
   let store;
-  const isRemovalOf = (suffix) => ({ name, paths }) => name.startsWith('unlink') && paths[0].endsWith(suffix);
+  const isRemovalOf =
+    (suffix) =>
+    ({ name, paths }) =>
+      name.startsWith('unlink') && paths[0].endsWith(suffix);
   const isKept = (path) => /^\/(store\/pkg|env|keys|profiles|log\/events)/.test(path.slice(store.root.length));
 
   function trace(...command) {
@@ -33,14 +40,22 @@ describe('the order of writes', () => {
     const commit = calls.findIndex(isRemovalOf('events.db-journal'));
     const finish = calls.findLastIndex(isRemovalOf('/pending.json'));
     expect(commit, 'the commit').to.be.within(1, finish);
-    const removals = calls.flatMap(({ name, paths }, index) => (/unlink|rmdir/.test(name) && /\/(pkg|\.generations)\//.test(paths[0]) ? index : []));
+    const removals = calls.flatMap(({ name, paths }, index) =>
+      /unlink|rmdir/.test(name) && /\/(pkg|\.generations)\//.test(paths[0]) ? index : [],
+    );
     const firstKept = calls.findIndex(({ paths }) => isKept(paths.at(-1)));
 
     expect(unsynced(calls.slice(0, firstKept)), 'the announcement comes first').to.not.include(store.path('log'));
     expect(unsynced(calls.slice(0, commit)).filter(isKept), 'data is durable before its event').to.deep.equal([]);
-    expect(unsynced(calls.slice(0, finish)).filter(isKept), 'the publish is durable before it is forgotten').to.deep.equal([]);
+    expect(
+      unsynced(calls.slice(0, finish)).filter(isKept),
+      'the publish is durable before it is forgotten',
+    ).to.deep.equal([]);
     const published = calls.findIndex(({ paths }, index) => index > commit && isKept(paths.at(-1)));
-    expect(unsynced(calls.slice(0, published < 0 ? finish : published)), 'the commit is durable before the publish').to.not.include(store.path('log'));
+    expect(
+      unsynced(calls.slice(0, published < 0 ? finish : published)),
+      'the commit is durable before the publish',
+    ).to.not.include(store.path('log'));
     return { commit, removals };
   }
 

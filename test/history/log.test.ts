@@ -64,7 +64,12 @@ describe('log', () => {
   it('writes CSV in which no cell is a formula', function () {
     requires(this, 'python3');
     const input = store.ok('log', '--format', 'csv').stdout;
-    const rows = JSON.parse(execFileSync('python3', ['-c', 'import csv,json,sys; print(json.dumps(list(csv.DictReader(sys.stdin))))'], { input, encoding: 'utf8' }));
+    const rows = JSON.parse(
+      execFileSync('python3', ['-c', 'import csv,json,sys; print(json.dumps(list(csv.DictReader(sys.stdin))))'], {
+        input,
+        encoding: 'utf8',
+      }),
+    );
     expect(rows).to.have.length(9);
     expect(rows[8]).to.include({ sudo_user: 'alice', reason: `'=HYPERLINK("x"),\\u000d\\n\\u001b[2J<b>é` });
   });
@@ -83,7 +88,12 @@ describe('log', () => {
     try {
       for (const name of ['a', 'b', 'c']) await axiomAsync(['profile-create', name, '--root', live.root]);
       while (!output.includes('"seq":11') && following.child.exitCode === null) await sleep(20);
-      expect(output.trimEnd().split('\n').map((line) => JSON.parse(line).seq)).to.deep.equal([7, 8, 9, 10, 11]);
+      expect(
+        output
+          .trimEnd()
+          .split('\n')
+          .map((line) => JSON.parse(line).seq),
+      ).to.deep.equal([7, 8, 9, 10, 11]);
       following.child.stdout.destroy();
       live.ok('profile-create', 'd');
       expect(await following).to.include({ status: 0, stderr: '' });
@@ -100,7 +110,11 @@ describe('--audit', () => {
   it('records a command ahead of what it does, in the same operation', () => {
     store.ok('profile-create', 'p', '--audit');
     const [invoked, created] = store.events().slice(-2);
-    expect(invoked).to.deep.include({ type: 'command.invoked', op: created.op, data: { command: 'profile create', arguments: ['p', '--audit'] } });
+    expect(invoked).to.deep.include({
+      type: 'command.invoked',
+      op: created.op,
+      data: { command: 'profile create', arguments: ['p', '--audit'] },
+    });
   });
 
   it('leaves secrets out', () => {

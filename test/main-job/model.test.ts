@@ -55,7 +55,8 @@ class Model {
     const preferred = [...(upgrade ? [] : (now.lock ?? [])), ...[...this.packages].sort().reverse()];
     const lock = needed.map((item) => preferred.find((candidate) => candidate.startsWith(item)));
     if (lock.includes(undefined)) return 1;
-    if (!now.resolved || String(lock) !== String(now.lock)) this.profiles.get(name).push({ ...now, lock, resolved: true });
+    if (!now.resolved || String(lock) !== String(now.lock))
+      this.profiles.get(name).push({ ...now, lock, resolved: true });
     return 0;
   }
 
@@ -111,8 +112,14 @@ class Model {
     return {
       packages: [...this.packages].sort(),
       isTrusted: this.isTrusted,
-      profiles: [...this.profiles].map(([name, versions]) => [name, versions.at(-1).wants, versions.at(-1).lock ?? []]).sort(),
-      environments: [...this.environments].flatMap(([name, { current, generations }]) => (current ? [[name, current.number, kept(generations), current.lock]] : [])).sort(),
+      profiles: [...this.profiles]
+        .map(([name, versions]) => [name, versions.at(-1).wants, versions.at(-1).lock ?? []])
+        .sort(),
+      environments: [...this.environments]
+        .flatMap(([name, { current, generations }]) =>
+          current ? [[name, current.number, kept(generations), current.lock]] : [],
+        )
+        .sort(),
     };
   }
 }
@@ -122,7 +129,11 @@ function summaryOf({ packages, keys, profiles, environments }) {
   return {
     packages: labels(packages),
     isTrusted: keys.some(({ status }) => status === 'trusted'),
-    profiles: profiles.map((profile) => [profile.name, profile.packages.map(({ name }) => name), labels(profile.resolved)]),
+    profiles: profiles.map((profile) => [
+      profile.name,
+      profile.packages.map(({ name }) => name),
+      labels(profile.resolved),
+    ]),
     environments: environments.map((env) => [env.name, env.generation, env.generations, labels(env.packages)]),
   };
 }
@@ -138,8 +149,15 @@ describe('random command sequences', () => {
       await inProcess(base, 'sign', paths[item], '--key', priv);
     }
 
-    const [profile, env, name] = [fc.constantFrom('p', 'p', 'p', 'q'), fc.constantFrom('e', 'e', 'f'), fc.constantFrom(...NAMES)];
-    const step = (weight, inputs, toStep) => ({ weight, arbitrary: fc.tuple(...inputs).map((values) => toStep(...values)) });
+    const [profile, env, name] = [
+      fc.constantFrom('p', 'p', 'p', 'q'),
+      fc.constantFrom('e', 'e', 'f'),
+      fc.constantFrom(...NAMES),
+    ];
+    const step = (weight, inputs, toStep) => ({
+      weight,
+      arbitrary: fc.tuple(...inputs).map((values) => toStep(...values)),
+    });
     const steps = fc.oneof(
       step(8, [fc.constantFrom(...PACKAGES)], (item) => [['import', paths[item]], 'import', item]),
       step(1, [], () => [['key-remove', id], 'trust', false]),
@@ -164,7 +182,12 @@ describe('random command sequences', () => {
         const { status, stdout } = await inProcess(store, ...command);
         expect(status, `${command.join(' ')}: ${stdout}`).to.equal(model[method](...values));
         if (status === 0) succeeded.add(method);
-        const [packages, keys, profiles, environments] = [await json('list'), await json('key-list'), await json('profile-list'), await json('env-list')];
+        const [packages, keys, profiles, environments] = [
+          await json('list'),
+          await json('key-list'),
+          await json('profile-list'),
+          await json('env-list'),
+        ];
         expect(summaryOf({ packages, keys, profiles, environments })).to.deep.equal(model.summary());
         expect(summaryOf(await json('log-replay'))).to.deep.equal(model.summary());
       }
@@ -173,7 +196,11 @@ describe('random command sequences', () => {
       expect(summaryOf(await json('log-replay', exported, '--full'))).to.deep.equal(model.summary());
       expect((await json('audit')).findings).to.deep.equal([]);
     };
-    await fc.assert(fc.asyncProperty(fc.array(steps, { minLength: 40, maxLength: 60 }), agree), { seed: 7, numRuns: 12, endOnFailure: true });
+    await fc.assert(fc.asyncProperty(fc.array(steps, { minLength: 40, maxLength: 60 }), agree), {
+      seed: 7,
+      numRuns: 12,
+      endOnFailure: true,
+    });
     expect(succeeded.size, 'every kind of step succeeds at least once').to.equal(11);
   });
 });

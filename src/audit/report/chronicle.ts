@@ -39,7 +39,8 @@ export class Chronicle {
         const life = lifeOf(this.keys, key_id);
         life.uses.push(seq);
         if (root) lifeOf(this.keys, root.key_id).uses.push(seq);
-        if (root && life.phases.length === 0) life.phases.push({ seq, time, kind: 'certified', label: `certified by ${root.key_id}` });
+        if (root && life.phases.length === 0)
+          life.phases.push({ seq, time, kind: 'certified', label: `certified by ${root.key_id}` });
       }
     }
     if (type === 'env.realized' || type === 'env.rolled_back' || type === 'env.destroyed') {

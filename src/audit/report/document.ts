@@ -27,8 +27,13 @@ export function reportDocument(survey: Survey, now: Date): string[] {
   ];
 }
 
-function body({ origin, source, ok, isAnchored, verdict, findings, chronicle, state, latest }: Survey, now: Date): Markup {
-  const rows = findings.slice(0, MOST_FINDINGS_SHOWN).map(({ code, seq, path = '', message }) => [html`<code>${code}</code>`, seq, path, message]);
+function body(
+  { origin, source, ok, isAnchored, verdict, findings, chronicle, state, latest }: Survey,
+  now: Date,
+): Markup {
+  const rows = findings
+    .slice(0, MOST_FINDINGS_SHOWN)
+    .map(({ code, seq, path = '', message }) => [html`<code>${code}</code>`, seq, path, message]);
   const omitted = findings.length - rows.length;
   return html`<h1>Audit report: ${origin}</h1>
     <p class="quiet">Made by Axiom at ${formatTime(now.toISOString())}, from ${source}</p>

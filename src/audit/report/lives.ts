@@ -10,7 +10,9 @@ const PERCENT_PER_LETTER = 0.85;
 export function livesSection({ keys, environments, first, last }: Chronicle): Markup {
   if (!first || !last) return html`<p class="quiet">No event is vouched for.</p>`;
   const bars = (lives: Map<string, Life>, whenEmpty: string): Markup[] =>
-    lives.size === 0 ? [html`<span></span><span class="quiet">${whenEmpty}</span>`] : [...lives.values()].map((life) => bar(life, last.seq + 1));
+    lives.size === 0
+      ? [html`<span></span><span class="quiet">${whenEmpty}</span>`]
+      : [...lives.values()].map((life) => bar(life, last.seq + 1));
   return html`<div class="lives">
     <h3>Keys</h3><span class="quiet">A mark is a package that the key admitted.</span>${bars(keys, 'No key was ever trusted.')}
     <h3>Environments</h3><span></span>${bars(environments, 'No environment was ever realized.')}
@@ -24,9 +26,12 @@ function bar({ name, phases, uses }: Life, events: number): Markup {
   const visible = phases.filter(({ seq }, index) => step(seq) !== step(phases[index + 1]?.seq ?? Infinity));
   const stretch = ({ seq, time, kind, label }: Phase, index: number): Markup => {
     const [x, width] = [percent(seq), percent(visible[index + 1]?.seq ?? events) - percent(seq)];
-    const shown = [label, /\d+$/.exec(label)?.[0] ?? ''].find((text) => (text.length + 1) * PERCENT_PER_LETTER < width) ?? '';
+    const shown =
+      [label, /\d+$/.exec(label)?.[0] ?? ''].find((text) => (text.length + 1) * PERCENT_PER_LETTER < width) ?? '';
     return html`<g class="${kind}"><title>${label}, from event ${seq} at ${formatTime(time)}</title><rect x="${x}%" width="${width}%" height="22"/><text x="${x}%" dx="5" y="15">${shown}</text></g>`;
   };
-  const marks = [...new Set(uses.map(percent))].map((x) => html`<rect class="use" x="${x}%" y="23" width="2" height="6"/>`);
+  const marks = [...new Set(uses.map(percent))].map(
+    (x) => html`<rect class="use" x="${x}%" y="23" width="2" height="6"/>`,
+  );
   return html`<span>${name}</span><svg height="29" role="img" aria-label="${name}: ${phases.at(-1)?.label ?? ''}">${visible.map(stretch)}${marks}</svg>`;
 }

@@ -46,10 +46,33 @@ export function verdictBox(ok: boolean, isAnchored: boolean, [verdict = '', ...g
 
 export function inventorySection(state: State): Markup {
   const packages = allPackages(state).map((row) => summarizePackage(state, row));
-  const packageRows = packages.map((item) => [packageLabel(item), html`<code title="${item.id}">${item.build_id}</code>`, html`<span class="size">${formatSize(item.size)}</span>`, item.status, html`<code>${item.signers.join(' ')}</code>`, item.description]);
-  const environments = summarizeEnvironments(state).map((env) => [env.name, env.generation, env.profile, abridge(env.packages.map(packageLabel), 200)]);
-  const profiles = state.profiles.values().map(({ name, packages: wanted }) => [name, abridge(wanted.map((item) => `${item.name} ${item.version}`), 200)]);
-  const keys = summarizeKeys(state).map(({ id, name, status, public_key = '' }) => [html`<code>${id}</code>`, name, status, html`<code>${public_key}</code>`]);
+  const packageRows = packages.map((item) => [
+    packageLabel(item),
+    html`<code title="${item.id}">${item.build_id}</code>`,
+    html`<span class="size">${formatSize(item.size)}</span>`,
+    item.status,
+    html`<code>${item.signers.join(' ')}</code>`,
+    item.description,
+  ]);
+  const environments = summarizeEnvironments(state).map((env) => [
+    env.name,
+    env.generation,
+    env.profile,
+    abridge(env.packages.map(packageLabel), 200),
+  ]);
+  const profiles = state.profiles.values().map(({ name, packages: wanted }) => [
+    name,
+    abridge(
+      wanted.map((item) => `${item.name} ${item.version}`),
+      200,
+    ),
+  ]);
+  const keys = summarizeKeys(state).map(({ id, name, status, public_key = '' }) => [
+    html`<code>${id}</code>`,
+    name,
+    status,
+    html`<code>${public_key}</code>`,
+  ]);
   return html`<h3>Environments</h3>${htmlTable(['Name', 'Generation', 'Profile', 'Packages'], environments, 'None.')}
     <h3>Profiles</h3>${htmlTable(['Name', 'Asks for'], profiles, 'None.')}
     <h3>Keys</h3>${htmlTable(['Id', 'Name', 'Status', 'Public key'], keys, 'None.')}

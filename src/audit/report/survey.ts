@@ -36,7 +36,11 @@ export interface Survey {
 }
 
 /** `disk` is the audit of the store that the log is in, where there is one. */
-export async function surveyLog(source: LogSource, disk: AuditReport | undefined, options: VerifyOptions): Promise<Survey> {
+export async function surveyLog(
+  source: LogSource,
+  disk: AuditReport | undefined,
+  options: VerifyOptions,
+): Promise<Survey> {
   const pieces: Uint8Array[] = [];
   for await (const piece of exportOf(source)) pieces.push(piece);
   const exported = Buffer.concat(pieces);
@@ -52,10 +56,15 @@ export async function surveyLog(source: LogSource, disk: AuditReport | undefined
   const { state, report } = await replayLog(nodeCrypto, carried, { ...options, onEvent });
 
   const fromDisk: ReportFinding[] = disk?.findings ?? [];
-  const findings = [...report.findings.filter(({ code, seq }) => !fromDisk.some((other) => other.code === code && other.seq === seq)), ...fromDisk];
+  const findings = [
+    ...report.findings.filter(({ code, seq }) => !fromDisk.some((other) => other.code === code && other.seq === seq)),
+    ...fromDisk,
+  ];
   const ok = findings.length === 0;
   const verdict = [
-    ok ? `No findings in ${plural(report.events, 'event')}${disk ? ', or on the disk' : ''}.` : `FAILED: ${plural(findings.length, 'finding')}.`,
+    ok
+      ? `No findings in ${plural(report.events, 'event')}${disk ? ', or on the disk' : ''}.`
+      : `FAILED: ${plural(findings.length, 'finding')}.`,
     disk ? 'The contents of the files were compared with the log.' : 'Only the log was examined, and no disk.',
     ...(disk?.unexamined.map(({ path, why }) => `Not examined: ${path}: ${why}.`) ?? []),
     ...(disk?.notes ?? []),
@@ -64,5 +73,17 @@ export async function surveyLog(source: LogSource, disk: AuditReport | undefined
   ];
   const { origin = source.name, events, anchors } = report;
   const isAnchored = anchors.checkpoints.length > 0;
-  return { origin, source: source.name, ok, isAnchored, verdict, findings, events, exported, chronicle, state, latest: latest.map(timelineEntry) };
+  return {
+    origin,
+    source: source.name,
+    ok,
+    isAnchored,
+    verdict,
+    findings,
+    events,
+    exported,
+    chronicle,
+    state,
+    latest: latest.map(timelineEntry),
+  };
 }

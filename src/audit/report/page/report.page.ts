@@ -27,7 +27,11 @@ function carriedLog(): Promise<Blob> {
 
 async function check(isLatest: () => boolean): Promise<void> {
   const value = valuesOf('anchors');
-  const anchors = { key: value('key') || undefined, checkpoints: value('checkpoint') ? [value('checkpoint')] : [], full: value('full') !== '' };
+  const anchors = {
+    key: value('key') || undefined,
+    checkpoints: value('checkpoint') ? [value('checkpoint')] : [],
+    full: value('full') !== '',
+  };
   const options = portableOptions(portableCrypto, anchors);
   const source = exportInMemory(new Uint8Array(await (await carriedLog()).arrayBuffer()));
 

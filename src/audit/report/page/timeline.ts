@@ -17,9 +17,13 @@ export class Timeline {
   }
 
   show(oldestFirst: readonly TimelineEntry[]): void {
-    this.entries = oldestFirst.toReversed().map((entry) => ({ entry, text: Object.values(entry).join(' ').toLowerCase() }));
+    this.entries = oldestFirst
+      .toReversed()
+      .map((entry) => ({ entry, text: Object.values(entry).join(' ').toLowerCase() }));
     for (const select of element('filters').querySelectorAll('select')) {
-      const choices = [...new Set(oldestFirst.map((entry) => (select.name === 'type' ? entry.type : entry.actor)))].sort();
+      const choices = [
+        ...new Set(oldestFirst.map((entry) => (select.name === 'type' ? entry.type : entry.actor))),
+      ].sort();
       select.replaceChildren(new Option('any', ''), ...choices.map((choice) => new Option(printable(choice), choice)));
     }
     this.filter();
