@@ -15,9 +15,10 @@ export type { PackageMetadata };
 type Described = Pick<PackageDocuments, 'manifest' | 'deps'>;
 
 const MAX_REVISION = 2 ** 31 - 1;
+const MAX_REQUIREMENTS = 10_000;
 
 /** Text that `parse` accepts. Its complaint becomes the field's, and so gains a line number. */
-function textFor(parse: (text: string) => unknown): z.ZodString {
+export function textFor(parse: (text: string) => unknown): z.ZodString {
   return z.string().superRefine((text, context) => {
     try {
       parse(text);
@@ -27,7 +28,9 @@ function textFor(parse: (text: string) => unknown): z.ZodString {
   });
 }
 
-const requirements = yamlList(textFor(parseRequirement));
+const requirements = yamlList(z.string())
+  .refine(({ length }) => length <= MAX_REQUIREMENTS, `expected at most ${MAX_REQUIREMENTS} entries`)
+  .pipe(z.array(textFor(parseRequirement)));
 
 const manifestFile = z.strictObject({
   name: safeName,
@@ -43,7 +46,7 @@ const manifestFile = z.strictObject({
   replaces: requirements,
 });
 
-const dependency = z
+export const dependency = z
   .strictObject({
     name: safeName,
     version: textFor(parseConstraint).default(ANY_VERSION),

@@ -1,11 +1,10 @@
-import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml';
+import { type Document, isMap, isNode, isScalar } from 'yaml';
 import * as z from 'zod';
 
-import { errorMessage, inputError } from './errors.js';
+import { inputError } from './errors.js';
 import { fieldPath } from './schema.js';
-import { decodeText } from './text.js';
-
-const MAX_ALIASES = 100;
+import { decodeText, truncate } from './text.js';
+import { readYamlDocument } from './yaml-document.js';
 
 /** Every scalar arrives as text, so that `1.10` and `007` stay as typed. These read the other kinds. */
 export const yamlBoolean = z.stringbool({ truthy: ['true', 'yes', 'on'], falsy: ['false', 'no', 'off'] });
@@ -27,25 +26,7 @@ export function yamlList<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
 
 /** Reads one YAML document. A file with no content reaches the schema as null. */
 export function parseYaml<Value>(bytes: Uint8Array, schema: z.ZodType<Value>, file: string): Value {
-  const lines = new LineCounter();
-  const where = (offset: number): string => `${file}, line ${Math.max(1, lines.linePos(offset).line)}`;
-  const text = decodeText(bytes, file);
-  const hint = 'Correct the YAML: indent with spaces, and quote text that holds `:` or starts with a symbol.';
-  const document = parseDocument(text, {
-    schema: 'failsafe',
-    lineCounter: lines,
-    prettyErrors: false,
-    logLevel: 'error',
-  });
-  const [problem] = [...document.errors, ...document.warnings];
-  if (problem) throw inputError('invalid_yaml', `${where(problem.pos[0])}: ${problem.message}`, hint);
-
-  let value: unknown;
-  try {
-    value = document.toJS({ maxAliasCount: MAX_ALIASES });
-  } catch (error) {
-    throw inputError('invalid_yaml', `${file}: ${errorMessage(error)}`, hint);
-  }
+  const { document, value, where } = readYamlDocument(decodeText(bytes, file), file);
   const parsed = schema.safeParse(value);
   if (parsed.success) return parsed.data;
 
@@ -54,7 +35,7 @@ export function parseYaml<Value>(bytes: Uint8Array, schema: z.ZodType<Value>, fi
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
   const path = [...(issue?.path ?? []), ...(issue?.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])];
   const cause = issue?.code === 'unrecognized_keys' ? 'unknown key' : explain(issue?.message ?? '');
-  const field = path.length > 0 ? `${fieldPath(path)}: ` : '';
+  const field = path.length > 0 ? `${truncate(fieldPath(path), 200)}: ` : '';
   throw inputError('invalid_field', `${where(offsetOf(document, path))}: ${field}${cause}`, 'Correct that line.');
 }
 
