@@ -26,4 +26,5 @@ export const buildError = defineErrors({
   distinfo_invalid: Exit.usage,
   distinfo_incomplete: Exit.security,
   rebuild_impossible: Exit.failed,
+  rebuild_misleading: Exit.security,
 });

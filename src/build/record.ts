@@ -57,14 +57,21 @@ const repeatable = z.object({
     .optional(),
 });
 
-/** The build that a record describes. Another builder's record will do, if it has commands that fill `$OUTPUT`. */
-export function planFrom(record: ProvenanceRecord): BuildPlan {
+/** The build that the record of package `id` describes. Another builder's will do, if its commands fill `$OUTPUT`. */
+export function planFrom(record: ProvenanceRecord, id: string): BuildPlan {
   const parsed = repeatable.safeParse(record);
   if (!parsed.success) {
     const message = `its provenance does not say how to build it: ${describeIssue(parsed.error)}`;
     throw buildError('rebuild_impossible', message, 'Verify it without --rebuild.');
   }
   const { source, build, inputs } = parsed.data;
+  // A rebuild is the check on a builder that lies, and either of these would make any output reproduce.
+  const misleading = (how: string): Error =>
+    buildError('rebuild_misleading', `its provenance ${how}`, 'Distrust its builder.');
+  if (source && inputs && inputs.sources[0]?.sha256 !== source.sha256)
+    throw misleading('shows one source and builds from another');
+  if (inputs?.dependencies.some((dependency) => dependency.id === id))
+    throw misleading('builds the package from itself');
   return {
     sources:
       inputs?.sources.map(({ url, ...file }) => ({ ...file, locations: [url] })) ??

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { chmodSync, constants, mkdirSync, rmSync, statSync } from 'node:fs';
+import { constants, mkdirSync, rmSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -67,13 +67,12 @@ interface Fetching {
 export async function fetchSource(source: Source, into: string, fetching: Fetching): Promise<FetchedSource> {
   const { name, sha256 } = source;
   const path = join(into, name);
-  makeReadableFolders(into, dirname(name));
+  mkdirSync(dirname(path), { recursive: true });
   const failures: AxiomError[] = [];
   for (const location of source.locations.slice(0, MAX_LOCATIONS)) {
     try {
       const copy = await copyFrom(location, path, source, fetching);
       if (copy.sha256 !== sha256 || copy.size !== (source.size ?? copy.size)) throw mismatch(source, copy);
-      chmodSync(path, 0o444);
       for (const { exit, message } of failures) if (exit === Exit.security) fetching.reporter.warn(message);
       return { name, sha256, size: copy.size, url: copy.url, fetched_at: new Date().toISOString() };
     } catch (error) {
@@ -169,11 +168,4 @@ async function assertMayRead(path: string, file: FileHandle, secrets: readonly s
     return (dev === stats.dev && ino === stats.ino) || reachablePath(path).some((real) => isWithin(real, secret));
   });
   if (isSecret) throw buildError('source_private', `${path} is a private key, or lies among them`, 'Check the source.');
-}
-
-function makeReadableFolders(root: string, relative: string): void {
-  if (relative === '.') return;
-  makeReadableFolders(root, dirname(relative));
-  mkdirSync(join(root, relative), { recursive: true });
-  chmodSync(join(root, relative), 0o755);
 }

@@ -1,4 +1,4 @@
-import { chmodSync, chownSync, mkdirSync, mkdtempSync, realpathSync } from 'node:fs';
+import { chownSync, mkdirSync, mkdtempSync, realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -51,7 +51,6 @@ export class Workshop {
   folder(): string {
     const path = join(this.root, String(this.folders++));
     mkdirSync(path);
-    chmodSync(path, 0o755);
     return path;
   }
 
@@ -123,6 +122,8 @@ export async function inWorkshop<Result>(
   options: WorkshopOptions,
   work: (workshop: Workshop) => Promise<Result>,
 ): Promise<Result> {
+  // The build's user has to read what is laid out for it.
+  process.umask(0o022);
   // Mode 700: no other user can reach what a build leaves, such as a setuid program.
   const root = realpathSync(mkdtempSync(join(tmpdir(), 'axiom-build-')));
   try {

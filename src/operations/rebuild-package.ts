@@ -43,7 +43,8 @@ export function rebuildPackage(context: Context, stored: Admission, options: Reb
   const original = readStore(context.layout, ({ log }) => documentsOf(stored, (digest) => log.blob(digest)));
   return aboutAsync(packageLabel(stored), async () => {
     if (!original.provenance) throw buildError('rebuild_impossible', 'it has no provenance', 'Get a copy that has.');
-    const plan = await withLocalInputs(context, planFrom(parseProvenance(original.provenance).record), options);
+    const { record } = parseProvenance(original.provenance);
+    const plan = await withLocalInputs(context, planFrom(record, stored.id), options);
     const rebuilt = await whileInterruptible(() =>
       inWorkshop(workshopOptions(context, options), async (workshop) => {
         context.reporter.note(`Rebuilding ${packageLabel(stored)}`);

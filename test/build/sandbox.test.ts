@@ -1,5 +1,5 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 
 import { expect } from 'chai';
@@ -43,6 +43,16 @@ describe('the bubblewrap sandbox', () => {
       expect(statSync(join(output, 'file')).uid).to.equal(isRoot ? 60900 : process.getuid());
       expect(statSync(dirname(output)).mode & 0o777).to.equal(0o700);
     });
+  });
+
+  it("is denied the kernel's keyrings", async function () {
+    requires(this, 'cc');
+    // KEYCTL_GET_KEYRING_ID of its own thread's keyring. Without the filter the answer is ENOKEY.
+    const program = `#include <errno.h>
+      #include <sys/syscall.h>
+      #include <unistd.h>
+      int main(void) { return syscall(SYS_keyctl, 0, -1, 0) < 0 ? errno : 0; }`;
+    expect((await ask(`echo '${program}' | cc -xc - && ./a.out; echo $?`)).text).to.equal(`${constants.errno.EPERM}\n`);
   });
 
   it("passes on none of the caller's environment", async () => {

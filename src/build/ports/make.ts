@@ -1,4 +1,5 @@
 // Every call of make is sandboxed, since even `make -V` runs the shell code in a Makefile.
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { buildError } from '../errors.js';
@@ -7,6 +8,7 @@ import type { Task, Workshop } from '../workshop.js';
 import type { Origin } from './origin.js';
 
 const QUERY_TIMEOUT_MS = 300_000;
+const ENTERED_BY_OTHERS = 0o001;
 const COMMAND_NOT_FOUND = 127;
 const ARCHITECTURES: Partial<Record<string, string>> = { x64: 'amd64', arm64: 'aarch64', ia32: 'i386' };
 
@@ -29,13 +31,17 @@ export function makeCommand({ path, flavor }: Origin): string[] {
 
 /** How a job sees the tree: read-only, and without `.git`, whose configuration can hold a password. */
 export function viewOfTree(directory: string): Required<Pick<Task, 'mounts' | 'hidden'>> {
-  return { mounts: [{ from: directory, to: INSIDE.ports }], hidden: [join(directory, '.git')] };
+  // The build's user cannot enter a private top folder, as `mktemp -d` makes, but can be given the folders in it.
+  const isPrivate = (statSync(directory).mode & ENTERED_BY_OTHERS) === 0;
+  const parts = isPrivate
+    ? readdirSync(directory, { withFileTypes: true }).filter((part) => part.isDirectory())
+    : [{ name: '.' }];
+  const mounts = parts.map(({ name }) => ({ from: join(directory, name), to: join(INSIDE.ports, name) }));
+  return { mounts, hidden: [join(directory, '.git')] };
 }
 
 export function askInTree(workshop: Workshop, directory: string, command: string[]): ReturnType<Workshop['ask']> {
-  const { mounts, hidden } = viewOfTree(directory);
-  const task = { command, hidden, mounts: [...mounts, { from: workshop.folder(), to: INSIDE.sources }] };
-  return workshop.ask(task, Math.min(QUERY_TIMEOUT_MS, workshop.options.timeoutMs));
+  return workshop.ask({ command, ...viewOfTree(directory) }, Math.min(QUERY_TIMEOUT_MS, workshop.options.timeoutMs));
 }
 
 /** Looks up the named variables of a port. One that is not set is blank. */

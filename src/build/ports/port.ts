@@ -83,7 +83,9 @@ export async function readPort(workshop: Workshop, directory: string, asked: Ori
 /** Each distfile is looked for in `distdir`, and then at the addresses that the port gives. */
 export async function sourcesOf(workshop: Workshop, directory: string, port: Port, distdir: string): Promise<Source[]> {
   if (port.distfiles.length === 0) return [];
-  const listed = await askInTree(workshop, directory, [...makeCommand(port.origin), 'fetch-urlall-list']);
+  // The framework creates DISTDIR even to list addresses.
+  const command = [...makeCommand(port.origin), `DISTDIR=${INSIDE.work}/distfiles`, 'fetch-urlall-list'];
+  const listed = await askInTree(workshop, directory, command);
   const urls = listed.answer.toString().split(/\s+/);
   return port.distfiles.map((distfile) => {
     const file = distfile.name.split('/').at(-1) ?? '';

@@ -1,21 +1,14 @@
 // The Linux sandbox. The bubblewrap that confines a job never runs as root.
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
-import {
-  chmodSync,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { type ChildProcess, spawn, spawnSync, type StdioOptions } from 'node:child_process';
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Writable } from 'node:stream';
 
 import { ifExists } from '../../validation/files.js';
 import { findProgram } from '../../validation/programs.js';
 import { buildError } from '../errors.js';
 import { INSIDE, type Job, masksFor, type Mount, type Sandbox, SANDBOX_HOST } from './job.js';
+import { keyringFilter } from './seccomp.js';
 import { supervise } from './supervise.js';
 
 const SYSTEM_FOLDER = /^(s?bin|lib(32|64|x32|exec)?|include|share|[a-z0-9_]+(-[a-z0-9]+)?-linux-[a-z0-9]+)$/;
@@ -40,7 +33,8 @@ export function bubblewrap(folder: string): Sandbox {
   const accounts = writeAccounts(folder);
   // Since bubblewrap 0.8. New user namespaces open much of the kernel to attack.
   const canNest = !spawnSync(bwrap, ['--help'], { encoding: 'utf8' }).stdout?.includes('--disable-userns');
-  const hardening = canNest ? [] : ['--disable-userns'];
+  const filter = keyringFilter();
+  const hardening = [...(canNest ? [] : ['--disable-userns']), ...(filter ? ['--seccomp', '4'] : [])];
 
   const argumentsFor = (job: Job): string[] => {
     const own = [...accounts, ...job.mounts];
@@ -60,7 +54,10 @@ export function bubblewrap(folder: string): Sandbox {
     kind: 'bubblewrap',
     user: id === undefined ? undefined : { uid: id, gid: id },
     run(job) {
-      const child = spawn(bwrap, argumentsFor(job), { env: {}, cwd: '/', stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
+      const stdio: StdioOptions = ['ignore', 'pipe', 'pipe', 'pipe', filter ? 'pipe' : 'ignore'];
+      const child = spawn(bwrap, argumentsFor(job), { env: {}, cwd: '/', stdio });
+      // If bubblewrap gives up before it reads this, its status and complaint say why.
+      if (child.stdio[4] instanceof Writable) child.stdio[4].on('error', () => undefined).end(filter);
       return supervise(child, job, stopperOf(child));
     },
   };
@@ -126,7 +123,6 @@ function writeAccounts(folder: string): Mount[] {
   return Object.entries(files).map(([name, text]) => {
     const from = join(folder, 'etc', name);
     writeFileSync(from, text);
-    chmodSync(from, 0o444);
     return { from, to: `/etc/${name}` };
   });
 }

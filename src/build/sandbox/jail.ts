@@ -82,8 +82,7 @@ async function runInJail(parent: string, host: JailHost, job: Job): Promise<numb
 function layOut(folder: string, root: string, job: Job): Mount[] {
   const system = SYSTEM_FOLDERS.filter((path) => existsSync(path)).map((path) => ({ from: path, to: path }));
   const shown = [...system, ...job.mounts];
-  for (const path of ['/dev', '/etc', ...shown.map(({ to }) => to)])
-    mkdirSync(join(root, path), { recursive: true, mode: 0o755 });
+  for (const path of ['/dev', '/etc', ...shown.map(({ to }) => to)]) mkdirSync(join(root, path), { recursive: true });
   symlinkSync(`${INSIDE.dependencies}/usr/local`, join(root, 'usr/local'));
   for (const [name, text] of Object.entries(ACCOUNTS)) writeFileSync(join(root, 'etc', name), text);
 
