@@ -14,7 +14,7 @@ export interface Stats {
   conflicts: number;
 }
 
-const STEPS_BETWEEN_CLOCK_READINGS = 2048;
+const STEPS_BETWEEN_CLOCK_READINGS = 8192;
 
 /** Every loop of the resolver reports its steps here, and everything that it keeps is paid for before it is made. */
 export class Budget {

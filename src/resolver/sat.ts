@@ -121,8 +121,8 @@ export class Sat {
     while (this.propagated < this.trail.length) {
       let link = not(this.trail.get(this.propagated++));
       for (let watch = clauses.watchAt(link); watch !== 0; watch = clauses.watchAt(link)) {
-        this.budget.step();
         const clause = watch >> 1;
+        this.budget.step(clauses.size(clause));
         const other = clauses.literal(clause, 1 - (watch & 1));
         if (!this.isTrue(other)) {
           const spare = this.findSpare(clause);
