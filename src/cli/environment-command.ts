@@ -3,11 +3,12 @@ import { Flags } from '@oclif/core';
 import type { ConflictPolicy } from '../events/catalogue/environments.js';
 import type { Context } from '../operations/context.js';
 import { type EditedEnvironment, editedProfile, editEnvironment, type EnvironmentEdit } from '../operations/install.js';
+import { hasCaches } from '../operations/read-caches.js';
 import { applySolving } from '../operations/solving.js';
 import { type LockSummary, summarizeLock } from '../projections/profiles.js';
 import type { SolveOptions } from '../rules/profiles.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
-import { describeChanges } from './profile-lines.js';
+import { describeChanges, describeFetched } from './profile-lines.js';
 import { type LimitFlags, limitFlags, readLimits } from './resolver-flags.js';
 
 export const environmentFlags = {
@@ -20,14 +21,18 @@ export const environmentFlags = {
   ...limitFlags,
 };
 
+export const offlineFlag = Flags.boolean({ summary: 'Use only what the store has, and ask no cache.' });
+
 interface EnvironmentFlags extends MutationFlags, LimitFlags {
   env: string;
+  offline?: boolean;
   'conflict-policy'?: ConflictPolicy;
 }
 
 export interface EnvironmentReport extends Pick<EditedEnvironment, 'profile' | 'generation' | 'changes' | 'cycles'> {
   name: string;
   resolved: LockSummary;
+  fetched: string[];
   dry_run: boolean;
 }
 
@@ -43,9 +48,10 @@ export abstract class EnvironmentCommand extends MutatingCommand {
     const { env } = flags;
     const edit = { ...requests, env, conflictPolicy: flags['conflict-policy'] };
     const dryRun = Boolean(flags['dry-run']);
-    const { profile, generation, lock, changes, cycles } = await applySolving(
+    const fetch = !edit.remove && !flags.offline && hasCaches(context.layout);
+    const { profile, generation, lock, changes, cycles, fetched } = await applySolving(
       context,
-      { dryRun },
+      { dryRun, fetch },
       {
         options: { ...readLimits(flags), upgrade },
         profile: (state) => editedProfile(state, edit),
@@ -57,7 +63,8 @@ export abstract class EnvironmentCommand extends MutatingCommand {
 
     const done = dryRun ? `Would change ${env}:` : `Realized ${env}, generation ${generation}:`;
     return this.report(
-      { name: env, profile, generation, resolved: summarizeLock(lock), changes, cycles, dry_run: dryRun },
+      { name: env, profile, generation, resolved: summarizeLock(lock), changes, cycles, fetched, dry_run: dryRun },
+      describeFetched(fetched, dryRun),
       generation === undefined && changes.length === 0 ? `The packages in ${env} stay as they are.` : done,
       describeChanges(changes, cycles),
     );

@@ -24,3 +24,7 @@ export function describeChanges(changes: readonly LockChange[], cycles: readonly
   ]);
   return [...columns(rows), ...cycles.map((cycle) => `Dependency cycle: ${describeCycle(cycle)}`)];
 }
+
+export function describeFetched(names: readonly string[], dryRun: boolean): string[] {
+  return names.length > 0 ? [`${dryRun ? 'Would fetch' : 'Fetched'} ${abridge(names)}.`] : [];
+}

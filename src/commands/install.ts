@@ -1,6 +1,11 @@
 import { Args } from '@oclif/core';
 
-import { EnvironmentCommand, environmentFlags, type EnvironmentReport } from '../cli/environment-command.js';
+import {
+  EnvironmentCommand,
+  environmentFlags,
+  type EnvironmentReport,
+  offlineFlag,
+} from '../cli/environment-command.js';
 import { variadic } from '../cli/flags.js';
 import { parseRequirement } from '../packages/constraint.js';
 
@@ -8,7 +13,7 @@ export default class Install extends EnvironmentCommand {
   static override summary = 'Add packages to an environment, making it and its profile if need be.';
   static override examples = ['axiom install git jq@^1.6 --env dev', 'axiom install git --env dev --dry-run'];
   static override args = { package: Args.string({ description: 'Each is NAME or NAME@CONSTRAINT.', required: true }) };
-  static override flags = environmentFlags;
+  static override flags = { ...environmentFlags, offline: offlineFlag };
 
   async run(): Promise<EnvironmentReport> {
     const { argv, flags } = await this.parse(Install);

@@ -2,7 +2,7 @@ import { Args, Flags } from '@oclif/core';
 
 import { variadic } from '../cli/flags.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
-import { describeChanges } from '../cli/profile-lines.js';
+import { describeChanges, describeFetched } from '../cli/profile-lines.js';
 import { limitFlags, readLimits } from '../cli/resolver-flags.js';
 import { fields } from '../cli/table.js';
 import { type ProfileResolution, resolveProfile } from '../operations/resolve.js';
@@ -13,6 +13,7 @@ import { plural } from '../validation/text.js';
 
 interface Resolved extends Pick<ProfileResolution, 'profile' | 'changes' | 'cycles'> {
   resolved: LockSummary;
+  fetched: string[];
   dry_run: boolean;
   stats?: ProfileResolution['stats'];
 }
@@ -22,6 +23,7 @@ export default class Resolve extends MutatingCommand {
   static override examples = [
     'axiom resolve tools',
     'axiom resolve tools --upgrade jq',
+    'axiom resolve tools --fetch',
     'axiom resolve tools --strict --dry-run',
     'axiom resolve tools --timeout 10000 --max-memory 64M --max-depth 50',
   ];
@@ -32,6 +34,7 @@ export default class Resolve extends MutatingCommand {
   };
   static override flags = {
     upgrade: Flags.boolean({ summary: 'Move locked packages to their newest versions.' }),
+    fetch: Flags.boolean({ summary: 'Choose among the packages of the caches too, and import what is chosen.' }),
     stats: Flags.boolean({ summary: 'Show how much of each limit was used.' }),
     'dry-run': dryRunFlag,
     ...limitFlags,
@@ -47,7 +50,7 @@ export default class Resolve extends MutatingCommand {
     const dry_run = Boolean(flags['dry-run']);
     const result = await applySolving(
       context,
-      { dryRun: dry_run },
+      { dryRun: dry_run, fetch: Boolean(flags.fetch) },
       {
         options: { ...readLimits(flags), upgrade: flags.upgrade && names.length === 0 ? 'all' : names },
         profile: (state) => findProfile(state, args.profile),
@@ -55,11 +58,12 @@ export default class Resolve extends MutatingCommand {
       },
     );
 
-    const { profile, lock, changes, cycles } = result;
+    const { profile, lock, changes, cycles, fetched } = result;
     const stats = flags.stats ? result.stats : undefined;
     const outcome = `${profile} to ${plural(lock.length, 'package')}${changes.length > 0 ? ':' : ', with no change.'}`;
     return this.report(
-      { profile, resolved: summarizeLock(lock), changes, cycles, dry_run, stats },
+      { profile, resolved: summarizeLock(lock), changes, cycles, fetched, dry_run, stats },
+      describeFetched(fetched, dry_run),
       `${dry_run ? 'Would resolve' : 'Resolved'} ${outcome}`,
       describeChanges(changes, cycles),
       fields({ ...stats }),

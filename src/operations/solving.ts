@@ -1,6 +1,7 @@
 import type { State } from '../projections/state.js';
-import type { ProfileDraft, SolveOptions } from '../rules/profiles.js';
+import { type ProfileDraft, type SolveOptions, solveProfile } from '../rules/profiles.js';
 import type { Context } from './context.js';
+import type { Choose } from './fetch.js';
 import type { Change } from './write-path/change.js';
 import { mutate, preview } from './write-path/mutate.js';
 
@@ -14,10 +15,32 @@ export interface Solving<Result> {
 
 export interface Mode {
   dryRun: boolean;
+  /** Whether the caches' packages are candidates too. */
+  fetch: boolean;
 }
 
-export async function applySolving<Result>(context: Context, mode: Mode, solving: Solving<Result>): Promise<Result> {
-  const { options, decide } = solving;
-  const { result } = await (mode.dryRun ? preview : mutate)(context, (change) => decide(change, options));
+/** Adds to the result the names of the packages that were fetched, or that would be. */
+export async function applySolving<Result>(
+  context: Context,
+  { dryRun, fetch }: Mode,
+  { options, profile, decide }: Solving<Result>,
+): Promise<Result & { fetched: string[] }> {
+  if (!fetch) {
+    const { result } = await (dryRun ? preview : mutate)(context, (change) => decide(change, options));
+    return { ...result, fetched: [] };
+  }
+  const { mutateFetching, offeredByCaches } = await import('./fetch.js');
+  const choose: Choose = (state, extra) =>
+    solveProfile(state, profile(state), { ...options, extra }).packages.map(({ candidate }) => candidate.id);
+  if (dryRun) {
+    const extra = await offeredByCaches(context, choose);
+    const { result } = await preview(context, (change) => decide(change, { ...options, extra }));
+    return { ...result, fetched: extra.map(({ name }) => name) };
+  }
+  // The lock is chosen again from what was really imported, so that no claim of an index reaches it.
+  const { result } = await mutateFetching(context, choose, (change, imported) => ({
+    ...decide(change, options),
+    fetched: imported.map(({ name }) => name),
+  }));
   return result;
 }
