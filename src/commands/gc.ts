@@ -3,52 +3,69 @@ import { Flags } from '@oclif/core';
 import { integerFlag } from '../cli/flags.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { packageLabel } from '../events/catalogue/packages.js';
-import { type Collected, collectGarbage } from '../operations/collect.js';
+import { type Collected, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/collect.js';
+import { snapshotBytes } from '../operations/quota.js';
 import { type Decide, preview } from '../operations/write-path/mutate.js';
 import { DEFAULT_KEEP } from '../rules/garbage.js';
-import { formatSize } from '../validation/numbers.js';
+import { formatSize, MiB } from '../validation/numbers.js';
 import { plural } from '../validation/text.js';
 
 export default class Gc extends MutatingCommand {
   static override summary = "Remove old generations, and the packages that no profile's lock or kept generation needs.";
-  static override examples = ['axiom gc --dry-run', 'axiom gc --keep 1 --yes'];
+  static override examples = ['axiom gc --dry-run', 'axiom gc --keep 1 --yes', 'axiom gc --keep-snapshots 0'];
   static override flags = {
     keep: Flags.string({
       summary: `Generations to keep of each environment, its current one included. Default: ${DEFAULT_KEEP}.`,
       helpValue: 'N',
     }),
+    'keep-snapshots': Flags.string({
+      summary: `On ZFS, automatic snapshots to keep. With 0, none is taken. Default: ${DEFAULT_KEEP_SNAPSHOTS}, or 0 on a full store.`,
+      helpValue: 'N',
+    }),
     'dry-run': dryRunFlag,
   };
 
-  async run(): Promise<Collected & { freed_bytes: number; dry_run: boolean }> {
+  async run(): Promise<Collected & { freed_bytes: number; snapshot_bytes?: number; dry_run: boolean }> {
     const { flags } = await this.parse(Gc);
     const context = await this.writeContext(flags);
-    const keep = integerFlag(flags.keep, '--keep', 0) ?? DEFAULT_KEEP;
+    const keep = {
+      generations: integerFlag(flags.keep, '--keep', 0) ?? DEFAULT_KEEP,
+      snapshots: integerFlag(flags['keep-snapshots'], '--keep-snapshots', 0),
+    };
     const decide: Decide<Collected> = (change) => collectGarbage(change, keep);
     if (this.willAsk(flags)) {
       const { result } = await preview(context, decide);
       if (itemsOf(result).length > 0) await this.confirm(flags, `Remove ${totalOf(result)}?`);
     }
     const { result, freedBytes } = await this.apply(context, flags, decide, { urgent: true });
+    const dry_run = Boolean(flags['dry-run']);
     const size = result.packages.reduce((sum, item) => sum + item.size, 0);
-    const outcome = flags['dry-run']
-      ? `Would remove ${totalOf(result)}, about ${formatSize(size)}.`
-      : `Removed ${totalOf(result)}, freeing ${formatSize(freedBytes)}.`;
+    const snapshot_bytes = dry_run ? undefined : snapshotBytes(context.layout);
     return this.report(
-      { ...result, freed_bytes: freedBytes, dry_run: Boolean(flags['dry-run']) },
+      { ...result, freed_bytes: freedBytes, snapshot_bytes, dry_run },
       itemsOf(result),
-      outcome,
+      dry_run
+        ? `Would remove ${totalOf(result)}, about ${formatSize(size)}.`
+        : `Removed ${totalOf(result)}, freeing ${formatSize(freedBytes)}.`,
+      result.left.map(({ what, why }) => `Left ${what}: ${why}.`),
+      snapshot_bytes !== undefined && snapshot_bytes >= MiB
+        ? `Snapshots keep ${formatSize(snapshot_bytes)} more. \`axiom gc --keep-snapshots 0\` prunes the automatic ones.`
+        : [],
     );
   }
 }
 
-function itemsOf({ generations, packages }: Collected): string[] {
+function itemsOf({ generations, packages, snapshots }: Collected): string[] {
   return [
     ...generations.map(({ name, generation }) => `  generation ${generation} of ${name}`),
     ...packages.map((item) => `  ${packageLabel(item)}`),
+    ...snapshots.map((name) => `  snapshot ${name}`),
   ];
 }
 
-function totalOf({ generations, packages }: Collected): string {
-  return `${plural(generations.length, 'generation')} and ${plural(packages.length, 'package')}`;
+function totalOf({ generations, packages, snapshots }: Collected): string {
+  const [first, second] = [plural(generations.length, 'generation'), plural(packages.length, 'package')];
+  return snapshots.length === 0
+    ? `${first} and ${second}`
+    : `${first}, ${second} and ${plural(snapshots.length, 'snapshot')}`;
 }

@@ -1,23 +1,62 @@
 import { Flags } from '@oclif/core';
 
 import { MutatingCommand } from '../cli/mutating-command.js';
+import { columns } from '../cli/table.js';
+import { checkSetup } from '../operations/check-setup.js';
+import { parseQuota } from '../operations/quota.js';
 import { setUp, type SetupResult } from '../operations/setup.js';
+import { Exit } from '../validation/errors.js';
+import { PASSPHRASE_VARIABLE } from '../zfs/encryption.js';
+import { DEFAULT_DATASET } from '../zfs/names.js';
 
 export default class Setup extends MutatingCommand {
-  static override summary = 'Make a store.';
-  static override examples = ['axiom setup', 'axiom setup --root ~/store'];
+  static override summary = 'Make a store, as a plain directory or on ZFS. It is safe to run again.';
+  static override examples = [
+    'axiom setup --root ~/store',
+    'axiom setup --backend zfs --dataset tank/axiom --quota 100G --encrypt',
+    'axiom setup --check',
+  ];
   static override flags = {
+    backend: Flags.option({
+      options: ['dir', 'zfs'] as const,
+      summary: 'Default: zfs for /axiom where there is a pool zroot, else dir.',
+    })(),
+    dataset: Flags.string({
+      summary: `A new dataset to mount at the root. Default: ${DEFAULT_DATASET}.`,
+      helpValue: 'POOL/NAME',
+    }),
+    quota: Flags.string({ summary: 'The most that packages and their snapshots may take.', helpValue: 'SIZE' }),
+    encrypt: Flags.boolean({
+      summary: `Encrypt with aes-256-gcm. The passphrase is asked for, or read from ${PASSPHRASE_VARIABLE}.`,
+    }),
+    'key-file': Flags.string({
+      summary: 'Encrypt with this key instead: 32 bytes, 64 hex digits, or a passphrase.',
+      helpValue: 'FILE',
+    }),
     origin: Flags.string({ summary: 'The name of the log in its checkpoints.', helpValue: 'NAME' }),
+    check: Flags.boolean({
+      summary: 'Report on each part, and change nothing. Any user may.',
+      exclusive: ['quota', 'encrypt', 'key-file', 'origin'],
+    }),
   };
 
-  async run(): Promise<SetupResult> {
+  async run(): Promise<SetupResult | ReturnType<typeof checkSetup>> {
     const { flags } = await this.parse(Setup);
+    const { backend, dataset, origin, 'key-file': keyFile } = flags;
+    if (flags.check) {
+      const report = checkSetup((await this.context(flags)).layout, { backend, dataset });
+      if (!report.ok) process.exitCode = Exit.failed;
+      return this.report(report, columns(report.parts.map(({ part, status, detail }) => [status, part, detail])));
+    }
     const context = this.describeRun(flags);
-    const result = await setUp(context, { backend: 'dir', origin: flags.origin });
+    const quota = flags.quota === undefined ? undefined : parseQuota(flags.quota, '--quota');
+    const encrypt = flags.encrypt || keyFile !== undefined ? { keyFile } : undefined;
+    const result = await setUp(context, { backend, dataset, origin, quota, encrypt });
     await this.begin(context, flags);
+    const where = result.dataset === undefined ? '' : `, on ${result.dataset}`;
     return this.report(
       result,
-      result.created ? `Made a store at ${result.root}.` : `${result.root} is a store already.`,
+      result.created ? `Made a store at ${result.root}${where}.` : `${result.root} is a store already${where}.`,
     );
   }
 }

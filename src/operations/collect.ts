@@ -1,20 +1,46 @@
 import type { PackageRef } from '../events/catalogue/packages.js';
 import type { GenerationRef } from '../projections/environments.js';
+import { allSnapshots, type SnapshotRow } from '../projections/zfs.js';
 import { surplusGenerations, unneededPackages } from '../rules/garbage.js';
+import { ZfsBackend } from '../zfs/backend.js';
+import { readDataset } from '../zfs/dataset.js';
+import { isFull } from '../zfs/quota.js';
+import { liveSnapshots, reasonToKeep } from '../zfs/snapshots.js';
 import type { Change } from './write-path/change.js';
+
+export const DEFAULT_KEEP_SNAPSHOTS = 3;
+
+export interface Retention {
+  generations: number;
+  /** By default a few, or none once the store is full. */
+  snapshots?: number;
+}
 
 export interface Collected {
   generations: GenerationRef[];
   packages: (PackageRef & { size: number })[];
+  /** The snapshot that was taken first, and the older ones that were pruned. */
+  snapshot?: string;
+  snapshots: string[];
+  /** What would have gone, and why it stays. */
+  left: { what: string; why: string }[];
 }
 
-export function collectGarbage(change: Change, keep: number): Collected {
-  const generations = surplusGenerations(change.state, keep).map(({ name, generation }) => ({ name, generation }));
+export function collectGarbage(change: Change, keep: Retention): Collected {
+  const zfs = change.backend instanceof ZfsBackend ? change.backend : undefined;
+  const left: Collected['left'] = [];
+  const generations = surplusGenerations(change.state, keep.generations).flatMap(({ name, generation }) => {
+    const why = zfs?.obstacleTo({ name, generation });
+    if (why !== undefined) left.push({ what: `generation ${generation} of ${name}`, why });
+    return why === undefined ? { name, generation } : [];
+  });
+  const keepSnapshots = keep.snapshots ?? (zfs ? snapshotsThatFit(change, zfs) : 0);
   const isIdle = generations.length === 0 && unneededPackages(change.state).length === 0;
-  const snapshot = isIdle ? undefined : change.backend.safeguard?.(change);
+  const snapshot = isIdle || keepSnapshots === 0 ? undefined : change.backend.safeguard?.(change);
+  const snapshots = zfs ? pruneSnapshots(change, zfs, keepSnapshots, left) : [];
+
   for (const generation of generations)
     change.emit({ type: 'env.generation_collected', data: { ...generation, snapshot } });
-
   const packages = unneededPackages(change.state).map(({ id, name, version, revision, size }) => ({
     id,
     name,
@@ -23,5 +49,41 @@ export function collectGarbage(change: Change, keep: number): Collected {
     size,
   }));
   for (const collected of packages) change.emit({ type: 'package.collected', data: { ...collected, snapshot } });
-  return { generations, packages };
+  return { generations, packages, snapshot, snapshots, left };
+}
+
+/** A snapshot keeps all that gc removes, so on a full store it would leave gc with nothing to free. */
+function snapshotsThatFit({ context }: Change, { isWriting, datasets }: ZfsBackend): number {
+  const store = isWriting ? readDataset(datasets.names.store) : undefined;
+  if (!store || !isFull(store)) return DEFAULT_KEEP_SNAPSHOTS;
+  context.reporter.warn('the store is nearly full, so no snapshot is kept of what this removes');
+  return 0;
+}
+
+function pruneSnapshots(change: Change, zfs: ZfsBackend, keep: number, left: Collected['left']): string[] {
+  const { datasets, isWriting } = zfs;
+  const automatic = allSnapshots(change.state).filter(({ purpose }) => purpose !== 'manual');
+  const allBut = (newest: number, rows: SnapshotRow[]): SnapshotRow[] =>
+    rows.slice(0, Math.max(0, rows.length - newest));
+  const surplus = [
+    ...allBut(
+      keep,
+      automatic.filter(({ sent }) => !sent),
+    ),
+    // The next incremental stream builds on the last one.
+    ...allBut(
+      Math.max(1, keep),
+      automatic.filter(({ sent }) => sent),
+    ),
+  ];
+  const live = isWriting ? liveSnapshots(datasets, surplus) : undefined;
+  return surplus.flatMap((row) => {
+    const { name, snapshot } = row;
+    const found = live?.get(name);
+    // Recording its loss is for `audit --repair`: here it would pass for an ordinary pruning.
+    const why = live && !found ? 'it is missing (see `axiom audit`)' : reasonToKeep(datasets, row, found);
+    if (why !== undefined) left.push({ what: `snapshot ${name}`, why });
+    else change.emit({ type: 'snapshot.destroyed', data: { name, snapshot } });
+    return why === undefined ? name : [];
+  });
 }

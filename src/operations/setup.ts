@@ -1,92 +1,60 @@
 import { randomBytes } from 'node:crypto';
-import { chmodSync } from 'node:fs';
 import { hostname } from 'node:os';
 
-import type { Events } from '../events/catalogue.js';
-import { logError } from '../events/errors.js';
-import { createState } from '../projections/state.js';
-import { storeOf } from '../projections/store.js';
-import { assertDatabaseExists } from '../store/database.js';
-import { createFile, makeFolders, removeFile, replaceFile, statOf } from '../store/durable.js';
-import { STORE_FOLDERS } from '../store/layout.js';
-import { lockForWriting } from '../store/lock.js';
-import { createLogKey } from '../store/log-key.js';
+import { storeOf, type StoreRow } from '../projections/store.js';
+import { storeError } from '../store/errors.js';
+import type { Layout } from '../store/layout.js';
+import { datasetAt, markerOf } from '../store/mount-marker.js';
 import { assertMayWrite } from '../store/ownership.js';
-import { keepReserve } from '../store/reserve.js';
 import { readStore } from '../store/store.js';
-import { createDatabase } from '../store/transaction.js';
-import { Workspace } from '../store/workspace.js';
-import { publicKeyPem } from '../trust/key-id.js';
-import { toBase64 } from '../validation/bytes.js';
-import { errorCode, inputError } from '../validation/errors.js';
-import { openBackend } from './backends.js';
+import { inputError } from '../validation/errors.js';
+import { DEFAULT_DATASET } from '../zfs/names.js';
+import { hasDefaultPool } from '../zfs/provision.js';
 import type { Context } from './context.js';
-import { Change } from './write-path/change.js';
-import { seal } from './write-path/commit.js';
+import { createStore, recordedStore } from './create-store.js';
+import { setUpOnZfs, type ZfsRequest } from './setup-zfs.js';
 
-type Creation = Events['store.created']['data'];
-export type SetupRequest = Pick<Creation, 'backend' | 'dataset'> & { origin?: string };
-export type SetupResult = Pick<Creation, 'backend' | 'origin'> & { root: string; created: boolean };
+export interface SetupRequest extends Partial<ZfsRequest> {
+  backend?: StoreRow['backend'];
+}
+export type SetupResult = Pick<StoreRow, 'backend' | 'dataset' | 'origin'> & { root: string; created: boolean };
 
-/** Makes a store, or leaves the one that is there as it is. */
+/** Makes a store, finishes one that was interrupted, or mounts the one that is there. */
 export async function setUp(context: Context, request: SetupRequest): Promise<SetupResult> {
   const { layout } = context;
   const origin = parseOrigin(
     request.origin ?? `axiom/${hostname().replace(/[^\w.-]/g, '-')}/${randomBytes(4).toString('hex')}`,
   );
   assertMayWrite(layout);
-  const marker = layout.path('log/setup-in-progress');
-  if (!hasStore(context)) {
-    makeFolders(layout.path('log'));
-    if (!statOf(marker)) createFile(marker, '');
-    for (const [path, mode] of STORE_FOLDERS) {
-      makeFolders(layout.path(path), mode);
-      chmodSync(layout.path(path), mode);
-    }
-    makeFolders(layout.etc);
-    // Somebody else may have made the root between the check and now.
-    assertMayWrite(layout);
-  }
-  const lock = await lockForWriting(layout, context.command, context.reporter);
-  try {
-    const created = !hasStore(context);
-    if (created) await createLog(context, { ...request, origin });
-    removeFile(marker);
-    keepReserve(layout);
-    const { backend, origin: recorded } = readStore(layout, ({ state }) => storeOf(state));
-    return { root: layout.root, backend, origin: recorded, created };
-  } finally {
-    lock.release();
-  }
+  const dataset = chooseDataset(layout, request);
+  const created = await (dataset === undefined
+    ? createStore(context, { backend: 'dir', origin })
+    : setUpOnZfs(context, { ...request, dataset, origin }));
+  const store = readStore(layout, ({ state }) => storeOf(state));
+  return { root: layout.root, backend: store.backend, dataset: store.dataset, origin: store.origin, created };
 }
 
-/** A store that has lost its database is an error, and is never set up afresh. */
-function hasStore({ layout }: Context): boolean {
-  try {
-    assertDatabaseExists(layout);
-    return true;
-  } catch (error) {
-    if (errorCode(error) === 'no_store') return false;
-    throw error;
+/** Undefined for a plain directory. What is there already decides, and a request for anything else is refused. */
+function chooseDataset(layout: Layout, { backend, dataset, quota, encrypt }: SetupRequest): string | undefined {
+  const needsZfs = [dataset, quota, encrypt].some((value) => value !== undefined);
+  if (needsZfs && backend === 'dir') {
+    throw inputError('usage', '--dataset, --quota and --encrypt are for ZFS', 'Leave them out, or use --backend zfs.');
   }
-}
-
-/** The database appears last and whole, with event 0 in it. */
-async function createLog(context: Context, request: Omit<Creation, 'log_key'>): Promise<void> {
-  const { layout, op } = context;
-  const key = createLogKey(layout.logKey);
-  replaceFile(layout.firstLogKey, publicKeyPem(key.publicKey));
-  const data = { ...request, log_key: toBase64(key.publicKey) };
-  const nothing = (): never => {
-    throw logError('event_not_found', 'the log is empty', 'Run `axiom setup`.');
-  };
-  const log = { size: () => 0, record: nothing, blob: nothing };
-  const change = new Change(
-    { context, backend: await openBackend(context, data), workspace: new Workspace(layout, op), log },
-    createState(),
-  );
-  change.emit({ type: 'store.created', data });
-  createDatabase(layout, seal(change, key));
+  const wanted = needsZfs ? 'zfs' : backend;
+  const recorded = recordedStore(layout);
+  if (recorded) {
+    if ((wanted ?? recorded.backend) === recorded.backend && (dataset ?? recorded.dataset) === recorded.dataset)
+      return recorded.dataset;
+    const message = `the store at ${layout.root} is ${recorded.dataset ? `on ${recorded.dataset}` : 'a plain directory'}`;
+    throw storeError('backend_mismatch', message, 'A store cannot be converted. Make a new one with another --root.');
+  }
+  const unmounted = datasetAt(layout);
+  if (unmounted !== undefined && wanted === 'dir') {
+    const hint = `Run \`axiom unlock\`. If that dataset is gone for good, delete ${markerOf(layout)}.`;
+    throw storeError('backend_mismatch', `${layout.root} is where ${unmounted} belongs`, hint);
+  }
+  const isZfs = wanted ? wanted === 'zfs' : unmounted !== undefined || (layout.isSystem && hasDefaultPool());
+  return isZfs ? (dataset ?? unmounted ?? DEFAULT_DATASET) : undefined;
 }
 
 /** The origin names the log in its checkpoints, whose format allows no space and no plus sign. */

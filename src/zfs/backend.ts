@@ -1,0 +1,166 @@
+import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
+import type { GenerationRef } from '../projections/environments.js';
+import type { State } from '../projections/state.js';
+import type { Backend, Recorder } from '../store/backend.js';
+import { storeError } from '../store/errors.js';
+import { errorMessage } from '../validation/errors.js';
+import type { Reporter } from '../validation/reporter.js';
+import { readDatasets, readFileSystems } from './dataset.js';
+import type { Datasets } from './datasets.js';
+import { zfsError } from './errors.js';
+import { createGeneration, obstacleTo, removeGeneration } from './generations.js';
+import { startGuard } from './guard.js';
+import { readJournal, trimJournal } from './journal.js';
+import { partsOf } from './parts.js';
+import { keepHeadroom, packageBytes, setQuota, spendHeadroom } from './quota.js';
+import { notOnZfs } from './reach.js';
+import { clearScratch } from './scratch.js';
+import { destroySnapshot, hold, planSnapshot, release } from './snapshots.js';
+
+/** How many journal entries make an event. Every command adds two, and an event for each would drown the log. */
+const JOURNAL_BATCH = 200;
+
+export class ZfsBackend implements Backend {
+  readonly stagesUnderLock = true;
+  /** False in a dry run, which must not need `zfs`. */
+  isWriting = false;
+  private dismissGuard?: () => void;
+  private readonly obstacles = new Map<string, string | undefined>();
+
+  constructor(
+    readonly datasets: Datasets,
+    private readonly reporter: Reporter,
+  ) {}
+
+  beginWriting(urgent: boolean): void {
+    const { datasets } = this;
+    datasets.assertAtRoot();
+    this.assertMounted();
+    this.dismissGuard = startGuard(datasets);
+    this.isWriting = true;
+    try {
+      if (urgent) spendHeadroom(datasets);
+      datasets.set(datasets.names.store, 'readonly', 'off');
+    } catch (error) {
+      this.endWriting();
+      throw error;
+    }
+  }
+
+  /** It throws nothing: by now the change has been committed, or has a failure of its own to report. */
+  endWriting(): void {
+    const { datasets } = this;
+    this.isWriting = false;
+    try {
+      datasets.set(datasets.names.store, 'readonly', 'on');
+      keepHeadroom(datasets);
+    } catch (error) {
+      this.reporter.warn(`${datasets.names.store} may be left writable until the next change: ${errorMessage(error)}`);
+    }
+    this.dismissGuard?.();
+  }
+
+  createGeneration(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void> {
+    return createGeneration(this.datasets, generation, fill);
+  }
+
+  removeGeneration(generation: GenerationRef): number {
+    return removeGeneration(this.datasets, generation);
+  }
+
+  /** Why the generation cannot be removed now, if it cannot. A dry run sees no such reason. */
+  obstacleTo(generation: GenerationRef): string | undefined {
+    const name = this.datasets.names.generation(generation);
+    if (this.isWriting && !this.obstacles.has(name)) this.obstacles.set(name, obstacleTo(this.datasets, generation));
+    return this.obstacles.get(name);
+  }
+
+  safeguard(change: Recorder): string {
+    return planSnapshot(this.datasets, change, 'safeguard');
+  }
+
+  review(change: Recorder): void {
+    // Once committed, a removal that cannot be done would hold up every later change.
+    for (const { type, data } of change.events) {
+      if (type !== 'env.generation_collected' && type !== 'env.generation_rebuilt') continue;
+      const obstacle = this.obstacleTo(data);
+      if (obstacle === undefined) continue;
+      const message = `generation ${data.generation} of ${data.name} cannot be removed: ${obstacle}`;
+      throw zfsError('dataset_busy', message, 'Remove the cause, and try again. Nothing was changed.');
+    }
+    const entries = readJournal(this.datasets.layout);
+    const through = entries.at(-1)?.id;
+    if (through === undefined || entries.length < JOURNAL_BATCH) return;
+    const blobs = { commands: change.addJsonBlob(entries) };
+    change.emit({ type: 'zfs.commands_recorded', data: { commands: entries.length, through, blobs } });
+  }
+
+  publish(event: LogEvent): number {
+    try {
+      handle(steps, event, this.datasets);
+    } catch (error) {
+      // Somebody held or cloned it since the decision. Audit goes on reporting it.
+      if (event.type !== 'snapshot.destroyed' || !/\b(busy|held|clones)\b/.test(errorMessage(error))) throw error;
+      this.reporter.warn(`${event.data.snapshot} was left in place: ${errorMessage(error)}`);
+    }
+    return 0;
+  }
+
+  discard(creation: string, state: State): void {
+    const [kind, value = ''] = creation.split(' ');
+    if (kind === 'snapshot' && !state.snapshots.get(value)) destroySnapshot(this.datasets, value);
+    if (kind === 'quota') setQuota(this.datasets, Number(value));
+  }
+
+  tidy(state: State): void {
+    try {
+      clearScratch(this.datasets, state);
+    } catch (error) {
+      this.reporter.warn(`a temporary dataset is left for the next change to remove: ${errorMessage(error)}`);
+    }
+  }
+
+  usedBytes(): number {
+    const { names } = this.datasets;
+    // Space is counted when a transaction group commits, which setting a property forces.
+    this.datasets.set(names.store, 'readonly', 'off');
+    return readDatasets([names.store, names.env, names.incoming])
+      .map((dataset) => (dataset.name === names.store ? packageBytes(dataset) : dataset.number('used')))
+      .reduce((sum, bytes) => sum + bytes, 0);
+  }
+
+  /** What is written to the folder of an unmounted dataset would be hidden by its next mount. */
+  private assertMounted(): void {
+    const { datasets } = this;
+    const found = readFileSystems(datasets.names.base).filter((dataset) => datasets.isOurs(dataset));
+    for (const { name, path, properties } of partsOf(datasets)) {
+      const dataset = found.find((one) => one.name === name);
+      const isInPlace =
+        path === undefined || (dataset?.isMounted && dataset.text('mountpoint') === properties.mountpoint);
+      if (dataset && isInPlace) continue;
+      const message = `${name} is ${dataset ? `not mounted at ${properties.mountpoint}` : 'missing'}`;
+      throw storeError('store_unmounted', message, 'Run `axiom setup`, which puts it back.');
+    }
+    for (const { name, isMounted } of found) {
+      if (isMounted || !datasets.names.generationOf(name)) continue;
+      try {
+        datasets.mount(name);
+      } catch (error) {
+        this.reporter.warn(errorMessage(error));
+      }
+    }
+  }
+}
+
+const steps: Handlers<Datasets> = {
+  'snapshot.held': ({ data }, datasets) => hold(datasets, data.name, data.tag),
+  'snapshot.released': ({ data }, datasets) => release(datasets, data.name, data.tag),
+  'snapshot.destroyed': ({ data }, datasets) => destroySnapshot(datasets, data.name),
+  'zfs.commands_recorded': ({ data }, { layout }) => trimJournal(layout, data.through),
+};
+
+/** The backend of a command that only makes sense on ZFS. */
+export function requireZfs(backend: Backend): ZfsBackend {
+  if (backend instanceof ZfsBackend) return backend;
+  throw notOnZfs();
+}

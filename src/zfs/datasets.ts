@@ -1,0 +1,97 @@
+import type { Layout } from '../store/layout.js';
+import { type Dataset, MARK, readDataset } from './dataset.js';
+import { zfsError } from './errors.js';
+import { announceCommand } from './journal.js';
+import { DatasetNames } from './names.js';
+import { attempt, failureOf } from './program.js';
+
+export type Properties = Readonly<Record<string, string>>;
+
+const BUSY_WAITS_MS = [10, 30, 100, 300, 1000];
+
+/** One store's datasets, and the only way in which Axiom changes them. */
+export class Datasets {
+  readonly names: DatasetNames;
+
+  constructor(
+    readonly layout: Layout,
+    base: string,
+    readonly origin: string,
+  ) {
+    this.names = new DatasetNames(base);
+  }
+
+  isOurs(dataset: Dataset | undefined): dataset is Dataset {
+    return dataset?.mark === this.origin;
+  }
+
+  /** Refuses unless the files at this root are those datasets. A copy names the original's in its log. */
+  assertAtRoot(): void {
+    const { base } = this.names;
+    const { root } = this.layout;
+    const dataset = readDataset(base);
+    if (this.isOurs(dataset) && dataset.isMounted && dataset.text('mountpoint') === root) return;
+    throw zfsError(
+      'store_is_copy',
+      `the store at ${root} was made on ${base}, which is not what is mounted there`,
+      'A copy of a ZFS store can be read and verified. Make changes in the original.',
+    );
+  }
+
+  /** Runs a command that changes something. A failure whose message matches `harmless` means it was done already. */
+  change(args: string[], { harmless, input }: { harmless?: RegExp; input?: string } = {}): void {
+    this.announce(args);
+    const { ok, stderr } = attempt('zfs', args, input);
+    if (!ok && !harmless?.test(stderr)) throw failureOf(['zfs', ...args], stderr);
+  }
+
+  announce(args: string[]): void {
+    announceCommand(this.layout, ['zfs', ...args].join(' '));
+  }
+
+  create(name: string, properties: Properties, input?: string): void {
+    this.change(['create', ...this.marked(properties), name], { input });
+  }
+
+  snapshot(name: string): void {
+    this.change(['snapshot', ...this.marked({}), name]);
+  }
+
+  clone(snapshot: string, name: string, properties: Properties): void {
+    this.change(['clone', ...this.marked(properties), snapshot, name]);
+  }
+
+  set(name: string, property: string, value: string): void {
+    this.change(['set', `${property}=${value}`, name]);
+  }
+
+  mount(name: string): void {
+    this.whenIdle(['mount', name]);
+  }
+
+  /** Destroys this one thing: with no -r or -R, ZFS refuses where anything else would go with it. */
+  destroy({ name, isMounted }: Pick<Dataset, 'name' | 'isMounted'>): void {
+    if (isMounted) this.whenIdle(['unmount', name]);
+    this.announce(['destroy', name]);
+    this.whenIdle(['destroy', name]);
+  }
+
+  /** FUSE lets go of a dataset a moment after its last file is closed, or its unmount has returned. */
+  whenIdle(args: string[]): void {
+    let result = attempt('zfs', args);
+    for (const wait of BUSY_WAITS_MS) {
+      if (result.ok || !/\bbusy\b/.test(result.stderr)) break;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, wait);
+      result = attempt('zfs', args);
+    }
+    if (!result.ok) throw failureOf(['zfs', ...args], result.stderr);
+  }
+
+  private marked(properties: Properties): string[] {
+    return optionsFor({ [MARK]: this.origin, ...properties });
+  }
+}
+
+export function optionsFor(properties: Properties): string[] {
+  return Object.entries(properties).flatMap(([property, value]) => ['-o', `${property}=${value}`]);
+}
