@@ -32,7 +32,7 @@ export function describeVerification(
     const label = checked.stored ? packageLabel(checked) : `${packageLabel(checked)} at ${checked.path}`;
     const notes = checked.notes.map((note) => `          note: ${note}`);
     if (checked.ok) return [`ok      ${label}: ${describe(checked)}`, ...notes];
-    const own = findings.filter(({ id, path }) => id === checked.id && path.startsWith(checked.path));
+    const own = findings.filter(({ id, path }) => id === checked.id && `${path}/`.startsWith(`${checked.path}/`));
     const more = own.length - MOST_FINDINGS_SHOWN;
     return [
       `FAILED  ${label}`,

@@ -36,13 +36,22 @@ export interface Gathered {
   keys: KeyRing;
 }
 
+/** `newest` takes one package for a target: the newest stored one, or else the one at that path. */
+export type Choice = 'all' | 'newest';
+
 /** Each target is a stored package or a path. None means every stored package. */
-export async function gatherPackages({ layout, reporter }: Context, targets: readonly string[]): Promise<Gathered> {
+export async function gatherPackages(
+  { layout, reporter }: Context,
+  targets: readonly string[],
+  choice: Choice = 'all',
+): Promise<Gathered> {
   const store = new Store(layout);
   try {
     const { state, blob } = await verifiedReplay(store, { reporter });
     const directoryOf = (row: PackageRow): string => layout.path(packagePath(row));
-    const meanings = targets.map((target) => meaningOf(target, state, directoryOf));
+    const meanings = targets
+      .map((target) => meaningOf(target, state, directoryOf))
+      .map((meaning) => (choice === 'newest' && meaning.rows.length > 0 ? { rows: meaning.rows.slice(-1) } : meaning));
     const rows = targets.length === 0 ? allPackages(state) : [...new Set(meanings.flatMap(({ rows }) => rows))];
     const differences = await checkPackages(layout, rows, blob, reporter);
     const subjects = rows.map((stored, index): Subject => {

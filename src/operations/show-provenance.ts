@@ -14,11 +14,10 @@ export interface ShownProvenance {
   findings: Finding[];
 }
 
-/** The record of a path, or else of the newest stored package that `target` means. */
 export async function showProvenance(context: Context, target: string, demand: Demand): Promise<ShownProvenance> {
-  const { verification, subjects } = await verifyProvenance(context, [target], demand);
-  const [subject, checked] = [subjects.at(-1), verification.packages.at(-1)];
-  const bytes = subject?.documents.provenance;
+  const { verification, subjects } = await verifyProvenance(context, [target], demand, 'newest');
+  const [checked] = verification.packages;
+  const bytes = subjects[0]?.documents.provenance;
   if (!checked || !bytes) {
     throw trustError(
       'provenance_not_found',
@@ -27,8 +26,7 @@ export async function showProvenance(context: Context, target: string, demand: D
     );
   }
   const { record, signature } = about(target, () => parseProvenance(bytes));
-  const findings = verification.findings.filter(({ id, path }) => id === checked.id && path.startsWith(checked.path));
-  return { package: checked, record, signature, findings };
+  return { package: checked, record, signature, findings: verification.findings };
 }
 
 /** Nothing in the result could say that the record is unproven, so only a verified one is exported. */

@@ -14,7 +14,7 @@ import { storedSignatureFaults } from '../trust/stored-signatures.js';
 import { toBase64 } from '../validation/bytes.js';
 import { AxiomError, Exit } from '../validation/errors.js';
 import type { Context } from './context.js';
-import { gatherPackages, readPaths, type Subject } from './gather-packages.js';
+import { type Choice, gatherPackages, readPaths, type Subject } from './gather-packages.js';
 
 export interface Finding {
   code: string;
@@ -98,10 +98,11 @@ export async function verifyProvenance(
   context: Context,
   targets: readonly string[],
   demand: Demand,
+  choice: Choice = 'all',
 ): Promise<{ verification: Verification; subjects: Subject[] }> {
   const { provenance: given } = readPolicyFile(context.layout).policy;
   const policy = demand === 'proven' ? { ...given, require: true, require_signature: true } : given;
-  const { subjects, keys } = await gatherPackages(context, targets);
+  const { subjects, keys } = await gatherPackages(context, targets, choice);
   const now = new Date();
   const judge = ({ name, documents, stored }: Subject): Judgement => {
     // A signer who counted at import still does, unless revoked. Any other has to be able to sign today.

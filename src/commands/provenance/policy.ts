@@ -19,8 +19,9 @@ export default class ProvenancePolicy extends AxiomCommand {
       const { verification } = await verifyProvenance(context, [], 'compliant');
       return this.verdict(verification, describeVerification(verification, describeBuild));
     }
-    const { policy, path, bytes } = readPolicyFile(context.layout);
-    return this.report(policy, bytes ? `From ${path}:` : `There is no ${path}, so:`, describePolicy(policy));
+    const { policy, path } = readPolicyFile(context.layout);
+    const origin = path ? `From ${path}:` : `There is no policy.yaml in ${context.layout.etc}, so:`;
+    return this.report(policy, origin, describePolicy(policy));
   }
 }
 
