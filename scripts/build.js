@@ -42,7 +42,7 @@ const sqliteAddon = {
 };
 
 rmSync('dist', { recursive: true, force: true });
-await Promise.all([
+const results = await Promise.all([
   build({
     ...forNode,
     stdin: { contents: entry(), resolveDir: '.' },
@@ -71,6 +71,16 @@ await Promise.all([
 const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 writeFileSync('dist/axiom.cjs', readFileSync('dist/axiom.cjs', 'utf8').replace(/[\u0080-\uffff]/g, escape));
 
+// The bundles hold other people's code, whose licences ask that their notices go with it.
+const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+const libraries = [...new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))].sort();
+const notices = libraries.map((folder) => {
+  const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
+  const file = readdirSync(folder).find((candidate) => /^licen[cs]e/i.test(candidate));
+  return `${name} ${version} (${license})\n\n${file ? readFileSync(`${folder}/${file}`, 'utf8') : ''}`;
+});
+writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices.join(`\n${'-'.repeat(80)}\n`));
+
 // What oclif's own tools see.
 writeFileSync(
   'dist/commands.js',
@@ -91,4 +101,5 @@ const plugin = new Plugin({
 await plugin.load();
 writeFileSync('oclif.manifest.json', `${JSON.stringify(plugin.manifest, undefined, 2)}\n`);
 
+await import('./write-reference.js');
 execFileSync(process.execPath, ['scripts/save-bytecode.js'], { stdio: ['ignore', 'ignore', 'inherit'] });

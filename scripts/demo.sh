@@ -2,7 +2,7 @@
 # The whole job in a scratch store, which is removed at the end.
 set -eu
 
-AXIOM_BIN=$(cd "$(dirname "$0")/.." && pwd)/bin/run.js
+AXIOM_BIN=${AXIOM_BIN:-$(cd "$(dirname "$0")/.." && pwd)/bin/run.js}
 scratch=$(mktemp -d)
 trap 'cd / && chmod -R u+w "$scratch" && rm -rf "$scratch"' EXIT
 cd "$scratch"
@@ -11,7 +11,7 @@ export AXIOM_ROOT="$scratch/store"
 step() { printf '\n# %s\n' "$*"; }
 axiom() {
   printf '$ axiom %s\n' "$*"
-  node "$AXIOM_BIN" "$@"
+  "$AXIOM_BIN" "$@"
 }
 # Runs a command that has to end as a failed security check.
 refused() {
