@@ -1,13 +1,27 @@
 import { spawn, spawnSync } from 'node:child_process';
+import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 import { expect } from 'chai';
 
+import { isRoot } from './requires.js';
 import { scratch } from './scratch.js';
 
-export const BIN = fileURLToPath(new URL('../../bin/run.js', import.meta.url));
 export const NOBODY = { uid: 65534, gid: 65534 };
+export const BIN = join(readableInstallation(), 'bin/run.js');
+
+/** Root's tests also run the CLI as another user, who may not be able to enter the checkout. */
+function readableInstallation() {
+  const checkout = fileURLToPath(new URL('../..', import.meta.url));
+  if (!isRoot || spawnSync('cat', [join(checkout, 'bin/run.js')], NOBODY).status === 0) return checkout;
+  const copy = scratch();
+  const sqlite = 'node_modules/better-sqlite3';
+  const parts = ['bin', 'dist', 'migrations', 'package.json', 'oclif.manifest.json', 'node_modules/pkcs11js', `${sqlite}/package.json`, `${sqlite}/build/Release/better_sqlite3.node`];
+  for (const part of parts.filter((path) => existsSync(join(checkout, path)))) cpSync(join(checkout, part), join(copy, part), { recursive: true });
+  spawnSync('chmod', ['-R', 'a+rX', copy]);
+  return copy;
+}
 
 let home;
 
