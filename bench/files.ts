@@ -28,11 +28,20 @@ function layOut(folder: string, copies: number): string[] {
 export function benchFiles(folder: string, rounds: number, copies: number): void {
   const packages = layOut(folder, copies);
   const [store, nixStore, repository] = ['store', 'nix', 'ostree'].map((name) => join(scratch, name));
-  const nix = (...args: string[]) => ['nix-store', '--store', nixStore, '--option', 'sync-before-registering', 'true', ...args];
+  const nix = (...args: string[]) => [
+    'nix-store',
+    '--store',
+    nixStore,
+    '--option',
+    'sync-before-registering',
+    'true',
+    ...args,
+  ];
   const ostree = (...args: string[]) => ['ostree', `--repo=${repository}`, ...args];
   // Deleting slows the file system's next allocations, so what a round made is only moved aside.
   let discarded = 0;
-  const discard = (path: string, round: number) => round > 0 && run(['mv', path, join(scratch, `discarded-${discarded++}`)]);
+  const discard = (path: string, round: number) =>
+    round > 0 && run(['mv', path, join(scratch, `discarded-${discarded++}`)]);
 
   compare(`import of ${packages.length} packages`, rounds, {
     Axiom: (round) => {
@@ -64,9 +73,17 @@ export function benchFiles(folder: string, rounds: number, copies: number): void
   const mode = process.geteuid?.() === 0 ? [] : ['--user-mode'];
   compare('realize', rounds, {
     Axiom: (round) => measure(axiom(store, 'realize', `env${round}`, 'all')),
-    OSTree: (round) => measure(...packages.map((_, index) => ostree('checkout', '-H', '--union', ...mode, `p${index}`, join(scratch, `checkout-${round}`)))),
+    OSTree: (round) =>
+      measure(
+        ...packages.map((_, index) =>
+          ostree('checkout', '-H', '--union', ...mode, `p${index}`, join(scratch, `checkout-${round}`)),
+        ),
+      ),
   });
 
-  compare('list', 10 * rounds, { Axiom: () => measure(axiom(store, 'list')), '`node -e 0`': () => measure([process.execPath, '-e', '0']) });
+  compare('list', 10 * rounds, {
+    Axiom: () => measure(axiom(store, 'list')),
+    '`node -e 0`': () => measure([process.execPath, '-e', '0']),
+  });
   for (const name of readdirSync(scratch)) if (!name.startsWith('key.')) remove(join(scratch, name));
 }

@@ -50,9 +50,15 @@ function addEverydayEvent(change: Change): void {
 
 async function storeWith(name: string, packages: number, events: number): Promise<string> {
   const root = newStore(name);
-  for (let from = 0; from < packages; from += 1000) await importSmallPackages(root, from, Math.min(packages, from + 1000));
-  for (const command of [['profile-create', 'edited'], ['install', 'p0', '--env', 'env'], ['realize', 'env', 'env']]) run(axiom(root, ...command));
-  for (let size = 0; size < events; ) {
+  for (let from = 0; from < packages; from += 1000)
+    await importSmallPackages(root, from, Math.min(packages, from + 1000));
+  for (const command of [
+    ['profile-create', 'edited'],
+    ['install', 'p0', '--env', 'env'],
+    ['realize', 'env', 'env'],
+  ])
+    run(axiom(root, ...command));
+  for (let size = 0; size < events;) {
     await mutate(contextOf(root), (change) => {
       size = Math.min(events, change.from + BATCH);
       while (change.nextSeq() < size) addEverydayEvent(change);

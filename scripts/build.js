@@ -73,7 +73,9 @@ writeFileSync('dist/axiom.cjs', readFileSync('dist/axiom.cjs', 'utf8').replace(/
 
 // The bundles hold other people's code, whose licences ask that their notices go with it.
 const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
-const libraries = [...new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []))].sort();
+const libraries = [
+  ...new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [])),
+].sort();
 const notices = libraries.map((folder) => {
   const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
   const file = readdirSync(folder).find((candidate) => /^licen[cs]e/i.test(candidate));

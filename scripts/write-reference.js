@@ -1,7 +1,9 @@
 // Writes docs/commands.md from oclif.manifest.json, so that the reference cannot differ from the code.
 import { readFileSync, writeFileSync } from 'node:fs';
 
-const commands = Object.values(JSON.parse(readFileSync('oclif.manifest.json', 'utf8')).commands).sort((a, b) => (a.id < b.id ? -1 : 1));
+const commands = Object.values(JSON.parse(readFileSync('oclif.manifest.json', 'utf8')).commands).sort((a, b) =>
+  a.id < b.id ? -1 : 1,
+);
 const nameOf = ({ id }) => id.replaceAll(':', ' ');
 const cell = (text = '') => text.replaceAll('|', '\\|');
 const isCommon = ({ helpGroup }) => helpGroup === 'GLOBAL';
@@ -12,8 +14,16 @@ function flagRow({ name, type, helpValue, options, summary, description, require
 }
 
 function section(command) {
-  const args = Object.values(command.args).map(({ name, description, required }) => `| \`${required ? name.toUpperCase() : `[${name.toUpperCase()}]`}${command.strict ? '' : '...'}\` | ${cell(description)} |`);
-  const rows = [...args, ...Object.values(command.flags).filter((flag) => !isCommon(flag) && !flag.hidden).map(flagRow)];
+  const args = Object.values(command.args).map(
+    ({ name, description, required }) =>
+      `| \`${required ? name.toUpperCase() : `[${name.toUpperCase()}]`}${command.strict ? '' : '...'}\` | ${cell(description)} |`,
+  );
+  const rows = [
+    ...args,
+    ...Object.values(command.flags)
+      .filter((flag) => !isCommon(flag) && !flag.hidden)
+      .map(flagRow),
+  ];
   return [
     `## ${nameOf(command)}`,
     [command.summary, command.description].filter(Boolean).join(' '),

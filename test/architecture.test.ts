@@ -26,7 +26,11 @@ const LAYERS = [
 
 const files = readdirSync(SOURCE, { recursive: true }).filter((path) => path.endsWith('.ts'));
 const importsOf = (file) =>
-  [...readFileSync(join(SOURCE, file), 'utf8').matchAll(/(?:^(?:import|export)( type)?\b[^;]*? from |\bimport\()'(\.[^']*)\.js'/gm)].map(([, typeOnly, path]) => ({ target: `${join(dirname(file), path)}.ts`, typeOnly }));
+  [
+    ...readFileSync(join(SOURCE, file), 'utf8').matchAll(
+      /(?:^(?:import|export)( type)?\b[^;]*? from |\bimport\()'(\.[^']*)\.js'/gm,
+    ),
+  ].map(([, typeOnly, path]) => ({ target: `${join(dirname(file), path)}.ts`, typeOnly }));
 
 describe('imports', () => {
   it('run one way', () => {
@@ -35,7 +39,9 @@ describe('imports', () => {
     expect(files.filter((file) => depthOf(file) < 0)).to.deep.equal([]);
     const edges = files.flatMap((file) => importsOf(file).map(({ target }) => [file, target]));
     expect(edges).to.have.length.above(files.length);
-    expect(edges.filter(([from, to]) => folderOf(from) !== folderOf(to) && depthOf(to) <= depthOf(from))).to.deep.equal([]);
+    expect(edges.filter(([from, to]) => folderOf(from) !== folderOf(to) && depthOf(to) <= depthOf(from))).to.deep.equal(
+      [],
+    );
   });
 
   it('form no cycle at run time', () => {

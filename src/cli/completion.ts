@@ -13,7 +13,8 @@ const LISTINGS = new Map([
 export function completionScript(commands: readonly Command.Loadable[], shell: 'bash' | 'zsh'): string {
   const names = commands.map(({ id }) => id.replaceAll(':', '-'));
   const nouns = [...new Set(commands.flatMap(({ id }) => (id.includes(':') ? id.slice(0, id.indexOf(':')) : [])))];
-  const verbsOf = (noun: string): string[] => names.flatMap((name) => (name.startsWith(`${noun}-`) ? name.slice(noun.length + 1) : []));
+  const verbsOf = (noun: string): string[] =>
+    names.flatMap((name) => (name.startsWith(`${noun}-`) ? name.slice(noun.length + 1) : []));
   const words = (items: readonly string[]): string => shellQuote(items.join(' '));
   const cases = commands.map(({ id, flags, args }) => {
     const options = Object.values(flags).flatMap(({ type, name }) => (type === 'option' ? `--${name}` : []));

@@ -49,7 +49,7 @@ export function activationScript(name: string, directory: string, entries: reado
     'esac',
     'if [ -n "${_axiom_active-}" ]; then deactivate; fi',
     '_axiom_active=1',
-    ...variables.map((variable) => `_axiom_had_${variable}=\${${variable}+1} _axiom_old_${variable}=\${${variable}-}`),
+    ...variables.map((variable) => `_axiom_had_${variable}=\${${variable}:+1} _axiom_old_${variable}=\${${variable}-}`),
     'deactivate() {',
     ...variables.flatMap((variable) => [
       `  if [ -n "$_axiom_had_${variable}" ]; then ${variable}=$_axiom_old_${variable}; else unset ${variable}; fi`,

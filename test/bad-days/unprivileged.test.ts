@@ -75,7 +75,7 @@ describe('a user who is not root', () => {
     const mutations = Object.values(commands).filter(({ flags }) => flags.reason);
     expect(mutations.map(({ id }) => id)).to.include.members([
       'setup',
-      'ports-import',
+      'ports:import',
       'import',
       'realize',
       'gc',

@@ -12,7 +12,7 @@ import { TestStore, writePackage } from '../support/store.js';
 describe('completion', () => {
   let env;
   const expected = {
-    'real': 'realize',
+    real: 'realize',
     'key-rev': 'key-revoke',
     'env d': 'destroy',
     'log verify --fu': '--full',
@@ -37,9 +37,17 @@ describe('completion', () => {
     it(`offers commands, flags and the store's own names in ${shell}`, function () {
       requires(this, shell);
       // zsh's compgen calls a function in the way that its line editor does, and leaves the filtering to it.
-      const call = shell === 'bash' ? '_axiom; echo "${COMPREPLY[*]}"' : 'echo $(compgen -F _axiom 2>/dev/null | grep -- "^${COMP_WORDS[-1]}")';
-      const asks = Object.keys(expected).map((line) => `COMP_WORDS=(axiom ${line}) COMP_CWORD=${line.split(' ').length}; ${call}`);
-      const output = execFileSync(shell, ['-c', [`eval "$(axiom completion ${shell})"`, ...asks].join('\n')], { env, encoding: 'utf8' });
+      const call =
+        shell === 'bash'
+          ? '_axiom; echo "${COMPREPLY[*]}"'
+          : 'echo $(compgen -F _axiom 2>/dev/null | grep -- "^${COMP_WORDS[-1]}")';
+      const asks = Object.keys(expected).map(
+        (line) => `COMP_WORDS=(axiom ${line}) COMP_CWORD=${line.split(' ').length}; ${call}`,
+      );
+      const output = execFileSync(shell, ['-c', [`eval "$(axiom completion ${shell})"`, ...asks].join('\n')], {
+        env,
+        encoding: 'utf8',
+      });
       expect(output.split('\n').slice(0, -1)).to.deep.equal(Object.values(expected));
     });
   }

@@ -17,8 +17,18 @@ function readableInstallation() {
   if (!isRoot || spawnSync('cat', [join(checkout, 'bin/run.js')], NOBODY).status === 0) return checkout;
   const copy = scratch();
   const sqlite = 'node_modules/better-sqlite3';
-  const parts = ['bin', 'dist', 'migrations', 'package.json', 'oclif.manifest.json', 'node_modules/pkcs11js', `${sqlite}/package.json`, `${sqlite}/build/Release/better_sqlite3.node`];
-  for (const part of parts.filter((path) => existsSync(join(checkout, path)))) cpSync(join(checkout, part), join(copy, part), { recursive: true });
+  const parts = [
+    'bin',
+    'dist',
+    'migrations',
+    'package.json',
+    'oclif.manifest.json',
+    'node_modules/pkcs11js',
+    `${sqlite}/package.json`,
+    `${sqlite}/build/Release/better_sqlite3.node`,
+  ];
+  for (const part of parts.filter((path) => existsSync(join(checkout, path))))
+    cpSync(join(checkout, part), join(copy, part), { recursive: true });
   spawnSync('chmod', ['-R', 'a+rX', copy]);
   return copy;
 }
