@@ -4,7 +4,9 @@ import { hostname } from 'node:os';
 import * as z from 'zod';
 
 import type { ProvenanceRecord } from '../trust/provenance.js';
-import { describeIssue, safeName, sha256Hex } from '../validation/schema.js';
+import { readInputFile } from '../validation/files.js';
+import { installedPath } from '../validation/installation.js';
+import { describeIssue, parseJson, safeName, sha256Hex } from '../validation/schema.js';
 import { yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 import { argumentText, environmentSchema } from './environment.js';
 import { buildError } from './errors.js';
@@ -12,11 +14,11 @@ import type { BuildPlan } from './plan.js';
 import type { BuildFacts } from './run-build.js';
 import { sourceAt, sourceHash, sourceName } from './sources.js';
 
-export function describeBuild(plan: BuildPlan, facts: BuildFacts, axiomVersion: string): object {
+export function describeBuild(plan: BuildPlan, facts: BuildFacts): object {
   const { sources, environment, sandbox, started_at, completed_at } = facts;
   const [first] = sources;
   return {
-    ...describeBuilder(axiomVersion),
+    ...describeBuilder(),
     ...(first && { source: { url: first.url, sha256: first.sha256, fetched_at: first.fetched_at } }),
     build: {
       started_at,
@@ -35,8 +37,10 @@ export function describeBuild(plan: BuildPlan, facts: BuildFacts, axiomVersion: 
   };
 }
 
-export function describeBuilder(axiomVersion: string): object {
-  return { format_version: '1.0', builder: { name: 'axiom', version: axiomVersion, host: hostname() } };
+export function describeBuilder(): object {
+  const file = installedPath('package.json');
+  const { version } = parseJson(readInputFile(file), z.object({ version: z.string() }), file);
+  return { format_version: '1.0', builder: { name: 'axiom', version, host: hostname() } };
 }
 
 const amount = yamlInteger(0, Number.MAX_SAFE_INTEGER);

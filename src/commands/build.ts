@@ -22,7 +22,6 @@ export default class Build extends MutatingCommand {
       ...sandboxOptions(flags),
       certificate: readCertificate(flags.cert),
       key: await openSigningKey(flags.key),
-      axiomVersion: this.config.version,
     });
     return this.report(imported, describeImports(imported));
   }

@@ -37,7 +37,6 @@ export interface SandboxOptions {
 export interface BuildOptions extends SandboxOptions {
   key: SigningKey;
   certificate?: Certificate;
-  axiomVersion: string;
 }
 
 /** A package to make. `label` is what the log and any error call it. */
@@ -71,7 +70,7 @@ export async function assertAdmissible(
   description: Description,
   options: BuildOptions,
 ): Promise<void> {
-  const record = { ...describeBuilder(options.axiomVersion), build: { completed_at: new Date().toISOString() } };
+  const record = { ...describeBuilder(), build: { completed_at: new Date().toISOString() } };
   const documents = signed({ ...description, listing: formatListing([]) }, record, options);
   await preview(context, ({ state, now }) =>
     about(label, () => decideAdmission(nodeCrypto, state, { documents, source: label, allowUnsigned: false, now })),
@@ -86,7 +85,7 @@ export function buildAndImport(context: Context, order: Order, options: BuildOpt
     const directory = await aboutAsync(label, async () => {
       const { output, facts } = await runBuild(workshop, context.layout, plan);
       const made = await packageOutput(workshop, output, order.documents, plan);
-      const documents = signed(made.documents, describeBuild(plan, facts, options.axiomVersion), options);
+      const documents = signed(made.documents, describeBuild(plan, facts), options);
       for (const [document, file] of DOCUMENT_FILES) {
         const bytes = documents[document];
         if (bytes && !made.documents[document]) writeFileSync(join(made.directory, file), bytes);

@@ -13,6 +13,7 @@ import { silentReporter } from '../../src/validation/reporter.js';
 import { rejectionOf } from '../support/errors.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
+import { TestStore } from '../support/store.js';
 import { sha256 } from './fixtures.js';
 
 /** From pkg's own tests: the sum of the bytes `foo`. */
@@ -166,6 +167,15 @@ describe('a FreeBSD package', () => {
       writePkg({ files: { '/a': '-', '//a': '-' } }),
     ])
       expect(await codeOf(path)).to.equal('pkg_malformed');
+  });
+
+  it('is converted and signed by pack, and then imports', () => {
+    const [store, output] = [TestStore.create(), join(scratch(), 'foo.tar.gz')];
+    const source = writePkg({ scripts: { 'post-install': 'true' } });
+    expect(store.ok('pack', source, '--output', output, '--key', store.trustKey().priv).stderr).to.include(
+      'post-install',
+    );
+    expect(store.json('import', output)[0]).to.include({ name: 'foo', version: '1.2_3,1', unsigned: false });
   });
 
   it('is known by its bytes, under any compression', async function () {

@@ -61,9 +61,7 @@ export default class PortsImport extends MutatingCommand {
     if (flags.key === undefined) throw inputError('usage', '--key is missing', 'Name the key that signs the result.');
     const signing = { certificate: readCertificate(flags.cert), key: await openSigningKey(flags.key) };
     await this.ensureTree(context, flags, request.directory);
-    return this.show(
-      await importPorts(context, request, { ...sandbox, ...signing, axiomVersion: this.config.version }),
-    );
+    return this.show(await importPorts(context, request, { ...sandbox, ...signing }));
   }
 
   private async ensureTree(
