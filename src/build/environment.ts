@@ -8,7 +8,7 @@ export type Environment = Record<string, string>;
 
 /** Text that can be passed to a program. */
 export const argumentText = z
-  .string()
+  .string('expected text: quote a line that holds `: ` or starts with a symbol')
   .max(30_000)
   .refine((text) => !text.includes('\0'), 'it holds a NUL character');
 

@@ -39,6 +39,7 @@ commands: |
 
   const refused = {
     'no commands': ['commands: []', 'invalid_field'],
+    'a command that YAML takes for a map': ['commands:\n  - echo a: b', 'invalid_field'],
     'a misspelt key': ['commands: [a]\nbuild_dependecies: [b]', 'invalid_field'],
     'a source without a hash': ['commands: [a]\nsource: {path: a}', 'invalid_field'],
     'both a path and a URL': [`commands: [a]\nsource: {path: a, url: b, sha256: ${HASH}}`, 'invalid_field'],
