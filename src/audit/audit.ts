@@ -6,7 +6,7 @@ import { AxiomError, errorCode, Exit } from '../validation/errors.js';
 import { type Reporter, silentReporter } from '../validation/reporter.js';
 import { compareText } from '../validation/text.js';
 import { examineDatabase } from './drift/database.js';
-import { examineDisk, examineFoundations } from './drift/disk.js';
+import { examineDisk, examineFoundations, examinePool } from './drift/disk.js';
 import { byHand, describeRemedy, type Drift, Observations, type Unexamined } from './drift/finding.js';
 import { activityOf, awaitWriter } from './drift/operations.js';
 import { Annals, rightfulOwner } from './drift/site.js';
@@ -92,6 +92,7 @@ async function examine(
     const owner = rightfulOwner(layout, annals.creator);
     const site = { layout, state, blob, annals, owner, reporter: options.reporter };
     await examineDisk(site, seen, sound);
+    await examinePool(site, seen);
     return { seen, log, compared_with: seq };
   } finally {
     store.close();

@@ -42,10 +42,10 @@ export default class Rollback extends MutatingCommand {
     const context = await this.writeContext(flags);
     const generation = integerFlag(flags.generation, '--generation', 1);
     const past = flags.to === undefined ? undefined : await stateAt(context, parseWhen(flags.to, '--to', new Date()));
-    const decide: Decide<void> = (change) => {
-      if (past) rollBackStore(change, past, Boolean(flags.keys));
-      if (flags.profile !== undefined) rollBackProfile(change, flags.profile);
-      if (flags.env !== undefined) rollBackEnvironment(change, flags.env, generation);
+    const decide: Decide<void> = async (change) => {
+      if (past) await rollBackStore(change, past, Boolean(flags.keys));
+      if (flags.profile !== undefined) await rollBackProfile(change, flags.profile);
+      if (flags.env !== undefined) await rollBackEnvironment(change, flags.env, generation);
     };
     if (past && this.willAsk(flags)) {
       const { events } = await preview({ ...context, reporter: silentReporter }, decide);

@@ -7,6 +7,7 @@ import { auditError } from '../audit/errors.js';
 import { verifiedReplay } from '../audit/log/replay-store.js';
 import type { VerifyOptions } from '../audit/log/verify.js';
 import { describeEvent, type Draft } from '../events/catalogue.js';
+import { generationPath, packagePath } from '../projections/paths.js';
 import type { State } from '../projections/state.js';
 import { makeFolders } from '../store/durable.js';
 import type { Layout } from '../store/layout.js';
@@ -18,6 +19,8 @@ import { errorCode } from '../validation/errors.js';
 import type { Context } from './context.js';
 import { Rebuild } from './rebuild.js';
 import { repairDrafts } from './repair-events.js';
+import { repairZfs } from './repair-zfs.js';
+import { restorePackages } from './restore-packages.js';
 import type { Change } from './write-path/change.js';
 import { mutate } from './write-path/mutate.js';
 
@@ -42,7 +45,9 @@ export async function repairStore(context: Context, verification: VerifyOptions)
     assertWithinReach(layout, seen.findings);
     for (const draft of secured) change.emit(draft);
     rebuild.record(change);
-    const left = seen.findings;
+    repairZfs(change);
+    const healed = await healFromSnapshots(change, seen.findings);
+    const left = seen.findings.filter(({ path }) => !healed.some((folder) => `${path}/`.startsWith(`${folder}/`)));
     for (const { remedy } of left)
       if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
     for (const draft of repairDrafts(left)) change.emit(draft);
@@ -97,4 +102,13 @@ function assertWithinReach(layout: Layout, findings: readonly Drift[]): void {
   if (!foreign) return;
   const hint = `Have root run \`chown -Rh ${currentUid()}\` on it, then repair again.`;
   throw auditError('repair_refused', `${layout.locate(foreign.path)} belongs to another user`, hint);
+}
+
+/** Returns the folders that are made anew. */
+async function healFromSnapshots(change: Change, findings: readonly Drift[]): Promise<string[]> {
+  const ids = new Set(findings.flatMap(({ remedy }) => (remedy.kind === 'import' ? remedy.ids : [])));
+  await restorePackages(change, [...ids]);
+  return change.events.flatMap(({ type, data }) =>
+    type === 'package.healed' ? packagePath(data) : type === 'env.generation_rebuilt' ? generationPath(data) : [],
+  );
 }

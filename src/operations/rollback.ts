@@ -5,6 +5,8 @@ import { withLogSource } from '../audit/log/open-source.js';
 import { assertVerified } from '../audit/log/report.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { canonicalJson } from '../events/canonical-json.js';
+import type { PackageRef } from '../events/catalogue/packages.js';
+import { lock } from '../events/catalogue/profiles.js';
 import { currentGenerations, findGeneration } from '../projections/environments.js';
 import type { ProfileRow } from '../projections/profiles.js';
 import type { State } from '../projections/state.js';
@@ -13,19 +15,25 @@ import { isInTrustStore, policyOf } from '../projections/trust.js';
 import { assertKeyChange, type KeyDraft } from '../rules/trust.js';
 import { usablePackages } from '../rules/usable-packages.js';
 import type { KeyRecord } from '../trust/key-record.js';
+import { parseJson } from '../validation/schema.js';
 import type { When } from '../validation/when.js';
 import type { Context } from './context.js';
 import { destroyEnvironment, rollbackTarget, switchGeneration } from './realize.js';
+import { restorePackages } from './restore-packages.js';
 import { previousProfileVersion, restoreProfile } from './rollback-profile.js';
 import type { Change } from './write-path/change.js';
 
-export function rollBackEnvironment(change: Change, name: string, generation?: number): void {
+export async function rollBackEnvironment(change: Change, name: string, generation?: number): Promise<void> {
   const target = rollbackTarget(change, name, generation);
+  await restoreCollected(change, target.packages);
   switchGeneration(change, target);
 }
 
-export function rollBackProfile(change: Change, name: string): void {
+export async function rollBackProfile(change: Change, name: string): Promise<void> {
   const seq = previousProfileVersion(change, name);
+  const { data } = change.eventAt(seq);
+  const digest = 'blobs' in data && 'lock' in data.blobs ? data.blobs.lock : undefined;
+  if (digest) await restoreCollected(change, parseJson(change.blob(digest), lock, `the lock of event ${seq}`));
   restoreProfile(change, seq);
 }
 
@@ -46,7 +54,7 @@ export function stateAt({ layout, reporter }: Context, when: When): Promise<Stat
   });
 }
 
-export function rollBackStore(change: Change, past: State, withKeys: boolean): void {
+export async function rollBackStore(change: Change, past: State, withKeys: boolean): Promise<void> {
   const { state, context } = change;
   const profiles = past.profiles.values().filter((row) => contentOf(row) !== contentOf(state.profiles.get(row.name)));
   const newProfiles = state.profiles.values().filter(({ name }) => !past.profiles.get(name));
@@ -71,12 +79,21 @@ export function rollBackStore(change: Change, past: State, withKeys: boolean): v
   restoreKeys(change, past, keys);
   const locks = [...profiles.map((row) => row.lock ?? []), ...generations.map((row) => row.packages)];
   const needed = [...new Map(locks.flat().map((ref) => [ref.id, ref])).values()];
+  await restoreCollected(change, needed);
   // All at once, so that a refusal names everything that is missing.
   usablePackages(state, needed);
   for (const { seq } of profiles) restoreProfile(change, seq);
   for (const ref of generations) switchGeneration(change, findGeneration(state, ref));
   for (const { name } of newEnvironments) destroyEnvironment(change, name);
   for (const { name } of newProfiles) change.emit({ type: 'profile.deleted', data: { name } });
+}
+
+/** As far as snapshots have them. */
+async function restoreCollected(change: Change, refs: readonly PackageRef[]): Promise<void> {
+  await restorePackages(
+    change,
+    refs.map(({ id }) => id).filter((id) => !change.state.packages.get(id)),
+  );
 }
 
 /** Removals come first, since a name may have passed from one key to another. */

@@ -9,7 +9,7 @@ import { standingOf } from '../../trust/standing.js';
 import { errorCode } from '../../validation/errors.js';
 import { abridge } from '../../validation/text.js';
 import { expectationsOf, foundations } from './expectations.js';
-import { byHand, type Observations } from './finding.js';
+import { byHand, type Observations, type Remedy } from './finding.js';
 import { examineOperations, workspacesOf } from './operations.js';
 import type { Site } from './site.js';
 import { examineTrees } from './trees.js';
@@ -66,4 +66,19 @@ function examineLogKey({ layout, state }: Site, seen: Observations): void {
 /** The store's own folders, database and key, which can be judged without a log. */
 export function examineFoundations(layout: Layout, seen: Observations): void {
   new Walk(layout, foundations(true), seen).compareExpected(statOf(layout.root)?.uid ?? 0);
+}
+
+/** The datasets, their properties and snapshots, and the pool's history, for a store on ZFS. */
+export async function examinePool(site: Site, seen: Observations): Promise<void> {
+  const { backend, seq: last } = storeOf(site.state);
+  if (backend !== 'zfs') return;
+  const { zfsFindings } = await import('../../zfs/findings.js');
+  const { findings, notes } = zfsFindings(site.layout, site);
+  for (const { code, path, detail, seq = last, repairable } of findings) {
+    const remedy: Remedy = repairable
+      ? { kind: 'backend' }
+      : byHand('Look into it with `zfs`, then run `axiom setup --check`.');
+    seen.findings.push({ code, path, isDataset: true, message: detail, seq, remedy });
+  }
+  seen.notes.push(...notes);
 }
