@@ -67,7 +67,7 @@ export function parseRequirement(text: string): Requirement {
   return requirement;
 }
 
-/** As `parseRequirement`, for text that has passed it before. */
+/** As `parseRequirement`, where the halves are checked elsewhere. */
 export function splitRequirement(text: string): Requirement {
   const trimmed = text.trim();
   const end = trimmed.search(/[@<>=!~^ ]/);
