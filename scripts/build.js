@@ -59,6 +59,7 @@ const results = await Promise.all([
     ...forNode,
     format: 'esm',
     entryPoints: named('.worker.ts'),
+    plugins: [sqliteAddon],
     banner: {
       js: "import { createRequire as _require } from 'node:module'; const require = _require(import.meta.url);",
     },

@@ -8,7 +8,7 @@ import { errorCode } from './validation/errors.js';
 import { dieIfInterrupted } from './validation/interrupt.js';
 
 interface CommandClass {
-  id: string;
+  strict: boolean;
   new (argv: string[], config: Config): AxiomCommand;
 }
 
@@ -21,7 +21,8 @@ export async function main(argv: string[], commands: Commands): Promise<void> {
     const ids = Object.keys(commands);
     const { id, rest } = route(argv, ids);
     const { default: Chosen } = await (commands[id] ?? unknownCommand(argv, ids))();
-    Chosen.id = id;
+    // oclif's parser sees only a class's own properties, and not those that it inherits.
+    Object.assign(Chosen, { id, strict: Chosen.strict });
     await new Chosen(rest, new SafeConfig()).execute();
   } catch (error) {
     reportFailure(error, argv);

@@ -27,10 +27,13 @@ export function isHalfSetUp(layout: Layout): boolean {
 
 /** Tells a store that lost its database from a place that never had one. */
 export function assertDatabaseExists(layout: Layout): void {
-  if (ifExists(() => statSync(layout.database))?.isFile()) return;
+  const isThere = (): boolean => ifExists(() => statSync(layout.database))?.isFile() ?? false;
+  if (isThere()) return;
   assertNotUnmounted(layout);
   const traces = [layout.firstLogKey, layout.logKey, layout.path(PACKAGES)];
   if (traces.some((path) => existsSync(path)) && !isHalfSetUp(layout)) {
+    // A setup may have finished since the first look.
+    if (isThere()) return;
     throw storeError('database_missing', `${layout.database} is missing`, `Check that it is mounted. ${RESTORE_HINT}`);
   }
   const hint = 'Run `axiom setup`, or name the store with --root. One on ZFS may need mounting, or `axiom unlock`.';

@@ -51,10 +51,16 @@ const systemError = defineErrors({
   internal_error: Exit.failed,
 });
 
+// Linux's number and FreeBSD's. Node.js 20 has no name for it, and reports an unknown error.
+const EDQUOT = [-122, -69];
+
 /** The `code` of a system or SQLite error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   const hasCode = typeof error === 'object' && error !== null && 'code' in error;
-  return hasCode && typeof error.code === 'string' ? error.code : undefined;
+  if (!hasCode || typeof error.code !== 'string') return undefined;
+  return /^unknown/i.test(error.code) && 'errno' in error && EDQUOT.includes(Number(error.errno))
+    ? 'EDQUOT'
+    : error.code;
 }
 
 export function errorMessage(error: unknown): string {
@@ -71,7 +77,8 @@ export function toAxiomError(error: unknown): AxiomError {
     return systemError('not_permitted', message, 'Check its owner and permissions, and how it is mounted.');
   }
   if (code === 'ENOSPC' || code === 'EDQUOT' || code === 'SQLITE_FULL') {
-    return systemError('disk_full', message, 'Free some space (`axiom gc` works on a full store) and try again.');
+    const cause = message.replace(/^(UNKNOWN: unknown error|Unknown system error[^,]*)/, 'the quota is used up');
+    return systemError('disk_full', cause, 'Free some space (`axiom gc` works on a full store) and try again.');
   }
   if (/^(E[A-Z0-9]+|SQLITE_\w+)$/.test(code)) return systemError('io_error', message, 'Check the file and its disk.');
   return systemError('internal_error', message, 'This is a fault in Axiom. Set AXIOM_TRACE=1 and report the trace.');

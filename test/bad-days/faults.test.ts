@@ -11,7 +11,7 @@ import { copyStore, overwrite, TestStore, writePackage } from '../support/store.
 import { runWithFault, traceChanges } from '../support/strace.js';
 
 // Every step of every command takes over ten minutes, so by default each command is tried at an even spread.
-const MOST_STEPS = process.env.AXIOM_TEST_EVERY_STEP ? Infinity : 8;
+const MOST_STEPS = process.env.AXIOM_TEST_EXHAUSTIVE ? Infinity : 8;
 const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
 
 function spread(calls, offset) {
@@ -107,7 +107,7 @@ describe('a fault in the middle of a change', function () {
           removeTree(store.root);
         }
       }
-      if (process.env.AXIOM_TEST_EVERY_STEP) console.log(`  ${name}: ${calls.length} steps`);
+      if (process.env.AXIOM_TEST_EXHAUSTIVE) console.log(`  ${name}: ${calls.length} steps`);
     });
   });
 
