@@ -1,4 +1,4 @@
-import { chmodSync } from 'node:fs';
+import { chmodSync, writeFileSync } from 'node:fs';
 
 import type { Events } from '../events/catalogue.js';
 import { logError } from '../events/errors.js';
@@ -6,7 +6,7 @@ import { createState } from '../projections/state.js';
 import { storeOf, type StoreRow } from '../projections/store.js';
 import type { Backend } from '../store/backend.js';
 import { assertDatabaseExists } from '../store/database.js';
-import { createFile, makeFolders, removeFile, replaceFile, statOf } from '../store/durable.js';
+import { makeFolders, removeFile, replaceFile, statOf, syncPath } from '../store/durable.js';
 import { type Layout, STORE_FOLDERS } from '../store/layout.js';
 import { lockForWriting } from '../store/lock.js';
 import { createLogKey } from '../store/log-key.js';
@@ -31,7 +31,9 @@ export async function createStore(context: Context, request: NewStore): Promise<
   const marker = layout.path('log/setup-in-progress');
   if (!hasStore(layout)) {
     makeFolders(layout.path('log'));
-    if (!statOf(marker)) createFile(marker, '');
+    // Several setups may be here at once.
+    writeFileSync(marker, '', { flag: 'a' });
+    syncPath(layout.path('log'));
     makeStoreFolders(
       layout,
       STORE_FOLDERS.filter(([path]) => path.startsWith('log')),

@@ -51,12 +51,9 @@ export class ZfsBackend implements Backend {
   endWriting(): void {
     const { datasets } = this;
     this.isWriting = false;
-    try {
-      datasets.set(datasets.names.store, 'readonly', 'on');
-      keepHeadroom(datasets);
-    } catch (error) {
-      this.reporter.warn(`${datasets.names.store} may be left writable until the next change: ${errorMessage(error)}`);
-    }
+    const { store } = datasets.names;
+    this.warnOnFailure(`${store} stays writable until the next change`, () => datasets.set(store, 'readonly', 'on'));
+    this.warnOnFailure(`no headroom is reserved in ${store}`, () => keepHeadroom(datasets));
     this.dismissGuard?.();
   }
 
@@ -113,11 +110,9 @@ export class ZfsBackend implements Backend {
   }
 
   tidy(state: State): void {
-    try {
-      clearScratch(this.datasets, state);
-    } catch (error) {
-      this.reporter.warn(`a temporary dataset is left for the next change to remove: ${errorMessage(error)}`);
-    }
+    this.warnOnFailure('a temporary dataset is left for the next change to remove', () =>
+      clearScratch(this.datasets, state),
+    );
   }
 
   usedBytes(): number {
@@ -142,12 +137,16 @@ export class ZfsBackend implements Backend {
       throw storeError('store_unmounted', message, 'Run `axiom setup`, which puts it back.');
     }
     for (const { name, isMounted } of found) {
-      if (isMounted || !datasets.names.generationOf(name)) continue;
-      try {
-        datasets.mount(name);
-      } catch (error) {
-        this.reporter.warn(errorMessage(error));
-      }
+      if (!isMounted && datasets.names.generationOf(name))
+        this.warnOnFailure(`${name} is not mounted`, () => datasets.mount(name));
+    }
+  }
+
+  private warnOnFailure(consequence: string, work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.reporter.warn(`${consequence}: ${errorMessage(error)}`);
     }
   }
 }

@@ -118,11 +118,9 @@ function snapshotFindings(datasets: Datasets, snapshot: SnapshotRow, live: Datas
     return [{ code: 'snapshot_missing', path, seq, detail, remedy: { kind: 'forget_snapshot', name } }];
   }
   const found = holds.length === 0 ? [] : holdsOn(live);
-  const missing = found
-    ? holds.filter(({ tag }) => !found.includes(tag))
-    : live.number('userrefs') < holds.length
-      ? holds
-      : [];
+  // Where holds can only be counted, any of them may be the one that went.
+  const isShort = live.number('userrefs') < holds.length;
+  const missing = holds.filter(({ tag }) => (found ? !found.includes(tag) : isShort));
   const tags = missing.map(({ tag }) => tag);
   if (tags.length === 0) return [];
   const detail = `it has lost ${found || tags.length === 1 ? 'the hold' : 'one or more of the holds'} ${tags.join(', ')}`;

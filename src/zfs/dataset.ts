@@ -4,8 +4,8 @@ import { attempt, failureOf, run } from './program.js';
 export const MARK = 'axiom:origin';
 
 const PROPERTIES = [
-  ...['type', 'mounted', 'mountpoint', 'canmount', 'origin', 'userrefs', 'createtxg', MARK],
-  ...['readonly', 'setuid', 'devices', 'exec', 'sharenfs', 'sharesmb'],
+  ...['type', 'mounted', 'mountpoint', 'canmount', 'userrefs', 'createtxg', MARK],
+  ...['readonly', 'setuid', 'devices', 'exec'],
   ...['used', 'usedbydataset', 'usedbysnapshots', 'available', 'quota', 'reservation'],
 ];
 

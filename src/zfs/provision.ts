@@ -5,7 +5,7 @@ import { dirname } from 'node:path';
 import { makeFolders, statOf } from '../store/durable.js';
 import { RESTORE_HINT, storeError } from '../store/errors.js';
 import type { Layout } from '../store/layout.js';
-import { markMountPoint } from '../store/mount-marker.js';
+import { datasetAt, markerOf, markMountPoint } from '../store/mount-marker.js';
 import { currentUid } from '../store/ownership.js';
 import { findProgram } from '../validation/programs.js';
 import { type Dataset, readDataset, readFileSystems } from './dataset.js';
@@ -48,7 +48,10 @@ export async function createTop(layout: Layout, { dataset: base, origin, encrypt
   const datasets = new Datasets(layout, base, origin);
   const parent = dirname(base);
   if (!readDataset(parent)) {
-    const hint = '`zfs list` shows what there is. Name a new dataset under one of those with --dataset.';
+    const hint =
+      datasetAt(layout) === base
+        ? `Import the pool. If that store is gone for good, delete ${markerOf(layout)}.`
+        : '`zfs list` shows what there is. Name a new dataset under one of those with --dataset.';
     throw zfsError('dataset_not_found', `there is no pool or dataset ${parent}`, hint);
   }
   assertMountable(layout.root);
