@@ -38,8 +38,6 @@ export interface EnvironmentReport extends Pick<EditedEnvironment, 'profile' | '
 
 /** What `install`, `remove` and `upgrade` share. */
 export abstract class EnvironmentCommand extends MutatingCommand {
-  static override strict = false;
-
   protected async edit(
     context: Context,
     flags: EnvironmentFlags,

@@ -12,6 +12,7 @@ import { parseRequirement } from '../packages/constraint.js';
 export default class Install extends EnvironmentCommand {
   static override summary = 'Add packages to an environment, making it and its profile if need be.';
   static override examples = ['axiom install git jq@^1.6 --env dev', 'axiom install git --env dev --dry-run'];
+  static override strict = false;
   static override args = { package: Args.string({ description: 'Each is NAME or NAME@CONSTRAINT.', required: true }) };
   static override flags = { ...environmentFlags, offline: offlineFlag };
 

@@ -6,6 +6,7 @@ import { variadic } from '../cli/flags.js';
 export default class Remove extends EnvironmentCommand {
   static override summary = 'Take packages out of an environment, with whatever only they needed.';
   static override examples = ['axiom remove jq --env dev'];
+  static override strict = false;
   static override args = { package: Args.string({ description: 'Names that its profile lists.', required: true }) };
   static override flags = environmentFlags;
 

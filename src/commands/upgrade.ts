@@ -11,6 +11,7 @@ import { variadic } from '../cli/flags.js';
 export default class Upgrade extends EnvironmentCommand {
   static override summary = "Move an environment's packages to the newest versions that its profile allows.";
   static override examples = ['axiom upgrade --env dev', 'axiom upgrade jq --env dev'];
+  static override strict = false;
   static override args = { package: Args.string({ description: 'The packages to move. Default: all.' }) };
   static override flags = { ...environmentFlags, offline: offlineFlag };
 

@@ -139,15 +139,15 @@ describe('install, remove and upgrade', () => {
 
   it('upgrades, and does not undo a rollback at the next install', () => {
     store.ok('import', '--allow-unsigned', writePackage('lib', '2'));
-    change('upgrade');
+    change('upgrade', 'app', 'lib');
     expect(program('lib')).to.include('lib 2');
     change('rollback');
-    expect(held(change('install', 'tool'))).to.eql(['app 1', 'lib 1', 'tool 1']);
+    expect(held(change('install', 'tool', 'lib'))).to.eql(['app 1', 'lib 1', 'tool 1']);
   });
 
   it('removes what only the package needed, even once the profile is deleted', () => {
     store.ok('profile-delete', 'dev');
-    expect(held(change('remove', 'app'))).to.eql(['tool 1']);
+    expect(held(change('remove', 'app', 'lib'))).to.eql(['tool 1']);
     expect(() => program('lib')).to.throw('ENOENT');
   });
 });
