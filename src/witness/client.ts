@@ -33,7 +33,7 @@ export async function requestCosignature(
     const answer = await post(urlInside(url, ADD_CHECKPOINT), body, options);
     if (answer.status === 200) return cosignatureIn(answer, checkpoint, key);
     const size = sizeIn(answer);
-    if (size === undefined || size === oldSize) throw refusal(answer.status, key);
+    if (size === undefined || size === oldSize) throw refusal(answer.status, oldSize, key);
     if (size > checkpoint.size) {
       const message = `${key.name} has cosigned ${size} events of this log, which now has ${checkpoint.size}`;
       throw witnessError('witness_saw_more', message, EVIDENCE_HINT);
@@ -56,9 +56,9 @@ function sizeIn({ status, contentType, body }: Answer): number | undefined {
   return isSize ? parseDecimal(body.toString().replace(/\n$/, '')) : undefined;
 }
 
-function refusal(status: number, { name }: NoteKey): AxiomError {
+function refusal(status: number, oldSize: number, { name }: NoteKey): AxiomError {
   // Version 1.0.0 of the protocol answers 409 for another root at the same size.
-  if (status === 422 || status === 409)
+  if (oldSize > 0 && (status === 422 || status === 409))
     return witnessError('witness_saw_other', `${name} has cosigned another history of this log`, EVIDENCE_HINT);
   const hint =
     "Give its operator what `axiom log vkey` prints, also after each rotation, and check the witness's address.";

@@ -56,7 +56,7 @@ describe('a published log', () => {
   it('fails once any one file is altered, lengthened or removed', async () => {
     const folder = copy();
     const paths = readdirSync(folder, { recursive: true }).map((name) => join(folder, name));
-    const files = paths.filter((path) => statSync(path).isFile() && !path.endsWith('.lock'));
+    const files = paths.filter((path) => statSync(path).isFile());
     expect(files).to.have.length(9);
     for (const path of files) {
       const bytes = readFileSync(path);
@@ -89,6 +89,12 @@ describe('a published log', () => {
     );
     expect(await refusal(tampered)).to.equal('log_tampered');
     expect(await verify(folder)).to.include({ ok: true, events: 300 });
+  });
+
+  it('has one publisher at a time', async () => {
+    const folder = scratch();
+    const results = await Promise.allSettled([1, 2].map(() => publishLog(contextOf(store), folder)));
+    expect(results.map(({ reason }) => reason?.code)).to.deep.equal([undefined, 'publish_busy']);
   });
 
   it('is read over HTTPS, from a server whose certificate is trusted', async function () {

@@ -1,15 +1,24 @@
 import { digestOf, type Primitives } from '../../crypto/primitives.js';
 import { logError } from '../../events/errors.js';
 import { AxiomError } from '../../validation/errors.js';
+import { KiB, MiB } from '../../validation/numbers.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
 import type { LogSource } from './source.js';
 
 const HINT = 'Get an undamaged copy of the log.';
+// A replay reads a small blob straight after it is checked, and the same lock again and again. Forgetting one costs
+// only the time to hash it again, so memory does not grow with the log.
+const LARGEST_KEPT = 64 * KiB;
+const MOST_KEPT_BYTES = 4 * MiB;
+const ENTRY_OVERHEAD = 256;
+const MOST_REMEMBERED = 50_000;
 
-/** A source's blobs, each hashed whenever it is read. */
+/** A source's blobs, each hashed whenever it comes from the source. */
 export class Blobs {
   private readonly sound = new Set<string>();
+  private readonly kept = new Map<string, Uint8Array>();
+  private keptBytes = 0;
   private readonly unsound = new Set<string>();
 
   constructor(
@@ -18,14 +27,18 @@ export class Blobs {
   ) {}
 
   readonly read = (digest: string, seq?: number): Uint8Array => {
+    const kept = this.kept.get(digest);
+    if (kept) return kept;
     const bytes = this.source.blob(digest, seq);
     if (!bytes) throw logError('blob_missing', `blob ${digest} is missing`, HINT);
     if (digestOf(this.crypto, bytes) !== digest) throw logError('blob_altered', `blob ${digest} was altered`, HINT);
+    if (bytes.length <= LARGEST_KEPT) this.keep(digest, bytes);
     return bytes;
   };
 
   /** Reports each bad blob once, at the first event that names it. */
   async check(links: readonly Link[], seen: Observations): Promise<void> {
+    if (this.sound.size > MOST_REMEMBERED) this.sound.clear();
     const firstUses = new Map<string, number>();
     for (const { blobs, seq } of links) {
       for (const digest of blobs)
@@ -48,5 +61,14 @@ export class Blobs {
   /** Call after `check`. */
   areSound({ blobs }: Link): boolean {
     return this.unsound.size === 0 || !blobs.some((digest) => this.unsound.has(digest));
+  }
+
+  private keep(digest: string, bytes: Uint8Array): void {
+    this.keptBytes += bytes.length + ENTRY_OVERHEAD;
+    if (this.keptBytes > MOST_KEPT_BYTES) {
+      this.kept.clear();
+      this.keptBytes = 0;
+    }
+    this.kept.set(digest, bytes);
   }
 }

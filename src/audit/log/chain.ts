@@ -58,7 +58,7 @@ export class Chain {
       return { ...(fault ?? other), signed: key && { frame, key } };
     }
     if (seq === 0 && this.pinnedKey && !equalBytes(key, this.pinnedKey))
-      return { code: 'log_key_mismatch', message: 'the log does not start with the pinned key' };
+      return { code: 'log_key_mismatch', message: 'the first key of the log is not the pinned one' };
 
     this.head = recordHash(this.crypto, record);
     this.key = nextKey;

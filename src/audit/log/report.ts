@@ -52,11 +52,12 @@ export function describeReport(report: LogReport): string[] {
 /** What was and was not shown. */
 export function describeAnchors({ anchors, events, first_key }: LogReport): string[] {
   if (events === 0) return [];
-  const { key, checkpoints, events_past: past } = anchors;
+  const { key, checkpoints, witnessed, events_past: past } = anchors;
   const lines = checkpoints.map(({ name, size, witnesses }) => {
     const cosigned = witnesses.map((witness) => `, cosigned by ${witness.name} at ${formatTime(witness.time)}`);
     return `Anchored to ${name}, which covers ${plural(size, 'event')}${cosigned.join('')}.`;
   });
+  if (witnessed) lines.push(`A quorum of witnesses has seen the first ${plural(witnessed, 'event')}.`);
   if (key) lines.unshift(`Anchored to the pinned key ${first_key}.`);
   else if (checkpoints.length > 0)
     lines.push('No key was pinned (--key): the checkpoint alone says which log this is.');

@@ -29,7 +29,9 @@ export class ThreadedSignatures implements SignaturePool {
 
 class SignatureThread {
   readonly waiting: { resolve: (index: number) => void; reject: (error: Error) => void }[] = [];
-  private readonly worker = new Worker(installedPath('dist/audit/log/signatures.worker.js'));
+  private readonly worker = new Worker(installedPath('dist/audit/log/signatures.worker.js'), {
+    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+  });
   private failure: Error | undefined;
 
   constructor() {
