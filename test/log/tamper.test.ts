@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { withLogSource } from '../../src/audit/log/open-source.js';
 import { exportInMemory } from '../../src/audit/log/export-source.js';
 import { replayLog, verifyLog } from '../../src/audit/log/verify.js';
+import { exportOf } from '../../src/audit/log/write-export.js';
 import { nodeCrypto } from '../../src/crypto/node.js';
 import { Layout } from '../../src/store/layout.js';
 import { TestStore } from '../support/store.js';
@@ -217,5 +218,22 @@ describe('a log that its own key signed', () => {
     const honest = Forge.create(3).rotate().fill(1);
     const rewritten = honest.until(2).fill(1, 'other').add('log.key_rotated', { log_key: honest.key.base64 }).fill(1);
     expect(findingsOf(await rewritten.verify())).to.deep.equal(['signature_invalid@2']);
+  });
+});
+
+describe('an export', () => {
+  it('is copied byte for byte, with a blob larger than a read and a record that is not UTF-8', async () => {
+    const forge = new Forge();
+    const file = forge.blob('x'.repeat(1_500_000));
+    forge.add('store.created', { origin: 'o', log_key: forge.key.base64, backend: 'dir' });
+    forge.add('witnesses.changed', { names: [], blobs: { file } }).fill(2);
+    const [blob, first, ...rest] = forge.export().toString().split('\n');
+    const sound = Buffer.from([first, blob, ...rest].join('\n'));
+    expect(await verifyBytes(sound)).to.include({ ok: true, events: 4 });
+    for (const bytes of [sound, Buffer.concat([sound, Buffer.of(0xff, 0x0a), sound.subarray(-20)])]) {
+      const pieces = [];
+      for await (const piece of exportOf(exportInMemory(bytes))) pieces.push(piece);
+      expect(Buffer.concat(pieces).equals(bytes)).to.equal(true);
+    }
   });
 });

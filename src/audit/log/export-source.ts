@@ -74,7 +74,7 @@ export class ExportSource implements LogSource {
     // A second copy could show another reader other bytes than those that were checked.
     if ((this.places.get(digest) ?? place)[0] !== place[0]) return `repeats ${digest}`;
     // A copy, because a slice of a string keeps the whole line alive.
-    this.places.set([...digest].join(''), place);
+    this.places.set(String(JSON.parse(`"${digest}"`)), place);
     return undefined;
   }
 

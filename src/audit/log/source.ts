@@ -32,7 +32,7 @@ export interface LogSource {
   readonly checkpoints: readonly OwnCheckpoint[];
   /** The records, oldest first. Each call starts from the beginning. */
   batches(): Iterable<Batch> | AsyncIterable<Batch>;
-  /** Where reading a blob takes a while, this has to finish first. */
+  /** Call with the blobs that are about to be read, and wait for it. */
   fetchBlobs?(digests: readonly string[]): Promise<void>;
   /** A blob of a record that has been read. With `seq`, only if the source has it in time for that record. */
   blob(digest: string, seq?: number): Uint8Array | undefined;

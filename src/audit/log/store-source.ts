@@ -9,9 +9,11 @@ import { readCosigned } from '../../store/checkpoints.js';
 import { namingDamage } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import { AxiomError, errorMessage } from '../../validation/errors.js';
+import { MiB } from '../../validation/numbers.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, type RawRecord, rawRecord } from './source.js';
 
 const ROWS_AT_ONCE = 512;
+const FETCHED_BYTES = 4 * MiB;
 
 /**
  * The log as long as it is now. Each batch is a read of its own, so a long verification holds up no writer. Closing
@@ -25,17 +27,40 @@ export function storeSource(store: Store): LogSource {
   }))();
   const checkpoints: OwnCheckpoint[] = evidence ? [evidence] : [];
   if (cosigned !== undefined) checkpoints.push({ ...cosigned, weight: 'cosigned' });
-  const sql = `SELECT CAST(bytes AS BLOB) FROM blobs WHERE digest = ? AND octet_length(bytes) <= ${MAX_BLOB_BYTES}`;
-  const selectBlob = unlessDamaged(store, () =>
-    isTable(store.database, 'blobs') ? store.database.prepare<[string], Buffer>(sql).pluck() : undefined,
-  );
   return {
     name: store.layout.root,
     size: last === undefined ? undefined : last + 1,
     checkpoints,
     batches: () => batchesOf(store, last ?? Number.MAX_SAFE_INTEGER),
-    blob: (digest) => unlessDamaged(store, () => selectBlob?.get(digest)),
+    ...blobsOf(store),
     close: () => undefined,
+  };
+}
+
+function blobsOf(store: Store): Pick<LogSource, 'blob' | 'fetchBlobs'> {
+  const { database } = store;
+  const sql = `SELECT CAST(bytes AS BLOB) FROM blobs WHERE digest = ? AND octet_length(bytes) <= ${MAX_BLOB_BYTES}`;
+  const select = unlessDamaged(store, () =>
+    isTable(database, 'blobs') ? database.prepare<[string], Buffer>(sql).pluck() : undefined,
+  );
+  const read = (digest: string): Uint8Array | undefined => unlessDamaged(store, () => select?.get(digest));
+  const fetched = new Map<string, Uint8Array | undefined>();
+  // Taking the database's lock costs more than reading a small blob, so many are read under one.
+  const fetch = database.transaction((digests: readonly string[]) => {
+    let room = FETCHED_BYTES;
+    for (const digest of digests) {
+      const bytes = read(digest);
+      fetched.set(digest, bytes);
+      if ((room -= bytes?.length ?? 0) < 0) break;
+    }
+  });
+  return {
+    blob: (digest) => fetched.get(digest) ?? read(digest),
+    fetchBlobs(digests) {
+      fetched.clear();
+      if (digests.length > 1) unlessDamaged(store, () => fetch(digests));
+      return Promise.resolve();
+    },
   };
 }
 
