@@ -5,8 +5,12 @@ import { expect } from 'chai';
 
 import { checkProof } from '../../src/audit/log/check-proof.js';
 import { verifiedCheckpoint } from '../../src/audit/log/verified-checkpoint.js';
+import { witnessPolicy } from '../../src/audit/log/witnesses.js';
 import { nodeCrypto } from '../../src/crypto/node.js';
 import { GrowingTree, leafHash, proveInclusion } from '../../src/events/tlog/merkle.js';
+import { formatVkey, noteKey } from '../../src/events/tlog/note.js';
+import { rotateLogKey } from '../../src/operations/rotate-log-key.js';
+import { mutate } from '../../src/operations/write-path/mutate.js';
 import { silentReporter } from '../../src/validation/reporter.js';
 import { axiom } from '../support/cli.js';
 import { requires } from '../support/requires.js';
@@ -101,6 +105,12 @@ describe('a proof of one event', () => {
     expect(check(proofIn(log, 1), log.records[1], { ...log.key, name: 'x' })).to.deep.equal(['checkpoint_foreign@1']);
   });
 
+  it('needs the cosignatures that are asked for', () => {
+    const witnesses = witnessPolicy(nodeCrypto, [formatVkey(noteKey(nodeCrypto, 'witness', 'w', newKey().publicKey))]);
+    const report = checkProof(nodeCrypto, proofIn(log, 1), log.records[1], { key: log.key, witnesses });
+    expect(findingsOf(report)).to.deep.equal(['witness_quorum_not_met@1']);
+  });
+
   it('cannot be made, with a stolen new key, for an event before the rotation', () => {
     const forged = log.until(2).fill(2, 'other').add('log.key_rotated', { log_key: log.key.base64 }).fill(1);
     expect(check(proofIn(forged, 2, [log.records[4]]), forged.records[2])).to.deep.equal(['signature_invalid@2']);
@@ -130,6 +140,15 @@ describe('rotating the log key', () => {
     expect(verify(record).json.event.data.name).to.equal('tools');
     expect(verify(fileWith(readFileSync(record, 'utf8').replace('tools', 'fools'))).status).to.equal(3);
     store.fails(1, 'event_not_found', 'log', 'prove', '4');
+  });
+
+  it('has the new key sign what follows in the same change', async () => {
+    const store = TestStore.create();
+    await mutate(contextOf(store), (change) => {
+      rotateLogKey(change);
+      change.emit({ type: 'command.invoked', data: { command: 'list', arguments: [] } });
+    });
+    expect(await Forge.copyOf(store).verify({ full: true })).to.include({ ok: true, events: 3 });
   });
 
   it('is whole or absent after a kill before each rename, removal and write of a key', async function () {

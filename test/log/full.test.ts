@@ -1,6 +1,9 @@
 import { expect } from 'chai';
 
+import { exportInMemory } from '../../src/audit/log/export-source.js';
 import { ThreadedSignatures } from '../../src/audit/log/signature-pool.js';
+import { replayLog } from '../../src/audit/log/verify.js';
+import { nodeCrypto } from '../../src/crypto/node.js';
 import { canonicalJson } from '../../src/events/canonical-json.js';
 import { TestStore, writePackage } from '../support/store.js';
 import { fileWith, findingsOf, Forge, newKey } from './forge.js';
@@ -107,6 +110,16 @@ describe('full verification', () => {
       });
     }
   }
+
+  it('keeps a bounded number of findings, and says so', async () => {
+    const forge = Forge.create();
+    for (let i = 0; i < 1002; i++) forge.add('command.invoked', {});
+    const { report } = await replayLog(nodeCrypto, exportInMemory(forge.export()));
+    expect([report.findings.length, report.warnings.map(({ code }) => code)]).to.deep.equal([
+      1000,
+      ['findings_omitted'],
+    ]);
+  });
 
   it('judges to the end when a replay stops early', () => {
     const forge = differing['collecting what a lock needs']();

@@ -4,11 +4,14 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
+import { Rebuild } from '../../src/operations/rebuild.js';
+import { mutate } from '../../src/operations/write-path/mutate.js';
 import { axiom, BIN, cleanEnvironment, expectOk, NOBODY } from '../support/cli.js';
+import { rejectionOf } from '../support/errors.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
-import { findingsOf, growTo } from './forge.js';
+import { contextOf, findingsOf, growTo } from './forge.js';
 
 const derivedTables = (database) =>
   database
@@ -78,6 +81,7 @@ describe('a store with a history', () => {
   it('is the same after every derived table is emptied and rebuilt, and a second rebuild does nothing', () => {
     const store = copyStore(original);
     store.sql((database) => derivedTables(database).forEach((name) => database.exec(`DELETE FROM ${name}`)));
+    store.sql((database) => database.exec('DROP TABLE profiles; DROP TABLE merkle_nodes'));
     store.fails(3, 'projections_damaged', 'list');
     store.ok('log', 'verify');
     const { rows_corrected } = store.json('log', 'rebuild');
@@ -119,6 +123,17 @@ describe('a store with a history', () => {
       store.fails(3, 'tree_damaged', 'log', 'checkpoint');
       expect(store.events()).to.deep.equal(original.events());
     }
+  });
+
+  it('signs nothing over a record that was altered between verification and the commit', async () => {
+    const store = copyStore(original);
+    const { stateFrom } = new Rebuild(contextOf(store));
+    const decide = (change) => {
+      store.tamper((database) => database.exec("UPDATE events SET record = record || ' ' WHERE seq = 2"));
+      change.emit({ type: 'projections.rebuilt', data: { rows_corrected: 1 } });
+    };
+    expect((await rejectionOf(mutate(contextOf(store), decide, { stateFrom }))).code).to.equal('log_tampered');
+    expect(store.events()).to.have.length(original.events().length);
   });
 
   it('is not rebuilt or checkpointed once a record is altered, and is exported as the evidence that it is', () => {

@@ -132,6 +132,14 @@ describe('a store with a witness on the network', () => {
     store.fails(2, 'no_witnesses', 'log', 'cosign');
   });
 
+  it('does not take a damaged node of its own for a fork', async () => {
+    const store = configure(copyStore(original), await start());
+    await cosignOf(store);
+    await growTo(store, 8);
+    store.sql((database) => database.exec('UPDATE merkle_nodes SET hash = zeroblob(32) WHERE position = 1'));
+    expect((await rejectionOf(cosignOf(store))).code).to.equal('tree_damaged');
+  });
+
   it('takes no answer for a cosignature unless the witness signed it', async () => {
     const id = Buffer.from(vkey.split('+')[1], 'hex');
     const line = `— ${NAME} ${Buffer.concat([id, Buffer.alloc(72, 1)]).toString('base64')}\n`;

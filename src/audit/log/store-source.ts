@@ -75,7 +75,7 @@ function disagreeingCheckpoint(store: Store): OwnCheckpoint | undefined {
   return resumed ? undefined : { name: "the store's own checkpoint", note: formatNote(checkpoint), weight: 'evidence' };
 }
 
-function* batchesOf(store: Store, last: number): Generator<Batch> {
+function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
   const { database } = store;
   let records: RawRecord[] = [];
   try {

@@ -69,7 +69,7 @@ function handled<Value>(promise: Promise<Value>): Promise<Value> {
   return promise;
 }
 
-async function* windowsOf(source: LogSource, chain: Chain): AsyncGenerator<Window, void> {
+async function* windowsOf(source: LogSource, chain: Chain): AsyncGenerator<Window, void, void> {
   let window: Window = { from: 0, links: [] };
   for await (const { records, fault } of source.batches()) {
     for (const record of records) {
