@@ -29,8 +29,10 @@ export function readYamlDocument(text: string, file: string): YamlDocument {
   const lines = new LineCounter();
   lines.addNewLine(0);
   const where = (offset: number): string => `${file}, line ${lines.linePos(offset).line}`;
-  const refuse: Refuse = (offset, why, hint = SYNTAX_HINT) =>
-    inputError('invalid_yaml', `${where(offset)}: ${truncate(why, 300)}`, hint);
+  const refuse: Refuse = (offset, why, hint) => {
+    const pasted = hint === undefined ? pasteMark(text, offset) : undefined;
+    return inputError('invalid_yaml', `${where(offset)}: ${pasted ?? truncate(why, 300)}`, hint ?? SYNTAX_HINT);
+  };
 
   const composer = impatientComposer(refuse);
   const [document, second, third] = composer.compose(tokensOf(text, lines, refuse), true, text.length);
@@ -51,6 +53,13 @@ export function readYamlDocument(text: string, file: string): YamlDocument {
   }
   if (isLongerThan(value, text.length + MAX_GROWTH)) throw refuse(0, 'its aliases expand to too much', SIZE_HINT);
   return { document, value, where };
+}
+
+/** What copying from a web page left on the line, which says more than the syntax error that follows from it. */
+function pasteMark(text: string, offset: number): string | undefined {
+  const [line = ''] = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1);
+  if (line.startsWith('```')) return 'this Markdown fence is not YAML';
+  return line.includes('\u00a0') ? 'it has a no-break space (U+00A0) where YAML needs a plain one' : undefined;
 }
 
 /** Stops at the first fault, where the library would keep an Error for each of half a million. */

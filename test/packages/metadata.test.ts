@@ -84,6 +84,11 @@ describe('manifest.yaml and deps.yaml', () => {
     it(`refuse ${why}`, () =>
       expect(failureOf(() => parse(`name: a\nversion: 1\n${rest}`)).code).to.equal('invalid_yaml'));
 
+  it('name what was pasted in from a web page', () => {
+    expect(failureOf(() => parse('```yaml\nname: a\nversion: 1\n```')).message).to.include('Markdown');
+    expect(failureOf(() => parse('name:\u00a0a\nversion: 1')).message).to.include('U+00A0');
+  });
+
   it('refuse a name or version that is not safe as a folder', () => {
     for (const manifest of ['name: ../a\nversion: 1', 'name: a\nversion: 1/../2', 'name: a', ''])
       expect(failureOf(() => parse(manifest)).code).to.equal('invalid_field');
