@@ -10,6 +10,8 @@ export const MAX_FILES = 100_000;
 export const MAX_PATH_BYTES = 1024;
 /** What file systems allow for one name. */
 const MAX_NAME_BYTES = 255;
+/** All paths and link targets together. They are held in memory, and compress to almost nothing. */
+const MAX_ALL_NAMES_BYTES = 32 * MiB;
 
 export function assertDocumentSize(file: string, size: number): void {
   if (size <= MAX_DOCUMENT_BYTES) return;
@@ -19,14 +21,17 @@ export function assertDocumentSize(file: string, size: number): void {
 
 export function assertPathLength(path: string): void {
   assertLength(path, MAX_PATH_BYTES, 'path');
-  if (3 * path.length > MAX_NAME_BYTES) for (const name of path.split('/')) assertLength(name, MAX_NAME_BYTES, 'name');
+  if (byteLength(path) > MAX_NAME_BYTES) for (const name of path.split('/')) assertLength(name, MAX_NAME_BYTES, 'name');
 }
 
 function assertLength(text: string, most: number, what: string): void {
-  // No UTF-16 unit takes more than three bytes, which spares nearly every path from being encoded.
-  if (3 * text.length <= most || utf8(text).length <= most) return;
+  if (byteLength(text) <= most) return;
   const message = `${truncate(text, 80)} is over the ${what} length limit of ${most} bytes`;
   throw packageError('path_too_long', message, 'Shorten it.');
+}
+
+function byteLength(text: string): number {
+  return /[^ -~]/.test(text) ? utf8(text).length : text.length;
 }
 
 /** Counts a package's entries as they are met, before any of their bytes is read. */
@@ -34,9 +39,16 @@ export class Tally {
   private files = 0;
   private folders = 0;
   private bytes = 0;
+  private names = 0;
 
-  add(path: string, type: 'dir' | 'file' | 'link', size = 0): void {
+  add(path: string, type: 'dir' | 'file' | 'link', size = 0, target = ''): void {
     assertPathLength(path);
+    assertPathLength(target);
+    this.names += byteLength(path) + byteLength(target);
+    if (this.names > MAX_ALL_NAMES_BYTES) {
+      const message = `its paths and link targets together are over the limit of ${formatSize(MAX_ALL_NAMES_BYTES)}`;
+      throw packageError('path_too_long', message, 'Split it into several packages.');
+    }
     const count = type === 'dir' ? ++this.folders : ++this.files;
     if (count > MAX_FILES) {
       const message = `it is over the limit of 100,000 ${type === 'dir' ? 'folders' : 'files'} per package`;

@@ -7,7 +7,7 @@ import { parentOf } from './paths.js';
 
 /** Linux gives up after 40 links. */
 const MAX_HOPS = 40;
-const MOST_LISTED = 200;
+const MOST_LISTED = 5000;
 
 interface Node {
   parent?: Node;
@@ -107,7 +107,7 @@ function follow(start: Node | undefined, depth = 0): Place {
   return (start.leadsTo = place);
 }
 
-export function assertTarget({ path, target }: LinkEntry): void {
+function assertTarget({ path, target }: LinkEntry): void {
   if (target === '' || target.includes('\0')) {
     throw packageError('unsafe_link', `the target of ${path} is empty or holds a NUL byte`, 'Do not use this package.');
   }

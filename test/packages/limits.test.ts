@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import { Tally } from '../../src/packages/limits.js';
 import { surveyDirectory } from '../../src/store/files/read-directory.js';
 import { GiB, MiB } from '../../src/validation/numbers.js';
-import { expectFailure, expectOk, axiom } from '../support/cli.js';
+import { axiom, expectFailure, expectOk } from '../support/cli.js';
 import { failureOf } from '../support/errors.js';
 import { scratch } from '../support/scratch.js';
 import {
@@ -87,6 +87,12 @@ describe('the import limits', () => {
       for (let index = 0; index < 100_000; index++) for (const kind of ['file', 'dir']) tally.add('name', kind);
       expect(failureOf(() => tally.add('name', type))).to.include({ code: 'too_many_files', exit: 5 });
     }
+  });
+
+  it('bound all names together, link targets too', async () => {
+    const first = [pax({ linkpath: pathOf(1024) }), symlink('root/a', 'x')];
+    const copies = Array.from({ length: 32 * 1024 }, (_, index) => hardlink(`root/${index}`, 'root/a'));
+    await expectRefusal(saved(packageTar(first, copies)), 'path_too_long', 5);
   });
 
   it('hold at 100,000 members of an archive, in a small heap', async () => {

@@ -54,11 +54,11 @@ export async function readArchive(
 function packageLimits(): Count {
   const inside = new Tally();
   const beside = new Tally();
-  return (path, type, size) => {
+  return (path, ...rest) => {
     const prefix = UNDER_ROOT.exec(path)?.[0];
-    if (prefix === undefined) return beside.add(path, type, size);
+    if (prefix === undefined) return beside.add(path, ...rest);
     assertPathLength(prefix);
-    inside.add(path.slice(prefix.length), type, size);
+    inside.add(path.slice(prefix.length), ...rest);
   };
 }
 

@@ -89,8 +89,9 @@ function walk(folder: SourceFolder, within: string, survey: Survey, tally: Tally
       entries.push({ type: 'dir', path });
       enter(folder, name, path, survey, tally);
     } else if (stats.isSymbolicLink()) {
-      tally.add(path, 'link');
-      entries.push({ type: 'link', path, target: decodeName(folder.at(name, (at) => readlinkSync(at, 'buffer'))) });
+      const target = decodeName(folder.at(name, (at) => readlinkSync(at, 'buffer')));
+      tally.add(path, 'link', 0, target);
+      entries.push({ type: 'link', path, target });
     } else throw specialFile(path);
   }
 }

@@ -3,9 +3,8 @@ import { closeSync, mkdirSync } from 'node:fs';
 
 import { packageError } from '../../packages/errors.js';
 import { Tally } from '../../packages/limits.js';
-import { assertTarget } from '../../packages/links.js';
 import { type Entry, type FileEntry, fileMode, isSameEntry } from '../../packages/listing.js';
-import { normalizePath, parentOf } from '../../packages/paths.js';
+import { nameOf, normalizePath, parentOf } from '../../packages/paths.js';
 import { truncate } from '../../validation/text.js';
 import { EXECUTE_BITS, SPECIAL_BITS } from './contents.js';
 import { createFile, writeAll } from './file-io.js';
@@ -40,11 +39,12 @@ export class TreeBuilder {
     }
     const earlier = this.entries.get(path);
     const linked = member.type === 'hardlink' ? this.linkedTo(path, member.target) : undefined;
-    const type = member.type === 'hardlink' ? (linked?.type ?? 'file') : member.type;
-    const size = member.type === 'file' ? member.size : linked?.type === 'file' ? linked.size : 0;
-    if (earlier) this.repeats.add(path.slice(-80), type, size);
+    const given = linked ?? member;
+    const type = given.type === 'hardlink' ? 'file' : given.type;
+    const size = given.type === 'file' ? given.size : 0;
+    if (earlier) this.repeats.add(nameOf(path), type, size);
     else {
-      this.limits.add(path, type, size);
+      this.limits.add(path, type, size, given.type === 'link' ? given.target : '');
       this.addParents(path);
     }
 
@@ -54,8 +54,8 @@ export class TreeBuilder {
       const message = `${path} is in the archive twice, with different contents`;
       throw packageError('duplicate_entry', message, 'Do not use this package. If you made it, make it afresh.');
     }
-    this.entries.set(path, entry);
-    if (member.mode & SPECIAL_BITS) this.privileged.push(path);
+    if (!earlier) this.entries.set(path, entry);
+    if (member.mode & SPECIAL_BITS) this.privileged.push((earlier ?? entry).path);
   }
 
   private addParents(path: string): void {
@@ -92,9 +92,7 @@ async function write(member: Member, path: string, destination: string | undefin
     if (destination !== undefined) mkdirSync(destination, 0o700);
     return { type: 'dir', path };
   }
-  const link = { type: 'link', path, target: member.target } as const;
-  assertTarget(link);
-  return link;
+  return { type: 'link', path, target: member.target };
 }
 
 async function writeFile(
