@@ -9,6 +9,7 @@
 // A byte outside 0x21-0x7e, or one of \ # = * ? [, is written as \ and three octal digits.
 import { fromUtf8, utf8 } from '../validation/bytes.js';
 import type { AxiomError } from '../validation/errors.js';
+import { compareText } from '../validation/text.js';
 import { packageError } from './errors.js';
 import { assertSafePath, decodeName, octal, parentOf } from './paths.js';
 
@@ -50,8 +51,15 @@ const LINE = new RegExp(
 );
 
 export function formatListing(entries: readonly Entry[]): Uint8Array {
-  // The lines are ASCII, so the default order is the bytewise one.
-  return utf8(HEAD + entries.map(formatEntry).sort().join(''));
+  // Escaped paths are ASCII, so the order of text is the bytewise one.
+  const sorted = entries.map((entry) => ({ written: escape(entry.path), entry }));
+  sorted.sort((a, b) => compareText(a.written, b.written));
+  // Each line is made twice and never kept: holding 100,000 of them takes several times the listing's own memory.
+  const listing = new Uint8Array(sorted.reduce((size, item) => size + formatEntry(item).length, HEAD.length));
+  const encoder = new TextEncoder();
+  let at = encoder.encodeInto(HEAD, listing).written;
+  for (const item of sorted) at += encoder.encodeInto(formatEntry(item), listing.subarray(at)).written;
+  return listing;
 }
 
 /** Reads exactly what `formatListing` writes. A folder comes before everything in it. */
@@ -102,8 +110,8 @@ export function isSameEntry(a: Entry, b: Entry): boolean {
   return a.type === b.type;
 }
 
-function formatEntry(entry: Entry): string {
-  const start = `./${escape(entry.path)} type=${entry.type}`;
+function formatEntry({ written, entry }: { written: string; entry: Entry }): string {
+  const start = `./${written} type=${entry.type}`;
   if (entry.type === 'dir') return `${start}\n`;
   if (entry.type === 'link') return `${start} link=${escape(entry.target)}\n`;
   return `${start} mode=0${fileMode(entry.executable).toString(8)} size=${entry.size} sha256=${entry.sha256}\n`;
