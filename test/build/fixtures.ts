@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 import { scratch } from '../support/scratch.js';
@@ -98,4 +98,14 @@ export function commitAll(tree) {
   git('add', '.');
   git('commit', '--quiet', '--message', 'Add the ports');
   return git('rev-parse', 'HEAD').trim();
+}
+
+export function processesNaming(marker) {
+  return readdirSync('/proc').filter((pid) => {
+    try {
+      return /^\d+$/.test(pid) && readFileSync(`/proc/${pid}/cmdline`, 'latin1').includes(marker);
+    } catch {
+      return false;
+    }
+  });
 }

@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 
@@ -11,6 +11,7 @@ import { rejectionOf } from '../support/errors.js';
 import { isRoot, requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { serveHttp } from '../support/tls.js';
+import { processesNaming } from './fixtures.js';
 
 const OPTIONS = { secrets: [], hidden: [], timeoutMs: 60_000, verbose: false, reporter: silentReporter };
 const shell = (script, task = {}) => ({ command: ['/bin/sh', '-c', script], ...task });
@@ -18,16 +19,6 @@ const shell = (script, task = {}) => ({ command: ['/bin/sh', '-c', script], ...t
 async function ask(script, task = {}, options = {}) {
   const { status, answer } = await inWorkshop({ ...OPTIONS, ...options }, (shop) => shop.ask(shell(script, task)));
   return { status, text: answer.toString() };
-}
-
-function processesNaming(marker) {
-  return readdirSync('/proc').filter((pid) => {
-    try {
-      return /^\d+$/.test(pid) && readFileSync(`/proc/${pid}/cmdline`, 'latin1').includes(marker);
-    } catch {
-      return false;
-    }
-  });
 }
 
 describe('the bubblewrap sandbox', () => {

@@ -31,10 +31,10 @@ export function makeCommand({ path, flavor }: Origin): string[] {
 
 /** How a job sees the tree: read-only, and without `.git`, whose configuration can hold a password. */
 export function viewOfTree(directory: string): Required<Pick<Task, 'mounts' | 'hidden'>> {
-  // The build's user cannot enter a private top folder, as `mktemp -d` makes, but can be given the folders in it.
+  // The build's user cannot enter a private top folder, as `mktemp -d` makes, but can be given what is in it.
   const isPrivate = (statSync(directory).mode & ENTERED_BY_OTHERS) === 0;
   const parts = isPrivate
-    ? readdirSync(directory, { withFileTypes: true }).filter((part) => part.isDirectory())
+    ? readdirSync(directory, { withFileTypes: true }).filter((part) => part.isDirectory() || part.isFile())
     : [{ name: '.' }];
   const mounts = parts.map(({ name }) => ({ from: join(directory, name), to: join(INSIDE.ports, name) }));
   return { mounts, hidden: [join(directory, '.git')] };

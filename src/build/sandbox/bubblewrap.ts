@@ -45,7 +45,10 @@ export function bubblewrap(folder: string): Sandbox {
     return [
       ...['--die-with-parent', '--dev-bind', '/', '/', '--tmpfs', RELAY],
       ...own.flatMap((mount, index) => bind({ ...mount, to: join(RELAY, String(index)) })),
-      ...['--chdir', '/', '--', setpriv, `--reuid=${id}`, `--regid=${id}`, '--clear-groups', '--no-new-privs'],
+      // The outer bubblewrap drops the right to signal other users. Without a shell between, Axiom's death would not
+      // reach the inner one.
+      ...['--chdir', '/', '--', ...INIT],
+      ...[setpriv, `--reuid=${id}`, `--regid=${id}`, '--clear-groups', '--no-new-privs'],
       ...[bwrap, ...confined(relayed)],
     ];
   };

@@ -1,8 +1,8 @@
 // The FreeBSD sandbox: a throwaway jail whose root holds nullfs mounts of the host's base system.
 import type { ChildProcess } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 
 import { errorMessage } from '../../validation/errors.js';
 import { buildError } from '../errors.js';
@@ -82,17 +82,22 @@ async function runInJail(parent: string, host: JailHost, job: Job): Promise<numb
 function layOut(folder: string, root: string, job: Job): Mount[] {
   const system = SYSTEM_FOLDERS.filter((path) => existsSync(path)).map((path) => ({ from: path, to: path }));
   const shown = [...system, ...job.mounts];
-  for (const path of ['/dev', '/etc', ...shown.map(({ to }) => to)]) mkdirSync(join(root, path), { recursive: true });
+  for (const path of ['/dev', '/etc']) mkdirSync(join(root, path), { recursive: true });
+  for (const { from, to } of shown) makeEmpty(join(root, to), statSync(from).isDirectory());
   symlinkSync(`${INSIDE.dependencies}/usr/local`, join(root, 'usr/local'));
   for (const [name, text] of Object.entries(ACCOUNTS)) writeFileSync(join(root, 'etc', name), text);
 
   const masks = masksFor(shown, job.hidden).map(({ to, isFolder }, index) => {
     const from = join(folder, `mask-${index}`);
-    if (isFolder) mkdirSync(from);
-    else writeFileSync(from, '');
+    makeEmpty(from, isFolder);
     return { from, to };
   });
   return [...shown, ...masks];
+}
+
+function makeEmpty(path: string, isFolder: boolean): void {
+  mkdirSync(isFolder ? path : dirname(path), { recursive: true });
+  if (!isFolder) writeFileSync(path, '');
 }
 
 function tearDown(host: JailHost, folder: string, undo: readonly string[][]): void {
