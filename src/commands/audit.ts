@@ -1,3 +1,5 @@
+import { resolve } from 'node:path';
+
 import { Flags } from '@oclif/core';
 
 import { type AuditReport, auditStore } from '../audit/audit.js';
@@ -26,7 +28,7 @@ export default class Audit extends MutatingCommand {
   async run(): Promise<AuditReport & { repairs?: string[] }> {
     const { flags } = await this.parse(Audit);
     const context = await this.context(flags);
-    const layout = flags.etc === undefined ? context.layout : new Layout(context.layout.root, flags.etc);
+    const layout = flags.etc === undefined ? context.layout : new Layout(context.layout.root, resolve(flags.etc));
     const options = await readVerification(context, flags);
     let repairs: string[] | undefined;
     if (flags.repair) {

@@ -1,6 +1,6 @@
 import { WAY_ON } from '../audit/audit.js';
 import { examineSchema, signOfTruncation } from '../audit/drift/database.js';
-import { examineDisk, examineFoundations } from '../audit/drift/disk.js';
+import { examineDisk, examineFoundations, mayBeUnmounted, MOUNT_HINT } from '../audit/drift/disk.js';
 import { describeRemedy, type Drift, Observations } from '../audit/drift/finding.js';
 import { Annals } from '../audit/drift/site.js';
 import { auditError } from '../audit/errors.js';
@@ -10,8 +10,7 @@ import { describeEvent, type Draft } from '../events/catalogue.js';
 import { generationPath, packagePath } from '../projections/paths.js';
 import type { State } from '../projections/state.js';
 import { makeFolders } from '../store/durable.js';
-import type { Layout } from '../store/layout.js';
-import { statAt } from '../store/odd-names.js';
+import { storeError } from '../store/errors.js';
 import { assertMayWrite, currentUid } from '../store/ownership.js';
 import { restorePermissions } from '../store/restore.js';
 import { Store } from '../store/store.js';
@@ -19,6 +18,7 @@ import { errorCode } from '../validation/errors.js';
 import type { Context } from './context.js';
 import { Rebuild } from './rebuild.js';
 import { repairDrafts } from './repair-events.js';
+import { assertWithinReach } from './repair-reach.js';
 import { repairZfs } from './repair-zfs.js';
 import { restorePackages } from './restore-packages.js';
 import type { Change } from './write-path/change.js';
@@ -71,7 +71,8 @@ async function secureFoundations({ layout, reporter }: Context, options: VerifyO
   try {
     examineFoundations(layout, seen);
     if (seen.findings.length === 0) return [];
-    await verifiedReplay(store, options);
+    const { state } = await verifiedReplay(store, options);
+    if (mayBeUnmounted(layout, state)) throw storeError('store_unmounted', 'a dataset is not mounted', MOUNT_HINT);
   } finally {
     store.close();
   }
@@ -90,18 +91,6 @@ async function secureFoundations({ layout, reporter }: Context, options: VerifyO
       reporter.warn('anybody who copied the log key can sign events: run `axiom log rotate-key`');
   }
   return drafts;
-}
-
-/** A repair that is recorded and then cannot be carried out would block every later change. */
-function assertWithinReach(layout: Layout, findings: readonly Drift[]): void {
-  if (currentUid() === 0) return;
-  const foreign = findings.find(({ path, remedy }) => {
-    const stats = remedy.kind === 'manual' ? undefined : statAt(layout.locate(path));
-    return stats && stats.uid !== currentUid() && (stats.isDirectory() || remedy.kind === 'permissions');
-  });
-  if (!foreign) return;
-  const hint = `Have root run \`chown -Rh ${currentUid()}\` on it, then repair again.`;
-  throw auditError('repair_refused', `${layout.locate(foreign.path)} belongs to another user`, hint);
 }
 
 /** Returns the folders that are made anew. */

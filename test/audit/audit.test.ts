@@ -1,6 +1,7 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import {
   chmodSync,
+  chownSync,
   existsSync,
   mkdirSync,
   readdirSync,
@@ -19,7 +20,7 @@ import { auditStore } from '../../src/audit/audit.js';
 import { Layout } from '../../src/store/layout.js';
 import { tryLock } from '../../src/store/lock.js';
 import { axiomAsync, NOBODY } from '../support/cli.js';
-import { isRoot, requires } from '../support/requires.js';
+import { isRoot, requires, skipBecause } from '../support/requires.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
 import { handEdits } from './edits.js';
 import { imprint, named } from './support.js';
@@ -189,6 +190,13 @@ describe('audit', () => {
       store.fails(3, 'repair_refused', 'audit', '--repair');
     });
 
+    it('reads no view that stands in for a table', async () => {
+      const store = copyStore(original);
+      const endless = 'WITH RECURSIVE n(key, value) AS (SELECT 1, 1 UNION ALL SELECT 1, 1 FROM n) SELECT * FROM n';
+      store.sql((database) => database.exec(`DROP TABLE keys; CREATE VIEW keys AS ${endless}`));
+      expect((await audit(store)).findings.map(({ code }) => code)).to.deep.equal(['schema_changed', 'schema_changed']);
+    });
+
     it('reports a lost or emptied database as a finding', async () => {
       const store = copyStore(original);
       writeFileSync(store.path('log/events.db'), '');
@@ -279,6 +287,34 @@ describe('audit', () => {
       store.ok('import', ...sources);
       store.ok('audit');
       expect(execFileSync(store.path('env/dev/bin/app'), { encoding: 'utf8' })).to.equal('app\n');
+    });
+
+    it('works for an owner who is not root, and starts nothing that only root could finish', function () {
+      requires(this, 'root');
+      const store = edited(byName('a setuid bit', 'an added file', 'a link turned', 'an edited activate'));
+      mkdirSync(store.path('planted'), 0o555);
+      execFileSync('chown', ['-Rh', String(NOBODY.uid), store.root]);
+      chownSync(store.path('planted'), 0, 0);
+      store.fails(3, 'repair_refused', 'audit', '--repair', NOBODY);
+      chownSync(store.path('planted'), NOBODY.uid, 0);
+      store.ok('audit', '--repair', NOBODY);
+    });
+
+    it('copies evidence to a quarantine on another file system, and moves no mount point', function () {
+      requires(this, 'root');
+      const store = edited(byName('a name that is not UTF-8', 'a FIFO at the top', 'an edited activate'));
+      const [quarantine, mounted] = [store.path('quarantine'), store.path('planted/disk')];
+      const mount = (path) => spawnSync('mount', ['-t', 'tmpfs', '-o', 'mode=700', 'tmpfs', path]).status === 0;
+      mkdirSync(mounted, { recursive: true });
+      try {
+        if (!mount(quarantine) || !mount(mounted)) skipBecause(this, 'needs to mount a tmpfs');
+        store.fails(3, 'repair_refused', 'audit', '--repair');
+        execFileSync('umount', [mounted]);
+        store.ok('audit', '--repair');
+        expect(readdirSync(quarantine)).to.have.length(4);
+      } finally {
+        for (const path of [quarantine, mounted]) spawnSync('umount', [path]);
+      }
     });
 
     it('writes through no link that was planted in the way', () => {

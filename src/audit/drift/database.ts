@@ -19,6 +19,8 @@ export function examineDatabase(database: Database, replayed: State | undefined,
   check(seen, () => damage(database));
   examineSchema(database, seen);
   if (!replayed) return;
+  if (hasViews(database))
+    return void seen.unexamined.push({ path, why: 'a view could stand in for a derived table, and never end' });
   check(seen, () => rowDrift(database, replayed));
   const cut = signOfTruncation(database, replayed);
   if (cut) seen.findings.push(cut);
@@ -52,6 +54,10 @@ function check(seen: Observations, find: () => Drift[]): void {
     if (!errorCode(error)?.startsWith('SQLITE_')) throw error;
     seen.findings.push(damaged(errorMessage(error)));
   }
+}
+
+function hasViews(database: Database): boolean {
+  return database.prepare("SELECT 1 FROM pragma_table_list WHERE type IN ('view', 'virtual')").get() !== undefined;
 }
 
 function damaged(message: string): Drift {

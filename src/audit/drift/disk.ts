@@ -1,5 +1,9 @@
+import { existsSync } from 'node:fs';
+
 import { packageLabel } from '../../events/catalogue/packages.js';
 import { currentGenerations } from '../../projections/environments.js';
+import { GENERATIONS, PACKAGES } from '../../projections/paths.js';
+import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import { statOf } from '../../store/durable.js';
 import { RESTORE_HINT } from '../../store/errors.js';
@@ -14,6 +18,8 @@ import { examineOperations, workspacesOf } from './operations.js';
 import type { Site } from './site.js';
 import { examineTrees } from './trees.js';
 import { Walk } from './walk.js';
+
+export const MOUNT_HINT = 'Run `axiom setup` to mount it, or `axiom unlock` if it is encrypted.';
 
 /** Everything below the root. `sound` remembers the packages and generations that need no second look. */
 export async function examineDisk(site: Site, seen: Observations, sound = new Set<string>()): Promise<void> {
@@ -31,6 +37,7 @@ export async function examineDisk(site: Site, seen: Observations, sound = new Se
     if (walk.presenceOf(path) === 'present')
       seen.unexamined.push({ path, why: "the log names a cache's certificate, but does not record its contents" });
   }
+  if (mayBeUnmounted(layout, state)) seen.notes.push(`A dataset may be unmounted, and not empty. ${MOUNT_HINT}`);
   if (owner !== annals.creator)
     seen.notes.push(`Uid ${annals.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);
   for (const { name, packages } of currentGenerations(state)) {
@@ -40,6 +47,10 @@ export async function examineDisk(site: Site, seen: Observations, sound = new Se
     if (revoked.length > 0)
       seen.notes.push(`Environment ${name} holds what rests on a revoked key: ${abridge(revoked.map(packageLabel))}.`);
   }
+}
+
+export function mayBeUnmounted(layout: Layout, state: State): boolean {
+  return storeOf(state).backend === 'zfs' && [PACKAGES, GENERATIONS].some((path) => !existsSync(layout.path(path)));
 }
 
 /** After a rotation that was interrupted, the key in force is still under its next name. */
