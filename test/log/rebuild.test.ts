@@ -91,6 +91,16 @@ describe('a store with a history', () => {
     expect(added.map(({ type, data }) => [type, data])).to.deep.equal([['projections.rebuilt', { rows_corrected }]]);
   });
 
+  it('is verified and rebuilt where derived tables were replaced by views that never end', () => {
+    const store = copyStore(original);
+    const endless = `WITH RECURSIVE n(i) AS (SELECT -1 UNION ALL SELECT i - 1 FROM n)
+      SELECT i AS key, i AS value, i AS position, i AS hash, NULL AS note FROM n`;
+    for (const name of ['keys', 'merkle_nodes', 'checkpoint'])
+      store.sql((database) => database.exec(`DROP TABLE ${name}; CREATE VIEW ${name} AS ${endless}`));
+    store.ok('log', 'rebuild', { timeout: 100_000, killSignal: 'SIGKILL' });
+    expect(store.json('key', 'list')).to.deep.equal(listings.keys);
+  });
+
   it('has each altered, missing and extra row named by a rebuild', () => {
     const store = copyStore(original);
     store.sql((database) =>

@@ -3,6 +3,7 @@ import type { Database } from 'better-sqlite3';
 
 import { nodeCrypto } from '../../crypto/node.js';
 import { canonicalJson } from '../../events/canonical-json.js';
+import { isTable } from '../../events/is-table.js';
 import { EventLog } from '../../events/log.js';
 import { checkCheckpoint } from '../../events/tlog/checkpoint.js';
 import { GrowingTree, leafHash } from '../../events/tlog/merkle.js';
@@ -33,7 +34,7 @@ export function differingProjections(database: Database, state: State): RowDiffe
 function compareTable(database: Database, table: string, { changes }: Table<unknown>): RowDifference[] {
   const unseen = new Set(changes.keys());
   const found: RowDifference[] = [];
-  for (const [key, value] of rowsOf(database, `SELECT key, value FROM ${table}`)) {
+  for (const [key, value] of rowsOf(database, table, 'key, value')) {
     const isExpected = typeof key === 'string' && unseen.delete(key);
     if (isExpected && value === canonicalJson(changes.get(key))) continue;
     found.push({ table, key: String(key), difference: isExpected ? 'altered' : 'extra', rows: 1 });
@@ -49,7 +50,7 @@ function differingTree(database: Database, state: State): RowDifference[] {
     found.set(table + difference, { ...entry, rows: entry.rows + 1 });
   };
 
-  const stored = rowsOf(database, 'SELECT position, hash FROM merkle_nodes ORDER BY position');
+  const stored = rowsOf(database, 'merkle_nodes', 'position, hash');
   let row = stored.next().value;
   const passExtra = (until: number): void => {
     for (; row && !(Number(row[0]) >= until); row = stored.next().value) count('merkle_nodes', row[0], 'extra');
@@ -69,7 +70,7 @@ function differingTree(database: Database, state: State): RowDifference[] {
     stored.return(undefined);
   }
 
-  const notes = [...rowsOf(database, 'SELECT 1, 1 FROM checkpoint')].length;
+  const notes = [...rowsOf(database, 'checkpoint', 'note, note')].length;
   const checkpoint = notes === 1 ? log.tree.checkpoint() : undefined;
   const isRight =
     checkpoint?.origin === origin &&
@@ -80,10 +81,11 @@ function differingTree(database: Database, state: State): RowDifference[] {
   return [...found.values()];
 }
 
-/** A table that is gone, or has lost a column, has no rows. */
-function* rowsOf(database: Database, sql: string): Generator<[unknown, unknown], undefined> {
+/** A table that is gone, is a view or has lost a column has no rows. They come in order of the first column. */
+function* rowsOf(database: Database, table: string, columns: string): Generator<[unknown, unknown], undefined> {
+  if (!isTable(database, table)) return;
   try {
-    yield* database.prepare<[], [unknown, unknown]>(sql).raw().iterate();
+    yield* database.prepare<[], [unknown, unknown]>(`SELECT ${columns} FROM ${table} ORDER BY 1`).raw().iterate();
   } catch (error) {
     if (errorCode(error) !== 'SQLITE_ERROR') throw error;
   }

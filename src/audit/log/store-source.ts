@@ -2,6 +2,7 @@
 import type { Database } from 'better-sqlite3';
 
 import { nodeCrypto } from '../../crypto/node.js';
+import { isTable } from '../../events/is-table.js';
 import { MAX_RECORD_BYTES } from '../../events/record.js';
 import { leafHash } from '../../events/tlog/merkle.js';
 import { formatNote } from '../../events/tlog/note.js';
@@ -21,10 +22,11 @@ const FETCHED_BYTES = 4 * MiB;
  */
 export function storeSource(store: Store): LogSource {
   const cosigned = readCosigned(store.layout);
-  const { last, evidence } = store.database.transaction(() => ({
+  const moment = store.database.transaction(() => ({
     last: unlessDamaged(store, () => store.log.size() - 1),
     evidence: unlessDamaged(store, () => disagreeingCheckpoint(store)),
-  }))();
+  }));
+  const { last, evidence } = unlessDamaged(store, () => (isKeyedBySeq(store.database) ? moment() : undefined)) ?? {};
   const checkpoints: OwnCheckpoint[] = evidence ? [evidence] : [];
   if (cosigned !== undefined) checkpoints.push({ ...cosigned, weight: 'cosigned' });
   return {
@@ -113,11 +115,6 @@ function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
 function exactRecord(database: Database, seq: number): RawRecord {
   const select = database.prepare<[number], Buffer>('SELECT CAST(record AS BLOB) FROM events WHERE seq = ?');
   return rawRecord(select.pluck().get(seq) ?? new Uint8Array());
-}
-
-/** A view could answer each query differently. */
-function isTable(database: Database, name: string): boolean {
-  return database.prepare('SELECT type FROM pragma_table_list(?)').pluck().get(name) === 'table';
 }
 
 /** Without that, two rows could share a number, and another reader be shown the one that was not checked. */

@@ -7,6 +7,7 @@ import { equalBytes } from '../../validation/bytes.js';
 import type { AxiomError } from '../../validation/errors.js';
 import { MiB } from '../../validation/numbers.js';
 import { logError } from '../errors.js';
+import { isTable } from '../is-table.js';
 import { type Checkpoint, parseCheckpoint } from './checkpoint.js';
 import { GrowingTree, HASH_BYTES, type OnNode, type ReadNode } from './merkle.js';
 import { formatNote } from './note.js';
@@ -28,6 +29,7 @@ export class StoredTree {
   constructor(private readonly database: Database) {}
 
   readonly node: ReadNode = (height, index) => {
+    if (!this.select && !isTable(this.database, 'merkle_nodes')) throw treeDamaged('the Merkle tree is missing');
     this.select ??= this.database.prepare<[number]>('SELECT hash FROM merkle_nodes WHERE position = ?').pluck();
     const hash = this.select.get(nodePosition(height, index));
     if (hash instanceof Uint8Array && hash.length === HASH_BYTES) return hash;
@@ -36,6 +38,7 @@ export class StoredTree {
 
   /** Its signature is not checked here. */
   checkpoint(): Checkpoint | undefined {
+    if (!isTable(this.database, 'checkpoint')) return undefined;
     const sql = `SELECT CAST(note AS TEXT) FROM checkpoint WHERE octet_length(note) < ${MiB}`;
     return parseCheckpoint(this.database.prepare<[], string>(sql).pluck().get() ?? '');
   }
