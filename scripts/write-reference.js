@@ -15,8 +15,8 @@ function flagRow({ name, type, helpValue, options, summary, description, require
 
 function section(command) {
   const args = Object.values(command.args).map(
-    ({ name, description, required }) =>
-      `| \`${required ? name.toUpperCase() : `[${name.toUpperCase()}]`}${command.strict ? '' : '...'}\` | ${cell(description)} |`,
+    ({ name, description, required }, index, all) =>
+      `| \`${required ? name.toUpperCase() : `[${name.toUpperCase()}]`}${command.strict || index < all.length - 1 ? '' : '...'}\` | ${cell(description)} |`,
   );
   const rows = [
     ...args,

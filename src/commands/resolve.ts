@@ -27,6 +27,7 @@ export default class Resolve extends MutatingCommand {
     'axiom resolve tools --strict --dry-run',
     'axiom resolve tools --timeout 10000 --max-memory 64M --max-depth 50',
   ];
+  static override usage = 'resolve PROFILE [--upgrade [NAME...]] [FLAGS]';
   static override strict = false;
   static override args = {
     profile: Args.string({ description: 'The profile.', required: true }),

@@ -16,11 +16,14 @@ import { documentsOf } from '../rules/admission.js';
 import { checkPackages } from '../store/check-packages.js';
 import type { Difference } from '../store/files/check-trees.js';
 import { readPackage } from '../store/files/stage-packages.js';
+import type { Layout } from '../store/layout.js';
 import { Store } from '../store/store.js';
 import type { KeyRing } from '../trust/key-record.js';
 import { about, errorCode } from '../validation/errors.js';
 import type { Reporter } from '../validation/reporter.js';
 import type { Context } from './context.js';
+
+const MOST_PASSES = 5;
 
 export interface Subject extends PackageRef {
   path: string;
@@ -41,13 +44,35 @@ export type Choice = 'all' | 'newest';
 
 /** Each target is a stored package or a path. None means every stored package. */
 export async function gatherPackages(
-  { layout, reporter }: Context,
+  context: Context,
   targets: readonly string[],
   choice: Choice = 'all',
 ): Promise<Gathered> {
+  for (let pass = 1; ; pass++) {
+    const { seq, ...gathered } = await gatherOnce(context, targets, choice);
+    const isSound = gathered.subjects.every(({ differences }) => differences.length === 0);
+    // A gc may have removed a package while it was being read, and it records that first.
+    if (isSound || pass === MOST_PASSES || lastSeq(context.layout) === seq) return gathered;
+  }
+}
+
+function lastSeq(layout: Layout): number {
   const store = new Store(layout);
   try {
-    const { state, blob } = await verifiedReplay(store, { reporter });
+    return store.log.size() - 1;
+  } finally {
+    store.close();
+  }
+}
+
+async function gatherOnce(
+  { layout, reporter }: Context,
+  targets: readonly string[],
+  choice: Choice,
+): Promise<Gathered & { seq: number }> {
+  const store = new Store(layout);
+  try {
+    const { state, blob, seq } = await verifiedReplay(store, { reporter });
     const directoryOf = (row: PackageRow): string => layout.path(packagePath(row));
     const meanings = targets
       .map((target) => meaningOf(target, state, directoryOf))
@@ -60,7 +85,7 @@ export async function gatherPackages(
       return { id, name, version, revision, ...found, differences: differences[index] ?? [] };
     });
     const paths = meanings.flatMap(({ path }) => path ?? []);
-    return { subjects: [...subjects, ...(await readPaths(paths, reporter))], keys: state.keys };
+    return { subjects: [...subjects, ...(await readPaths(paths, reporter))], keys: state.keys, seq };
   } finally {
     store.close();
   }

@@ -53,7 +53,7 @@ export function temporaryName(path: string): string {
   return join(dirname(path), `.${basename(path)}.new`);
 }
 
-function writeThen(path: string, data: Uint8Array | string, mode: number, name: typeof renameSync): void {
+function writeThen(path: string, data: Uint8Array | string, mode: number, name: (from: string, to: string) => void): void {
   const temporary = temporaryName(path);
   rmSync(temporary, { force: true });
   const fd = openSync(temporary, 'wx', mode);
@@ -77,10 +77,21 @@ export function replaceFile(path: string, data: Uint8Array | string, mode = 0o64
 /** As `replaceFile`, but never over an existing file. */
 export function createFile(path: string, data: Uint8Array | string, mode = 0o644): void {
   try {
-    writeThen(path, data, mode, linkSync);
+    writeThen(path, data, mode, nameIfFree);
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;
     throw inputError('file_exists', `${path} already exists`, 'Choose another name, or move it away.');
+  }
+}
+
+function nameIfFree(temporary: string, path: string): void {
+  try {
+    linkSync(temporary, path);
+  } catch (error) {
+    // A key for an offline machine is often written to FAT, which has no hard links.
+    if (!['EPERM', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS'].includes(errorCode(error) ?? '')) throw error;
+    closeSync(openSync(path, 'wx', 0o600));
+    renameSync(temporary, path);
   }
 }
 

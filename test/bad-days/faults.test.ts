@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import { expectOk } from '../support/cli.js';
 import { inProcess } from '../support/in-process.js';
 import { requires } from '../support/requires.js';
-import { removeTree } from '../support/scratch.js';
+import { removeTree, scratch } from '../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
 import { runWithFault, traceChanges } from '../support/strace.js';
 
@@ -109,6 +109,13 @@ describe('a fault in the middle of a change', function () {
       }
       if (process.env.AXIOM_TEST_EXHAUSTIVE) console.log(`  ${name}: ${calls.length} steps`);
     });
+  });
+
+  it('writes a key where there are no hard links, and still never over a file', () => {
+    const command = ['key-generate', '--output', join(scratch(), 'key')];
+    const withoutLinks = () => runWithFault(base, command, { name: '?link,?linkat', nth: '1+' }, 'error=EPERM');
+    expect(withoutLinks().status).to.equal(0);
+    expect(withoutLinks().stderr).to.include('file_exists');
   });
 
   it('leaves setup able to finish', async () => {

@@ -43,8 +43,7 @@ describe('commands that run at once', () => {
     for (let round = 0; round < 4; round++) {
       const gc = ['gc', '--keep', '1'];
       const commands = [gc, ['realize', 'env', 'env'], ['import', '--allow-unsigned', writePackage(`new${round}`)], gc];
-      (await Promise.all(commands.map((command) => start(command)))).forEach(expectOk);
-      store.ok('verify');
+      (await Promise.all([...commands, ['verify']].map((command) => start(command)))).forEach(expectOk);
     }
     expectSound(store);
   });
