@@ -5,18 +5,16 @@ import { type Document, isMap, isScalar, isSeq, type Node, parseDocument, type Y
 import * as z from 'zod';
 
 import type { CacheSetting } from '../events/catalogue/caches.js';
-import { statOf } from '../store/durable.js';
-import { storeError } from '../store/errors.js';
+import { readConfigFile } from '../store/config-file.js';
 import type { Layout } from '../store/layout.js';
-import { exposureOf } from '../store/ownership.js';
 import { utf8 } from '../validation/bytes.js';
 import { errorMessage, inputError } from '../validation/errors.js';
-import { readInputFile } from '../validation/files.js';
 import { safeName } from '../validation/schema.js';
 import { decodeText } from '../validation/text.js';
 import { parseUrl, publicUrl } from '../validation/url.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';
 
+const FILE = 'cache.yaml';
 export const DEFAULT_PRIORITY = 50;
 export const MAX_PRIORITY = 1_000_000;
 export const DEFAULT_TIMEOUT_SECONDS = 15;
@@ -67,19 +65,13 @@ export interface CacheFile {
 }
 
 export function cacheFilePath(layout: Layout): string {
-  return join(layout.etc, 'cache.yaml');
+  return join(layout.etc, FILE);
 }
 
 export function readCacheFile(layout: Layout): CacheFile {
-  const path = cacheFilePath(layout);
-  const stats = statOf(path);
-  if (!stats) return { path, caches: [] };
-  const exposure = stats.isFile() ? exposureOf(stats, statOf(layout.root)?.uid ?? 0) : 'is not a plain file';
-  if (exposure) {
-    const hint = "Make it a file that only the store's owner can change (chown, chmod go-w).";
-    throw storeError('unsafe_permissions', `${path} ${exposure}`, hint);
-  }
-  const bytes = readInputFile(path);
+  const file = readConfigFile(layout, FILE);
+  if (!file) return { path: cacheFilePath(layout), caches: [] };
+  const { path, bytes } = file;
   return { path, bytes, caches: parseYaml(bytes, configuration, path).caches };
 }
 

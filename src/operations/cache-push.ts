@@ -18,7 +18,7 @@ import type { State } from '../projections/state.js';
 import { statOf } from '../store/durable.js';
 import type { Store } from '../store/store.js';
 import { standingOf } from '../trust/standing.js';
-import { about } from '../validation/errors.js';
+import { about, inputError } from '../validation/errors.js';
 import { abridge } from '../validation/text.js';
 import type { Context } from './context.js';
 import { archivePackages, measureArchive, type Selection, stagedArchive, withOutgoing } from './outgoing.js';
@@ -46,6 +46,7 @@ export interface Pushed {
 
 /** Only reads the store, so any user with a signing key may. */
 export function pushToCache(context: Context, request: PushRequest): Promise<Pushed> {
+  assertNotExpired(request, new Date());
   return withOutgoing(context, request, async (store, rows) => {
     const folder = await CacheFolder.open(resolve(request.directory), context.reporter);
     return push(context, store, folder, rows, request).finally(() => folder.close());
@@ -71,6 +72,7 @@ async function push(
   const listed = new Map([...carried, ...written].map((entry) => [entry.id, entry]));
   const packages = store.snapshot(() => fitToList(context, store.state, folder, [...listed.values()]));
   const now = new Date();
+  assertNotExpired(request, now);
   const index: CacheIndex = {
     format: 1,
     // From the clock, so that a cache that was restored from a backup, or made afresh, still moves forward.
@@ -91,6 +93,11 @@ async function push(
     // A reader may still be working from the previous index.
     pruned: request.prune ? folder.prune([...packages, ...before.values()]) : 0,
   };
+}
+
+/** Asked again at the end: a long push must not replace a good index with one that no store accepts. */
+function assertNotExpired({ expires }: PushRequest, now: Date): void {
+  if (expires <= now) throw inputError('invalid_time', '--expires has already passed', 'Write it as "in 30 days".');
 }
 
 /** The folder may be on the web server. Signing what it says unchecked would make an intruder's edits our own. */

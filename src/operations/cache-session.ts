@@ -5,6 +5,7 @@ import type { Entry } from '../cache/entry.js';
 import { cacheError } from '../cache/errors.js';
 import { chooseOffers, isForLackOfPackages, nameOf, type Offer } from '../cache/offers.js';
 import { Remote } from '../cache/remote.js';
+import type { Draft } from '../events/catalogue.js';
 import { lastIndexOf } from '../projections/caches.js';
 import type { State } from '../projections/state.js';
 import { readStore } from '../store/store.js';
@@ -39,7 +40,7 @@ export class CacheSession {
 
   private constructor(
     private readonly context: Context,
-    readonly remotes: readonly Remote[],
+    private readonly remotes: readonly Remote[],
   ) {}
 
   /** Reads every index, all at once, and runs `work`. Failures that it got past become warnings. */
@@ -112,19 +113,25 @@ export class CacheSession {
     return this.failures.some((failure) => failure.error === error);
   }
 
-  /** Emits an event for each index newer than the last, and for each refusal. */
-  record(change: Change): void {
+  /** An event for each index that is newer than the last, and for each refusal. */
+  news(state: State): Draft[] {
+    const drafts: Draft[] = [];
     for (const remote of this.remotes) {
       const sighting = this.indexes.get(remote)?.sighting;
-      if (sighting && sighting.serial > (lastIndexOf(change.state, sighting)?.serial ?? -1)) {
-        change.emit({ type: 'cache.index_accepted', data: sighting });
+      if (sighting && sighting.serial > (lastIndexOf(state, sighting)?.serial ?? -1)) {
+        drafts.push({ type: 'cache.index_accepted', data: sighting });
       }
-      for (const error of new Set(this.failures.flatMap((each) => (each.remote === remote ? each.error : [])))) {
-        if (!isRefusal(error)) continue;
-        const refusal = { command: this.context.command, code: error.code, message: truncate(error.message, 2000) };
-        change.emit({ type: 'cache.refused', data: { url: remote.cache.url, ...refusal } });
+      const errors = new Set(this.failures.flatMap((each) => (each.remote === remote ? each.error : [])));
+      for (const { code, message } of [...errors].filter(isRefusal)) {
+        const refusal = { command: this.context.command, code, message: truncate(message, 2000) };
+        drafts.push({ type: 'cache.refused', data: { url: remote.cache.url, ...refusal } });
       }
     }
+    return drafts;
+  }
+
+  record(change: Change): void {
+    for (const draft of this.news(change.state)) change.emit(draft);
   }
 
   private async readIndex(remote: Remote): Promise<void> {

@@ -64,15 +64,20 @@ export function fetchByPlan<Result>(
     try {
       return await fetchAndDecide(context, session, plan, decide);
     } catch (error) {
-      // A newer index was still seen, and a refusal still made.
-      if (!interruption.aborted && errorCode(error) !== 'publish_incomplete') {
-        await mutate(context, (change) => session.record(change)).catch((failure: unknown) =>
-          context.reporter.warn(`what the caches sent could not be recorded: ${errorMessage(failure)}`),
-        );
-      }
+      if (!interruption.aborted && errorCode(error) !== 'publish_incomplete') await recordAlone(context, session);
       throw error instanceof CacheFailure ? error.cause : error;
     }
   });
+}
+
+/** Though the command failed, a newer index was still seen, and a refusal still made. */
+async function recordAlone(context: Context, session: CacheSession): Promise<void> {
+  try {
+    if (readStore(context.layout, ({ state }) => session.news(state)).length === 0) return;
+    await mutate(context, (change) => session.record(change));
+  } catch (error) {
+    context.reporter.warn(`what the caches sent could not be recorded: ${errorMessage(error)}`);
+  }
 }
 
 function fetchAndDecide<Result>(

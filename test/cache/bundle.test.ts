@@ -11,8 +11,8 @@ import { archivePath, type Entry } from '../../src/cache/entry.js';
 import { type DocumentKind, isSignedWith, signDocument } from '../../src/cache/signed-document.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
 import { scratch } from '../support/scratch.js';
-import { TestStore } from '../support/store.js';
-import { copyOf, expectNothingImported, labelsOf, readIndex, refusalsOf, world } from './fixtures.js';
+import { copyStore, TestStore } from '../support/store.js';
+import { expectNothingImported, labelsOf, readIndex, refusalsOf, world } from './fixtures.js';
 
 describe('bundles', () => {
   let bundle: string;
@@ -56,14 +56,14 @@ describe('bundles', () => {
   });
 
   it('is refused when its own signer is not trusted, though its packages are', () => {
-    const store = copyOf(world().consumer);
+    const store = copyStore(world().consumer);
     store.ok('key-remove', world().cacheKey.id, '--yes');
     store.fails(3, 'key_removed', 'bootstrap-import', bundle);
   });
 
   it('imports none of it when the last package is not as listed, or the table was signed as an index', async () => {
     const [app, older, newer] = readIndex(world().folder).packages;
-    const store = copyOf(world().consumer);
+    const store = copyStore(world().consumer);
     store.fails(3, 'package_substituted', 'bootstrap-import', await forge([app, { ...newer, archive: older.archive }]));
     store.fails(3, 'signature_invalid', 'bootstrap-import', await forge([app], INDEX_KIND));
     expectNothingImported(store);

@@ -7,7 +7,8 @@ import { type CacheFile, readCacheFile, withCache, withoutCache } from '../../sr
 import { Layout } from '../../src/store/layout.js';
 import { failureOf } from '../support/errors.js';
 import { scratch } from '../support/scratch.js';
-import { copyOf, world } from './fixtures.js';
+import { copyStore } from '../support/store.js';
+import { world } from './fixtures.js';
 
 const SAMPLE = `# Our caches
 caches:
@@ -83,7 +84,7 @@ describe('cache.yaml', () => {
   });
 
   it('has every change recorded, by hand or by command, and a broken file blocks nothing else', () => {
-    const store = copyOf(world().consumer);
+    const store = copyStore(world().consumer);
     const path = store.path('etc/cache.yaml');
     const before = store.events().length;
     writeFileSync(path, SAMPLE, { mode: 0o644 });
@@ -112,7 +113,7 @@ describe('cache.yaml', () => {
 
   it('is written by the next change if a crash came first, unless somebody has edited it since', () => {
     for (const edit of [undefined, '# mine\n']) {
-      const store = copyOf(world().consumer);
+      const store = copyStore(world().consumer);
       const path = store.path('etc/cache.yaml');
       store.ok('cache-add', THIRD.url, '--trust', 'cache-key');
       const written = readFileSync(path, 'utf8');

@@ -7,7 +7,7 @@ import { expect } from 'chai';
 import { axiomAsync, expectFailure, expectOk, NOBODY } from '../support/cli.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
-import { overwrite, TestStore } from '../support/store.js';
+import { expectSound, overwrite, TestStore } from '../support/store.js';
 import { configure, consumerOf, labelsOf, MockCache, run, world } from './fixtures.js';
 
 describe('fetching from a cache', () => {
@@ -35,8 +35,7 @@ describe('fetching from a cache', () => {
     const again = expectOk(await run(store, 'cache-fetch', 'app')).json;
     expect(again.map(({ outcome }) => outcome)).to.eql(['unchanged', 'healed']);
     expect(cache.archiveRequests).to.have.length(3);
-    store.ok('log', 'verify', '--full');
-    store.ok('audit');
+    expectSound(store);
   });
 
   it('takes versions that no one environment could hold, and ids', async () => {

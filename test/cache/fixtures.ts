@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import type { RequestListener } from 'node:http';
@@ -12,7 +11,7 @@ import { signDocument } from '../../src/cache/signed-document.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
 import { axiomAsync } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
-import { TestStore, writePackage } from '../support/store.js';
+import { copyStore, TestStore, writePackage } from '../support/store.js';
 import { serveHttps, staticFiles, testAuthority, type TestServer } from '../support/tls.js';
 
 export interface Key {
@@ -40,18 +39,12 @@ export function world(): World {
   const publisher = TestStore.create();
   const cacheKey = publisher.trustKey('cache-key');
   const packager = publisher.trustKey('packager');
-  const consumer = copyOf(publisher);
+  const consumer = copyStore(publisher);
   const app = writePackage('app', '1.0', { deps: { lib: '^1.0' } });
   publisher.importSigned(app, writePackage('lib', '1.0'), writePackage('lib', '1.1'), writePackage('tool'));
   const folder = join(scratch(), 'cache');
   publisher.ok('cache-push', folder, '--key', cacheKey.priv);
   return (made = { publisher, consumer, packager, cacheKey, folder });
-}
-
-export function copyOf(store: TestStore): TestStore {
-  const copy = new TestStore();
-  execFileSync('cp', ['-a', store.root, copy.root]);
-  return copy;
 }
 
 export function readIndex(folder: string): CacheIndex {
@@ -122,7 +115,7 @@ export function configure(store: TestStore, caches: MockCache[], more: object = 
 }
 
 export function consumerOf(...caches: MockCache[]): TestStore {
-  return configure(copyOf(world().consumer), caches);
+  return configure(copyStore(world().consumer), caches);
 }
 
 /** Runs the CLI with `--json`, while this process goes on serving. */

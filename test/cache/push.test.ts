@@ -6,8 +6,8 @@ import { expect } from 'chai';
 import { archivePath } from '../../src/cache/entry.js';
 import { expectOk } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
-import { overwrite, writePackage } from '../support/store.js';
-import { copyOf, labelsOf, readIndex, run, world } from './fixtures.js';
+import { copyStore, overwrite, writePackage } from '../support/store.js';
+import { labelsOf, readIndex, run, world } from './fixtures.js';
 
 describe('pushing to a cache', () => {
   const key = (): string[] => ['--key', world().cacheKey.priv];
@@ -32,6 +32,10 @@ describe('pushing to a cache', () => {
     expect(labelsOf(second.written)).to.eql(['lib 1.0', 'lib 1.1', 'tool 1.0']);
     expect(second.serial).to.be.above(first.serial);
     expect([statSync(app).ino, readFileSync(lib)]).to.eql([inode, sound]);
+  });
+
+  it('refuses an expiry that has passed', () => {
+    world().publisher.fails(2, 'invalid_time', 'cache-push', newFolder(), ...key(), '--expires', 'yesterday');
   });
 
   it('loses nothing when two pushes meet', async () => {
@@ -61,7 +65,7 @@ describe('pushing to a cache', () => {
   });
 
   it('passes on nothing damaged, unsigned or revoked, in a cache or a bundle', () => {
-    const store = copyOf(world().publisher);
+    const store = copyStore(world().publisher);
     const [folder, bundle] = [newFolder(), join(scratch(), 'bundle')];
     const bothFail = (code: string, name: string): void => {
       store.fails(3, code, 'cache-push', folder, ...key(), name);

@@ -4,7 +4,6 @@ import { AxiomCommand } from '../../cli/base-command.js';
 import { variadic } from '../../cli/flags.js';
 import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
 import { type Pushed, pushToCache } from '../../operations/cache-push.js';
-import { inputError } from '../../validation/errors.js';
 import { formatSize } from '../../validation/numbers.js';
 import { plural } from '../../validation/text.js';
 import { formatTime, parseTime } from '../../validation/time.js';
@@ -34,9 +33,7 @@ export default class CachePush extends AxiomCommand {
   async run(): Promise<Pushed> {
     const { args, argv, flags } = await this.parse(CachePush);
     const context = await this.context(flags);
-    const now = new Date();
-    const expires = parseTime(flags.expires, '--expires', now);
-    if (expires <= now) throw inputError('invalid_time', '--expires is in the past', 'Write it as "in 30 days".');
+    const expires = parseTime(flags.expires, '--expires', new Date());
     // The web server runs as another user.
     process.umask(0o022);
     const pushed = await pushToCache(context, {
