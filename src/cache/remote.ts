@@ -12,7 +12,14 @@ import { cacheError } from './errors.js';
 import { MAX_DOCUMENT_BYTES } from './signed-document.js';
 
 /** Failures that say nothing of one file and everything of the server. */
-const FATAL = ['transfer_stalled', 'connection_failed', 'server_unavailable', 'unknown_host', 'proxy_refused', 'tls_untrusted'];
+const FATAL = [
+  'transfer_stalled',
+  'connection_failed',
+  'server_unavailable',
+  'unknown_host',
+  'proxy_refused',
+  'tls_untrusted',
+];
 
 /** One cache's server, for the length of one command. Nothing about it is remembered for the next. */
 export class Remote {

@@ -8,6 +8,7 @@ import { axiomAsync, expectFailure, expectOk, NOBODY } from '../support/cli.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { expectSound, overwrite, TestStore } from '../support/store.js';
+import { serveProxy } from '../support/tls.js';
 import { configure, consumerOf, labelsOf, MockCache, run, world } from './fixtures.js';
 
 describe('fetching from a cache', () => {
@@ -43,6 +44,14 @@ describe('fetching from a cache', () => {
       await run(consumerOf(cache), 'cache-fetch', 'lib@1.0', 'lib', cache.entry('tool').id.slice(0, 12)),
     );
     expect(labelsOf(json)).to.eql(['lib 1.0', 'lib 1.1', 'tool 1.0']);
+  });
+
+  it('goes through HTTPS_PROXY, and leaves dependencies out on request', async () => {
+    const proxy = await serveProxy();
+    const args = ['cache-fetch', 'app', '--no-deps', '--json', '--root', consumerOf(cache).root];
+    const result = await axiomAsync(args, { env: { HTTPS_PROXY: proxy.url } });
+    await proxy.close();
+    expect([labelsOf(expectOk(result).json), proxy.requests.length]).to.eql([['app 1.0'], 2]);
   });
 
   it('never takes a package that only claims to provide the name asked for', async () => {

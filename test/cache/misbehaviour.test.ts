@@ -49,6 +49,11 @@ const REFUSED: [situation: string, code: string, corrupt: (cache: MockCache) => 
     (cache) => cache.resign((index) => Object.assign(index, { format: 2 })),
   ],
   [
+    'a dependency that cannot be read',
+    'index_invalid',
+    (cache) => cache.resign((index) => (cache.entry('app', '1.0', index).metadata.dependencies[0].version = '>>')),
+  ],
+  [
     'a redirect to plain HTTP',
     'insecure_url',
     (cache) =>
