@@ -82,7 +82,7 @@ describe('fetching from a cache', () => {
     await cache.resign((index) => (index.expires = index.created));
     expectFailure(await run(store, 'search', '--remote', 'lib'), 3, 'index_expired');
     expect(readFileSync(store.path('log/events.db')).equals(before)).to.equal(true);
-    expect(cache.archiveRequests).to.be.empty;
+    expect(cache.archiveRequests).to.eql([]);
   });
 
   it("accepts a key that the cache's root certified, and frees the serial when that key is revoked", async () => {
@@ -109,6 +109,6 @@ describe('fetching from a cache', () => {
     const store = TestStore.create();
     expectFailure(await run(store, 'cache-fetch', 'app'), 1, 'no_caches');
     expectFailure(await run(configure(store, [cache]), 'cache-fetch', 'app'), 3, 'cache_key_unknown');
-    expect(cache.server.requests).to.be.empty;
+    expect(cache.server.requests).to.eql([]);
   });
 });

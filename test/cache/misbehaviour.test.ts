@@ -140,7 +140,7 @@ describe('a cache that misbehaves', () => {
     rmSync(cache.archive('lib', '1.1'));
     const store = consumerOf(cache);
     expectFailure(await run(store, 'cache-fetch', 'app'), 1, 'http_not_found');
-    expect(refusalsOf(store)).to.be.empty;
+    expect(refusalsOf(store)).to.eql([]);
     expectNothingImported(store);
   });
 
@@ -184,7 +184,7 @@ describe('a cache that misbehaves', () => {
     const store = consumerOf(cache, spare);
     await cache.server.close();
     expect(labelsOf(expectOk(await run(store, 'cache-fetch', 'tool')).json)).to.eql(['tool 1.0']);
-    expect(refusalsOf(store)).to.be.empty;
+    expect(refusalsOf(store)).to.eql([]);
   });
 
   it('delivers nothing if its key is revoked during the download', async () => {

@@ -82,6 +82,6 @@ describe('pushing to a cache', () => {
 
     const published = fullFolder();
     store.ok('cache-push', published, ...key());
-    expect(listed(published)).to.be.empty;
+    expect(listed(published)).to.eql([]);
   });
 });

@@ -53,7 +53,7 @@ describe('the HTTPS client', () => {
     expect(await codeOf(plain.url)).to.equal('insecure_url');
     expect(await codeOf(secure.url)).to.equal('insecure_url');
     expect(await codeOf(secure.url, { allowHttp: true })).to.equal('insecure_url');
-    expect(plain.requests).to.be.empty;
+    expect(plain.requests).to.eql([]);
     expect(await get(plain.url, { allowHttp: true })).to.equal('hello');
   });
 
