@@ -86,6 +86,14 @@ describe('checking a tree', () => {
     expect(await check(tree)).to.include.members(['file_missing .', 'file_missing d/f']);
   });
 
+  it('spares the hashing only of a hard link to the twin that it is given', async () => {
+    const [tree, other] = [await stored(FILES), await stored(FILES)];
+    overwrite(`${tree.directory}/d/f`, 'two', 0o666);
+    const withTwinsIn = ({ directory }) => check({ ...tree, twinOf: (path) => join(directory, path) });
+    expect(await withTwinsIn(other)).to.eql(['file_changed d/f', 'mode_changed d/f']);
+    expect(await withTwinsIn(tree)).to.eql(['mode_changed d/f']);
+  });
+
   it('tells a name that is not UTF-8 from the one that it decodes to', async () => {
     const tree = await stored({ '\ufffd': 'x' });
     fs.chmodSync(tree.directory, 0o755);

@@ -1,4 +1,4 @@
-import { fstatSync, openSync } from 'node:fs';
+import { fstatSync, lstatSync, openSync } from 'node:fs';
 
 import { failedToRead, type Flaw, statusFlaws, wrongType } from './differences.js';
 import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
@@ -10,6 +10,7 @@ export interface FileToCheck {
   mode: number;
   size: number;
   sha256: string;
+  twin?: string;
 }
 
 export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: Flaw }[]> = {
@@ -18,17 +19,25 @@ export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: F
     files.flatMap((file) => flawsOf(file, advance).map((flaw) => ({ tree: file.tree.index, path: file.path, flaw }))),
 };
 
-function flawsOf({ tree, path, mode, size, sha256 }: FileToCheck, advance: Advance): Flaw[] {
+function flawsOf({ tree, path, mode, size, sha256, twin }: FileToCheck, advance: Advance): Flaw[] {
   try {
     return withFile(openSync(`${tree.directory}/${path}`, READ_NO_FOLLOW), (fd) => {
       const stats = fstatSync(fd);
       if (!stats.isFile()) return [wrongType('file')];
       const flaws = statusFlaws(stats, mode, tree.owner);
-      if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
+      if (twin !== undefined && isSameInode(fd, twin)) advance(size);
+      else if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
         flaws.unshift({ code: 'file_changed', detail: 'its contents changed' });
       return flaws;
     });
   } catch (error) {
     return [failedToRead(error)];
   }
+}
+
+function isSameInode(fd: number, path: string): boolean {
+  // ZFS's inode numbers can be too large for a number to hold exactly.
+  const own = fstatSync(fd, { bigint: true });
+  const other = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  return own.dev === other?.dev && own.ino === other.ino;
 }

@@ -16,6 +16,8 @@ export interface Tree {
   entries: readonly Entry[];
   /** The uid that has to own everything. Whoever owns a read-only file can make it writable. */
   owner?: number;
+  /** A file that was just found to have the contents of the entry at `path`. A hard link to it is not hashed again. */
+  twinOf?: (path: string) => string | undefined;
 }
 
 /** The names in a folder that no entry has claimed yet, each with whether it is a regular file. */
@@ -47,7 +49,7 @@ export async function checkTrees(trees: readonly Tree[], reporter: Reporter): Pr
 
 /** Checks all but the regular files, which it yields. */
 function* walk(
-  { directory, entries, owner }: Tree,
+  { directory, entries, owner, twinOf }: Tree,
   index: number,
   report: (path: string, flaw: Flaw) => void,
 ): Generator<FileToCheck> {
@@ -86,7 +88,15 @@ function* walk(
     if (isFile === undefined) report(reported(path), MISSING);
     else if (entry.type !== 'file') inspect(entry);
     else if (!isFile) report(reported(path), wrongType('file'));
-    else yield { tree, path, mode: fileMode(entry.executable), size: entry.size, sha256: entry.sha256 };
+    else
+      yield {
+        tree,
+        path,
+        mode: fileMode(entry.executable),
+        size: entry.size,
+        sha256: entry.sha256,
+        twin: twinOf?.(path),
+      };
   }
   for (const [folder, unclaimed] of folders) {
     for (const name of unclaimed === 'unreadable' ? [] : unclaimed.keys())
