@@ -90,7 +90,11 @@ async function runInWorkers<Item, Result>(
   const ticker = setInterval(() => job.onProgress(Number(Atomics.load(done, 0))), 100);
   const finished = new AbortController();
   try {
-    await new Promise<void>((resolve, reject: (error: unknown) => void) => {
+    await new Promise<void>((resolve, reject) => {
+      const fail = (error: unknown): void => {
+        for (const worker of workers) worker.removeAllListeners('message');
+        reject(error instanceof Error ? error : new Error(String(error)));
+      };
       const lanes = workers.map((worker) => ({ worker, sent: new Array<Item[]>() }));
       const feed = (lane: (typeof lanes)[number]): void => {
         const items = nextBatch();
@@ -100,19 +104,18 @@ async function runInWorkers<Item, Result>(
         } else if (lanes.every(({ sent }) => sent.length === 0)) resolve();
       };
       for (const lane of lanes) {
-        lane.worker.on('error', reject).on('message', (reply: Reply<Result>) => {
+        lane.worker.on('error', fail).on('message', (reply: Reply<Result>) => {
           try {
             if ('failure' in reply) throw revive(reply.failure);
             const items = lane.sent.shift() ?? [];
             job.onBatch?.(items, reply.result);
             feed(lane);
           } catch (error) {
-            for (const worker of workers) worker.removeAllListeners('message');
-            reject(error);
+            fail(error);
           }
         });
       }
-      interruption.addEventListener('abort', () => reject(interruption.reason), { signal: finished.signal });
+      interruption.addEventListener('abort', () => fail(interruption.reason), { signal: finished.signal });
       for (let round = 0; round < BATCHES_IN_FLIGHT; round++) lanes.forEach(feed);
     });
   } finally {
