@@ -41,6 +41,10 @@ export default class Gc extends MutatingCommand {
     const dry_run = Boolean(flags['dry-run']);
     const size = result.packages.reduce((sum, item) => sum + item.size, 0);
     const snapshot_bytes = dry_run ? undefined : snapshotBytes(context.layout);
+    const remedy =
+      keep.snapshots === 0
+        ? 'See `axiom snapshot list` and `axiom snapshot destroy`.'
+        : '`axiom gc --keep-snapshots 0` prunes the automatic ones.';
     return this.report(
       { ...result, freed_bytes: freedBytes, snapshot_bytes, dry_run },
       itemsOf(result),
@@ -49,7 +53,7 @@ export default class Gc extends MutatingCommand {
         : `Removed ${totalOf(result)}, freeing ${formatSize(freedBytes)}.`,
       result.left.map(({ what, why }) => `Left ${what}: ${why}.`),
       snapshot_bytes !== undefined && snapshot_bytes >= MiB
-        ? `Snapshots keep ${formatSize(snapshot_bytes)} more. \`axiom gc --keep-snapshots 0\` prunes the automatic ones.`
+        ? `Snapshots keep ${formatSize(snapshot_bytes)} more. ${remedy}`
         : [],
     );
   }

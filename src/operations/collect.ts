@@ -70,12 +70,14 @@ function pruneSnapshots(change: Change, zfs: ZfsBackend, keep: number, left: Col
       keep,
       automatic.filter(({ sent }) => !sent),
     ),
-    // The next incremental stream builds on the last one.
     ...allBut(
       Math.max(1, keep),
       automatic.filter(({ sent }) => sent),
     ),
   ];
+  const lastSent = automatic.findLast(({ sent }) => sent);
+  if (lastSent && keep === 0)
+    left.push({ what: `snapshot ${lastSent.name}`, why: 'the next incremental stream builds on it' });
   const live = isWriting ? liveSnapshots(datasets, surplus) : undefined;
   return surplus.flatMap((row) => {
     const { name, snapshot } = row;

@@ -1,14 +1,14 @@
 import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
-import type { GenerationRef } from '../projections/environments.js';
+import { type GenerationRef, getGeneration } from '../projections/environments.js';
 import type { State } from '../projections/state.js';
 import type { Backend, Recorder } from '../store/backend.js';
 import { storeError } from '../store/errors.js';
-import { errorMessage } from '../validation/errors.js';
+import { errorCode, errorMessage } from '../validation/errors.js';
 import type { Reporter } from '../validation/reporter.js';
-import { readDatasets, readFileSystems } from './dataset.js';
+import { type Dataset, readDatasets, readFileSystems } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';
-import { createGeneration, obstacleTo, removeGeneration } from './generations.js';
+import { createGeneration, obstacleTo, remount, removeGeneration } from './generations.js';
 import { startGuard } from './guard.js';
 import { readJournal, trimJournal } from './journal.js';
 import { partsOf } from './parts.js';
@@ -25,6 +25,7 @@ export class ZfsBackend implements Backend {
   /** False in a dry run, which must not need `zfs`. */
   isWriting = false;
   private dismissGuard?: () => void;
+  private found: Dataset[] = [];
   private readonly obstacles = new Map<string, string | undefined>();
 
   constructor(
@@ -35,6 +36,7 @@ export class ZfsBackend implements Backend {
   beginWriting(urgent: boolean): void {
     const { datasets } = this;
     datasets.assertAtRoot();
+    this.found = readFileSystems(datasets.names.base).filter((dataset) => datasets.isOurs(dataset));
     this.assertMounted();
     this.dismissGuard = startGuard(datasets);
     this.isWriting = true;
@@ -62,7 +64,14 @@ export class ZfsBackend implements Backend {
   }
 
   removeGeneration(generation: GenerationRef): number {
-    return removeGeneration(this.datasets, generation);
+    try {
+      return removeGeneration(this.datasets, generation);
+    } catch (error) {
+      // Its event is committed, so failing here would hold up every later change. `tidy` tries again.
+      if (errorCode(error) !== 'dataset_busy') throw error;
+      this.reporter.warn(`${this.datasets.names.generation(generation)} is busy, so a later change will destroy it`);
+      return 0;
+    }
   }
 
   /** Why the generation cannot be removed now, if it cannot. A dry run sees no such reason. */
@@ -110,9 +119,18 @@ export class ZfsBackend implements Backend {
   }
 
   tidy(state: State): void {
+    const { datasets } = this;
     this.warnOnFailure('a temporary dataset is left for the next change to remove', () =>
-      clearScratch(this.datasets, state),
+      clearScratch(datasets, state),
     );
+    // Only once: they are as they were found when this command began.
+    for (const dataset of this.found.splice(0)) {
+      const generation = datasets.names.generationOf(dataset.name);
+      const row = generation && getGeneration(state, generation);
+      if (row?.kept === false) this.warnOnFailure(`${dataset.name} is still there`, () => this.removeGeneration(row));
+      else if (row && !dataset.isMounted)
+        this.warnOnFailure(`${dataset.name} is not mounted`, () => remount(datasets, dataset.name));
+    }
   }
 
   usedBytes(): number {
@@ -127,18 +145,13 @@ export class ZfsBackend implements Backend {
   /** What is written to the folder of an unmounted dataset would be hidden by its next mount. */
   private assertMounted(): void {
     const { datasets } = this;
-    const found = readFileSystems(datasets.names.base).filter((dataset) => datasets.isOurs(dataset));
     for (const { name, path, properties } of partsOf(datasets)) {
-      const dataset = found.find((one) => one.name === name);
+      const dataset = this.found.find((one) => one.name === name);
       const isInPlace =
         path === undefined || (dataset?.isMounted && dataset.text('mountpoint') === properties.mountpoint);
       if (dataset && isInPlace) continue;
       const message = `${name} is ${dataset ? `not mounted at ${properties.mountpoint}` : 'missing'}`;
       throw storeError('store_unmounted', message, 'Run `axiom setup`, which puts it back.');
-    }
-    for (const { name, isMounted } of found) {
-      if (!isMounted && datasets.names.generationOf(name))
-        this.warnOnFailure(`${name} is not mounted`, () => datasets.mount(name));
     }
   }
 

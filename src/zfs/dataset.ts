@@ -27,6 +27,10 @@ export class Dataset {
     return this.text('mounted') === 'yes';
   }
 
+  get mountpoint(): string {
+    return this.text('mountpoint');
+  }
+
   get isSnapshot(): boolean {
     return this.text('type') === 'snapshot';
   }

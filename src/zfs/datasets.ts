@@ -1,3 +1,5 @@
+import { rmdirSync } from 'node:fs';
+
 import type { Layout } from '../store/layout.js';
 import { type Dataset, MARK, readDataset } from './dataset.js';
 import { zfsError } from './errors.js';
@@ -6,6 +8,8 @@ import { DatasetNames } from './names.js';
 import { attempt, failureOf } from './program.js';
 
 export type Properties = Readonly<Record<string, string>>;
+
+type Mountable = Pick<Dataset, 'name' | 'isMounted' | 'mountpoint'>;
 
 const BUSY_WAITS_MS = [10, 30, 100, 300, 1000];
 
@@ -65,13 +69,17 @@ export class Datasets {
     this.change(['set', `${property}=${value}`, name]);
   }
 
-  mount(name: string): void {
-    this.whenIdle(['mount', name]);
+  mount(dataset: Mountable): void {
+    if (attempt('zfs', ['mount', dataset.name]).ok) return;
+    this.removeMountPoint(dataset);
+    this.whenIdle(['mount', dataset.name]);
   }
 
   /** Destroys this one thing: with no -r or -R, ZFS refuses where anything else would go with it. */
-  destroy({ name, isMounted }: Pick<Dataset, 'name' | 'isMounted'>): void {
+  destroy(dataset: Mountable): void {
+    const { name, isMounted } = dataset;
     if (isMounted) this.whenIdle(['unmount', name]);
+    this.removeMountPoint(dataset);
     this.announce(['destroy', name]);
     this.whenIdle(['destroy', name]);
   }
@@ -85,6 +93,19 @@ export class Datasets {
       result = attempt('zfs', args);
     }
     if (!result.ok) throw failureOf(['zfs', ...args], result.stderr);
+  }
+
+  /**
+   * On Linux, a sandbox or container that started while a dataset was mounted has its own copy of the mount, which
+   * keeps the dataset busy after our unmount. Removing the folder takes those copies with it.
+   */
+  private removeMountPoint({ mountpoint }: Mountable): void {
+    if (!`${mountpoint}/`.startsWith(`${this.layout.root}/`)) return;
+    try {
+      rmdirSync(mountpoint);
+    } catch {
+      // It is gone already, or holds something, and then `zfs` says what is wrong.
+    }
   }
 
   private marked(properties: Properties): string[] {

@@ -20,6 +20,8 @@ export async function createGeneration(
 ): Promise<void> {
   const { name, properties } = generationPart(datasets, generation);
   const directory = datasets.layout.path(generationPath(generation));
+  // One that was busy when it was collected may still be here.
+  if (readDataset(name)) removeGeneration(datasets, generation);
   makeFolders(dirname(directory));
   datasets.create(name, { ...properties, readonly: 'off' });
   if (!isMountPoint(directory)) {
@@ -36,11 +38,13 @@ export function removeGeneration(datasets: Datasets, generation: GenerationRef):
   const { layout, names } = datasets;
   const dataset = readDataset(names.generation(generation));
   const isOurs = datasets.isOurs(dataset);
-  if (isOurs) datasets.destroy(dataset);
-
   const directory = layout.path(generationPath(generation));
-  if (!isMountPoint(directory)) removeTree(directory);
-  pruneFolders(dirname(directory), layout.path(GENERATIONS));
+  try {
+    if (isOurs) datasets.destroy(dataset);
+  } finally {
+    if (!isMountPoint(directory)) removeTree(directory);
+    pruneFolders(dirname(directory), layout.path(GENERATIONS));
+  }
   return isOurs ? dataset.number('used') : 0;
 }
 
@@ -61,8 +65,13 @@ export function obstacleTo(datasets: Datasets, generation: GenerationRef): strin
     if (errorCode(error) !== 'dataset_busy') throw error;
     return 'a process is using it';
   }
-  datasets.mount(name);
+  datasets.mount(dataset);
   return undefined;
+}
+
+export function remount(datasets: Datasets, name: string): void {
+  const dataset = readDataset(name);
+  if (dataset?.isMounted === false) datasets.mount(dataset);
 }
 
 function isMountPoint(directory: string): boolean {

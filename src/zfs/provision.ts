@@ -85,7 +85,7 @@ export function assemble(datasets: Datasets): Assembled {
   const mount = (dataset: Dataset | undefined): void => {
     if (!dataset || dataset.isMounted) return;
     assertMountable(dataset.text('mountpoint'));
-    datasets.mount(dataset.name);
+    datasets.mount(dataset);
     done.mounted++;
   };
   for (const { name, path, properties, defaults } of parts) {

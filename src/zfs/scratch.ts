@@ -32,7 +32,7 @@ export async function whileMounted<Result>(
   try {
     return await read(mountpoint);
   } finally {
-    datasets.destroy({ name, isMounted: true });
+    datasets.destroy({ name, mountpoint, isMounted: true });
   }
 }
 

@@ -31,7 +31,7 @@ function contract(create) {
   });
 
   it('imports all or nothing', () => {
-    store.importSigned(writePackage('g++', '4:12.2.0-3'), bulkyPackage('unused', 2));
+    store.importSigned(writePackage('g++', '12.2.0+git_1,1'), bulkyPackage('unused', 2));
     const signed = writePackage('signed');
     store.ok('sign', signed, '--key', store.key.priv);
     store.fails(3, undefined, 'import', signed, writePackage('unsigned'));
@@ -41,16 +41,16 @@ function contract(create) {
 
   it('realizes read-only generations that run, and switches between them', () => {
     store.realize('c++', 'g++');
-    expect(compiler()).to.equal('g++ 4:12.2.0-3');
+    expect(compiler()).to.equal('g++ 12.2.0+git_1,1');
     expect(statSync(store.path('env/c++/')).mode & 0o777).to.equal(0o555);
     expect(statSync(store.path('env/c++/bin/g++')).mode & 0o777).to.equal(0o555);
 
-    store.importSigned(writePackage('g++', '4:13.1.0-1'));
+    store.importSigned(writePackage('g++', '13.1.0,1'));
     store.ok('resolve', 'c++', '--upgrade');
     store.ok('realize', 'c++', 'c++');
-    expect(compiler()).to.equal('g++ 4:13.1.0-1');
+    expect(compiler()).to.equal('g++ 13.1.0,1');
     store.ok('rollback', '--env', 'c++');
-    expect(compiler()).to.equal('g++ 4:12.2.0-3');
+    expect(compiler()).to.equal('g++ 12.2.0+git_1,1');
   });
 
   it('collects what nothing needs, and reports the space', () => {
@@ -66,7 +66,7 @@ function contract(create) {
 
   it('builds a collected generation again', () => {
     store.ok('rollback', '--env', 'c++', '--generation', '2');
-    expect(compiler()).to.equal('g++ 4:13.1.0-1');
+    expect(compiler()).to.equal('g++ 13.1.0,1');
   });
 
   it('destroys an environment, and passes every check', () => {

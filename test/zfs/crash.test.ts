@@ -70,10 +70,12 @@ describe('a kill between zfs calls', function () {
   it('in realize', () => killEverywhere(() => [store, 'realize', 'dev', 'dev']));
 
   it('in gc', () => {
-    store.ok('gc', '--keep', '1');
+    const gc = ['gc', '--keep', '1', '--keep-snapshots', '1'];
+    store.ok(...gc);
     return killEverywhere(() => {
-      store.ok('realize', 'dev', 'dev');
-      return [store, 'gc', '--keep', '1', '--keep-snapshots', '1'];
+      // Every round has one generation to collect.
+      if (store.datasets('/env').length === 1) store.ok('realize', 'dev', 'dev');
+      return [store, ...gc];
     });
   });
 

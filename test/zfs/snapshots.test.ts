@@ -1,10 +1,13 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { appendFileSync, closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { expect } from 'chai';
 
+import { findTool, requires } from '../support/requires.js';
 import { overwrite, writePackage } from '../support/store.js';
-import { bulkyPackage, MiB, property, usePool, zfs, ZfsStore } from './pool.js';
+import { bulkyPackage, MiB, property, usePool, wrapZfs, zfs, ZfsStore } from './pool.js';
 
 describe('snapshots and gc on ZFS', () => {
   const pool = usePool();
@@ -82,6 +85,27 @@ describe('snapshots and gc on ZFS', () => {
     store.ok('snapshot', 'release', 'damaged+1');
     store.ok('snapshot', 'destroy', 'damaged+1');
     expect(snapshots()).to.deep.equal([second]);
+  });
+
+  it('is not held up by a generation that a container has mounted or is using', async function () {
+    requires(this, 'unshare');
+    store.ok('realize', 'a', 'dev');
+    const container = spawn(findTool('unshare'), ['--mount', 'sh', '-c', 'echo && exec cat']);
+    await once(container.stdout, 'data');
+    try {
+      store.ok('env-destroy', 'a');
+    } finally {
+      container.stdin.end();
+    }
+    expect(store.datasets('/env')).not.to.include('env/a.1');
+
+    // It gets in after the check, so the removal is already in the log.
+    store.ok('realize', 'b', 'dev');
+    const late = wrapZfs('case "$*" in destroy*/b.1) echo "dataset is busy" >&2; exit 1 ;; esac; real "$@"');
+    store.ok('env-destroy', 'b', { env: late.env });
+    expect(store.datasets('/env')).to.include('env/b.1');
+    store.ok('resolve', 'dev');
+    expect(store.datasets('/env')).not.to.include('env/b.1');
   });
 
   it('moves its journal of zfs commands into the log', () => {
