@@ -49,10 +49,9 @@ export class EventLog {
 
   /** Call inside a transaction. `from` is the first record's sequence number. */
   append(from: number, records: readonly string[], blobs: ReadonlyMap<string, Uint8Array>): void {
-    const insertBlob = this.database.prepare(
-      'INSERT INTO blobs SELECT $digest, $bytes WHERE NOT EXISTS (SELECT 1 FROM blobs WHERE digest = $digest)',
-    );
-    for (const [digest, bytes] of blobs) insertBlob.run({ digest, bytes });
+    const findBlob = this.database.prepare('SELECT 1 FROM blobs WHERE digest = ?');
+    const insertBlob = this.database.prepare('INSERT INTO blobs (digest, bytes) VALUES (?, ?)');
+    for (const [digest, bytes] of blobs) if (!findBlob.get(digest)) insertBlob.run(digest, bytes);
     const insertRecord = this.database.prepare('INSERT INTO events (seq, record) VALUES (?, ?)');
     records.forEach((record, index) => insertRecord.run(from + index, record));
   }

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 
 import Sqlite, { type Database } from 'better-sqlite3';
 
+import { isTable } from '../events/is-table.js';
 import { PACKAGES } from '../projections/paths.js';
 import { errorCode, errorMessage } from '../validation/errors.js';
 import { ifExists } from '../validation/files.js';
@@ -91,7 +92,11 @@ function assertReadable(database: Database, layout: Layout): void {
     const message = `${layout.database} has format ${version}, and this Axiom reads up to ${FORMAT_VERSION}`;
     throw storeError('store_too_new', message, 'Upgrade Axiom. Nothing was changed.');
   }
-  if (version < 1 || database.prepare('SELECT 1 FROM events LIMIT 1').get() === undefined) {
+  if (
+    version < 1 ||
+    !isTable(database, 'events') ||
+    database.prepare('SELECT 1 FROM events LIMIT 1').get() === undefined
+  ) {
     throw storeError('database_damaged', `${layout.database} holds no log`, RESTORE_HINT);
   }
 }

@@ -34,6 +34,14 @@ export class Store {
 
   /** Refuses a store that would look emptier or older than it is. */
   assertCurrent(): void {
+    // A view in a table's place could make a query run for ever.
+    if (this.database.prepare("SELECT 1 FROM sqlite_master WHERE type = 'view'").get()) {
+      throw stateError(
+        'projections_damaged',
+        'the database holds a view, which Axiom never makes',
+        'Run `axiom audit`.',
+      );
+    }
     const { seq, backend, dataset } = storeOf(this.state);
     const last = this.log.size() - 1;
     if (seq !== last) {

@@ -15,6 +15,10 @@ describe('a damaged store', () => {
 
   const database = (store) => store.path('log/events.db');
   const key = (store) => store.path('log/private/log.key');
+  const endless =
+    'WITH RECURSIVE n(key) AS (SELECT 1 UNION ALL SELECT key + 1 FROM n) SELECT key, key AS value FROM n WHERE key < 0';
+  const endlessView = (table) => (store) =>
+    store.sql((sql) => sql.exec(`DROP TABLE ${table}; CREATE VIEW ${table} AS ${endless}`));
   const unreadable = {
     'an empty database': [3, 'database_damaged', (store) => truncateSync(database(store), 0)],
     'a truncated database': [
@@ -28,6 +32,8 @@ describe('a damaged store', () => {
       'database_damaged',
       (store) => store.tamper((sql) => sql.exec('DELETE FROM events')),
     ],
+    'an endless view for its events': [3, 'database_damaged', endlessView('events')],
+    'an endless view for its packages': [3, 'projections_damaged', endlessView('packages')],
     'no database': [3, 'database_missing', (store) => rmSync(database(store))],
     'a newer format': [1, 'store_too_new', (store) => store.sql((sql) => sql.pragma('user_version = 99'))],
     'a log shorter than its projections': [
