@@ -2,12 +2,11 @@
 import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
-import type { Entry } from '../../packages/listing.js';
 import { type GenerationRow, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
 import { blobEntry, checkPackages } from '../../store/check-packages.js';
-import { checkTrees, type Difference } from '../../store/files/check-trees.js';
+import { checkTrees, type Difference, type Tree } from '../../store/files/check-trees.js';
 import { planGeneration } from '../../store/generations.js';
 import type { Observations, Remedy } from './finding.js';
 import { Mender, partOf, partsOf } from './mender.js';
@@ -73,6 +72,9 @@ export async function examineTrees(
     record(subject, differences, (found) => (isLost ? mender.contain(found) : mender.mend(found)) ?? reimport);
   });
 
+  const soundRoots = new Set(
+    packages.filter((one) => sound.has(keyOf(one))).map(({ path }) => layout.path(path, 'root')),
+  );
   // One at a time, since each has as many entries as all of its packages.
   for (const row of keptGenerations(state)) {
     const { name, generation } = row;
@@ -86,8 +88,9 @@ export async function examineTrees(
       ids.length > 0 ? { kind: 'import', ids } : { kind: 'rebuild', generation: { name, generation } };
     if (presenceOf(subject.path) === 'absent') recordAbsent(subject, 'generation_missing', remake);
     if (!isDue(subject)) continue;
-    const entries = entriesOf(site, row);
-    const [differences = []] = await checkTrees([{ directory: layout.path(subject.path), entries, owner }], reporter);
+    const { entries, twinOf } = treeOf(site, row, soundRoots);
+    const tree = { directory: layout.path(subject.path), entries, owner, twinOf };
+    const [differences = []] = await checkTrees([tree], reporter);
     // On ZFS a generation is a read-only dataset, which can only be made anew.
     const canContain = differences.length > 0 && ids.length > 0 && storeOf(state).backend === 'dir';
     const mender = canContain ? new Mender(site, subject.path, differences, entries.map(partOf)) : undefined;
@@ -95,9 +98,12 @@ export async function examineTrees(
   }
 }
 
-function entriesOf(site: Site, row: GenerationRow): Entry[] {
-  return [
-    blobEntry('activate', row.activate, site.blob),
-    ...planGeneration(site.layout, row, site).items.map(({ entry }) => entry),
-  ];
+/** A hard link to a file that has just been hashed and found sound needs no second hashing. */
+function treeOf(site: Site, row: GenerationRow, soundRoots: Set<string>): Pick<Tree, 'entries' | 'twinOf'> {
+  const { items } = planGeneration(site.layout, row, site);
+  const roots = new Map(items.filter(({ from }) => soundRoots.has(from)).map(({ entry, from }) => [entry.path, from]));
+  return {
+    entries: [blobEntry('activate', row.activate, site.blob), ...items.map(({ entry }) => entry)],
+    twinOf: (path) => (roots.has(path) ? `${roots.get(path)}/${path}` : undefined),
+  };
 }
