@@ -42,7 +42,7 @@ export default class Gc extends MutatingCommand {
     const size = result.packages.reduce((sum, item) => sum + item.size, 0);
     const snapshot_bytes = dry_run ? undefined : snapshotBytes(context.layout);
     const remedy =
-      keep.snapshots === 0
+      keep.snapshots === 0 || result.left.some(({ what }) => what.startsWith('snapshot'))
         ? 'See `axiom snapshot list` and `axiom snapshot destroy`.'
         : '`axiom gc --keep-snapshots 0` prunes the automatic ones.';
     return this.report(
