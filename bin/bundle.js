@@ -1,7 +1,6 @@
 // Loads dist/axiom.cjs with the bytecode that the build saved, which Node.js 20 cannot do by itself. This folder is
 // CommonJS because starting the ES module loader would add a tenth to a short command.
 const { readFileSync } = require('node:fs');
-const { createRequire } = require('node:module');
 const { join } = require('node:path');
 const { Script } = require('node:vm');
 
@@ -18,10 +17,9 @@ function readBytecode() {
 }
 
 function loadBundle() {
-  const source = `(function (module, require, __filename, __dirname) {${readFileSync(filename, 'latin1')}\n})`;
-  const script = new Script(source, { filename, cachedData: readBytecode() });
+  const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData: readBytecode() });
   const bundle = { exports: {} };
-  script.runInThisContext()(bundle, createRequire(filename), filename, join(filename, '..'));
+  script.runInThisContext()(bundle, require, filename, join(filename, '..'));
   return { exports: bundle.exports, script, bytecodePath };
 }
 

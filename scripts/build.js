@@ -14,7 +14,14 @@ const sources = readdirSync('src', { recursive: true })
   .map((path) => `src/${path}`);
 const named = (suffix) => sources.filter((path) => path.endsWith(suffix));
 
-const shared = { bundle: true, outbase: 'src', outdir: 'dist', logLevel: 'warning', metafile: true };
+const shared = {
+  absWorkingDir: process.cwd(),
+  bundle: true,
+  outbase: 'src',
+  outdir: 'dist',
+  logLevel: 'warning',
+  metafile: true,
+};
 const forNode = { ...shared, platform: 'node', target: 'node20', external: ['pkcs11js', 'typescript', '*.node'] };
 // The browser platform makes the build fail if one of these ever reaches a Node.js built-in.
 const portable = { ...shared, platform: 'browser', target: 'es2022' };
@@ -49,11 +56,18 @@ const results = await Promise.all([
     outdir: undefined,
     outfile: 'dist/axiom.cjs',
     plugins: [sqliteAddon],
-    minifyWhitespace: true,
+    minify: !process.env.AXIOM_TRACE,
     legalComments: 'none',
     supported: { 'dynamic-import': false },
-    define: { 'import.meta.url': 'bundleUrl' },
-    banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
+    // Unlike its CommonJS form, this one can be pruned.
+    alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
+    // npm has checked the version of Node.js already.
+    define: { 'import.meta.url': 'bundleUrl', 'process.env.OCLIF_DISABLE_ENGINE_WARNING': '"1"' },
+    // One function, which bin/bundle.js calls, so that no start has to copy the source to wrap it.
+    banner: {
+      js: "(function (module, require, __filename, __dirname) { 'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;",
+    },
+    footer: { js: '})' },
   }),
   build({
     ...forNode,
@@ -87,9 +101,9 @@ writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices.join(`\n${'-'.repeat(80)}\
 // What oclif's own tools see.
 writeFileSync(
   'dist/commands.js',
-  `import { commands } from './axiom.cjs';
+  `import { loadBundle } from '../bin/bundle.js';
 export const COMMANDS = {};
-for (const [id, load] of Object.entries(commands)) COMMANDS[id] = (await load()).default;
+for (const [id, load] of Object.entries(loadBundle().exports.commands)) COMMANDS[id] = (await load()).default;
 `,
 );
 

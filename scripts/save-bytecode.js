@@ -1,5 +1,7 @@
-// V8 compiles a function when it is first called, so this runs the common paths once and then saves what was compiled.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+// V8 compiles a function when it is first called, so this runs a short command once and saves what was compiled. More
+// would make every start slower, since all of it has to be loaded.
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -8,8 +10,11 @@ import { loadBundle } from '../bin/bundle.js';
 const { exports: axiom, script, bytecodePath } = loadBundle();
 const scratch = mkdtempSync(join(tmpdir(), 'axiom-build-'));
 try {
-  for (const command of [['setup'], ['profile-create', 'example'], ['list']])
-    await axiom.main([...command, '--json', '--root', scratch]);
+  mkdirSync(join(scratch, 'root'));
+  writeFileSync(join(scratch, 'manifest.yaml'), 'name: example\nversion: 1\n');
+  for (const command of [['setup'], ['import', '--allow-unsigned', scratch]])
+    spawnSync(process.execPath, ['bin/run.js', ...command, '--root', join(scratch, 'store')]);
+  await axiom.main(['list', '--root', join(scratch, 'store')]);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -21,18 +21,24 @@ export function checkPackages(
     entries: directoryEntries(admission, blob),
     owner,
   }));
-  return checkTrees(trees, reporter);
+  return checkTrees(
+    trees,
+    reporter,
+    packages.reduce((sum, { size }) => sum + size, 0),
+  );
 }
 
-/** Everything in a package's directory: its documents, and its listing below `root/`. */
-export function directoryEntries({ blobs }: Admission, blob: Blob): Entry[] {
-  const documents = DOCUMENT_FILES.flatMap(([document, file]) => {
+/** Everything in a package's directory: its documents, and its listing below `root/`. It is read when its turn comes. */
+export function* directoryEntries({ blobs }: Admission, blob: Blob): Generator<Entry> {
+  for (const [document, file] of DOCUMENT_FILES) {
     const digest = blobs[document];
-    return digest === undefined ? [] : blobEntry(file, digest, blob);
-  });
-  const contents = parseListing(blob(blobs.listing));
-  for (const entry of contents) entry.path = `root/${entry.path}`;
-  return [...documents, { type: 'dir', path: 'root' }, ...contents];
+    if (digest !== undefined) yield blobEntry(file, digest, blob);
+  }
+  yield { type: 'dir', path: 'root' };
+  for (const entry of parseListing(blob(blobs.listing))) {
+    entry.path = `root/${entry.path}`;
+    yield entry;
+  }
 }
 
 /** The entry of a read-only file that holds a blob. */

@@ -53,7 +53,12 @@ export function temporaryName(path: string): string {
   return join(dirname(path), `.${basename(path)}.new`);
 }
 
-function writeThen(path: string, data: Uint8Array | string, mode: number, name: (from: string, to: string) => void): void {
+function writeThen(
+  path: string,
+  data: Uint8Array | string,
+  mode: number,
+  name: (from: string, to: string) => void,
+): void {
   const temporary = temporaryName(path);
   rmSync(temporary, { force: true });
   const fd = openSync(temporary, 'wx', mode);

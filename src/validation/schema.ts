@@ -24,6 +24,14 @@ export function describeIssue(error: z.ZodError): string {
   return issue.path.length > 0 ? `${fieldPath(issue.path)}: ${issue.message}` : issue.message;
 }
 
+/** Compiling a schema costs as much as some hundred parses with it, and most commands make only a few. */
+const PARSES_BEFORE_COMPILING = 500;
+let parses = 0;
+
+export function safeParse<Value>(schema: z.ZodType<Value>, value: unknown): z.ZodSafeParseResult<Value> {
+  return schema.safeParse(value, parses++ < PARSES_BEFORE_COMPILING ? { jitless: true } : undefined);
+}
+
 export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<Value>, what: string): Value {
   const hint = 'Get an undamaged copy, or a newer Axiom if a newer one wrote it.';
   let value: unknown;
@@ -32,7 +40,7 @@ export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<
   } catch {
     throw inputError('invalid_json', `${what} is not JSON`, hint);
   }
-  const parsed = schema.safeParse(value);
+  const parsed = safeParse(schema, value);
   if (!parsed.success) throw inputError('invalid_field', `${what}: ${describeIssue(parsed.error)}`, hint);
   return parsed.data;
 }

@@ -12,7 +12,7 @@ const ACCESS_CODES = ['mode_changed', 'owner_changed'];
 type Part = [path: string, { mode: number; content?: Content }];
 
 export function partsOf({ blob }: Site, admission: Admission): Part[] {
-  return directoryEntries(admission, blob).map((entry) => {
+  return [...directoryEntries(admission, blob)].map((entry) => {
     const [path, { mode, content }] = partOf(entry);
     const isDocument = entry.type === 'file' && !path.startsWith('root/');
     return [

@@ -52,7 +52,8 @@ export class Anchors {
     private readonly options: AnchorOptions,
   ) {
     for (const named of options.checkpoints ?? []) this.claims.push({ ...named, weight: 'anchor' });
-    for (const { name, note, weight } of own.filter(({ weight }) => weight !== 'cosigned' || options.witnesses)) {
+    for (const { name, note, weight: given } of own) {
+      const weight = given === 'cosigned' && !options.witnesses ? 'evidence' : given;
       const checkpoint = parseCheckpoint(note);
       if (checkpoint) this.claims.push({ name, checkpoint, weight });
       else if (weight !== 'evidence') this.unreadable.push(name);

@@ -1,3 +1,4 @@
+import { inParallel } from '../../cache/in-parallel.js';
 import { blobPath } from '../../events/tlog/tiles.js';
 import { readCa } from '../../net/ca.js';
 import { getBytes } from '../../net/client.js';
@@ -22,19 +23,14 @@ export function remoteFiles(address: string, caFile: string | undefined): Publis
       if (errorCode(error) === 'http_not_found') return undefined;
       throw error;
     });
-  const drain = async (queue: string[]): Promise<void> => {
-    for (let digest = queue.pop(); digest !== undefined; digest = queue.pop()) {
-      const bytes = await read(blobPath(digest), MAX_BLOB_BYTES);
-      if (bytes && !closing.signal.aborted) places.set(digest, [spool.append(bytes), bytes.length]);
-    }
+  const fetchBlob = async (digest: string): Promise<void> => {
+    const bytes = places.has(digest) ? undefined : await read(blobPath(digest), MAX_BLOB_BYTES);
+    if (bytes && !closing.signal.aborted) places.set(digest, [spool.append(bytes), bytes.length]);
   };
   return {
     name: publicUrl(base),
     read,
-    async fetchBlobs(digests) {
-      const queue = digests.filter((digest) => !places.has(digest));
-      await Promise.all(Array.from({ length: BLOBS_AT_ONCE }, () => drain(queue)));
-    },
+    fetchBlobs: (digests) => inParallel(digests, BLOBS_AT_ONCE, fetchBlob),
     blob(digest) {
       const place = places.get(digest);
       return place && spool.read(...place);

@@ -4,7 +4,7 @@ import { type LogEvent, logEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
 import { AxiomError } from '../../validation/errors.js';
-import { describeIssue } from '../../validation/schema.js';
+import { describeIssue, safeParse } from '../../validation/schema.js';
 import type { Blobs } from './blobs.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
@@ -58,7 +58,7 @@ export class Replayer {
   private eventOf({ seq, frame, body }: Link): LogEvent | undefined {
     if (this.judge && !isCanonical(frame.body, body))
       this.seen.find(seq, { code: 'not_canonical', message: `event ${seq} is not canonical JSON` });
-    const { data, error } = logEvent.safeParse(body);
+    const { data, error } = safeParse(logEvent, body);
     if (error) this.seen.find(seq, { code: 'event_invalid', message: `event ${seq}: ${describeIssue(error)}` });
     return data;
   }

@@ -19,7 +19,7 @@ export interface OwnCheckpoint {
   note: string;
   /**
    * `binding`: it says what the source holds, so it has to hold. `evidence`: it counts only where it is signed and
-   * the log contradicts it. `cosigned`: as `binding`, but only once witnesses are asked for.
+   * the log contradicts it. `cosigned`: as `binding` once witnesses are asked for, and until then as `evidence`.
    */
   weight: 'binding' | 'evidence' | 'cosigned';
 }

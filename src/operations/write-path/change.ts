@@ -12,7 +12,7 @@ import type { Backend, Recorder } from '../../store/backend.js';
 import type { Creation } from '../../store/pending.js';
 import type { Workspace } from '../../store/workspace.js';
 import { inputError } from '../../validation/errors.js';
-import { describeIssue } from '../../validation/schema.js';
+import { describeIssue, safeParse } from '../../validation/schema.js';
 import { type Context, currentActor } from '../context.js';
 
 export interface Surroundings {
@@ -64,7 +64,7 @@ export class Change implements Recorder {
       op,
       actor: this.actor,
     };
-    const { data: event, error } = logEvent.safeParse({
+    const { data: event, error } = safeParse(logEvent, {
       ...envelope,
       ...(reason === undefined ? {} : { reason }),
       ...draft,

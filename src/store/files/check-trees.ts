@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, readlinkSync } from 'node:fs';
 
-import { type Entry, fileMode, FOLDER_MODE, listingTotals } from '../../packages/listing.js';
+import { type Entry, fileMode, FOLDER_MODE } from '../../packages/listing.js';
 import { childOf, nameOf, parentOf } from '../../packages/paths.js';
 import type { Reporter } from '../../validation/reporter.js';
 import { compareText } from '../../validation/text.js';
@@ -13,7 +13,7 @@ export type { Difference };
 export interface Tree {
   directory: string;
   /** A folder comes before everything in it. */
-  entries: readonly Entry[];
+  entries: Iterable<Entry>;
   /** The uid that has to own everything. Whoever owns a read-only file can make it writable. */
   owner?: number;
   /** A file that was just found to have the contents of the entry at `path`. A hard link to it is not hashed again. */
@@ -24,14 +24,17 @@ export interface Tree {
 type Unclaimed = Map<string, boolean>;
 
 /** Every way in which each tree differs from its entries. It hashes every file, and follows no link. */
-export async function checkTrees(trees: readonly Tree[], reporter: Reporter): Promise<Difference[][]> {
+export async function checkTrees(
+  trees: readonly Tree[],
+  reporter: Reporter,
+  totalBytes?: number,
+): Promise<Difference[][]> {
   const found = trees.map((): Difference[] => []);
   function* files(): Generator<FileToCheck> {
     for (const [index, tree] of trees.entries())
       yield* walk(tree, index, (path, flaw) => found[index]?.push({ ...flaw, path: path || '.' }));
   }
-  const total = trees.reduce((sum, { entries }) => sum + listingTotals(entries).size, 0);
-  const progress = reporter.progress('Checking', 'bytes', total);
+  const progress = reporter.progress('Checking', 'bytes', totalBytes);
   try {
     await runTask(checkFiles, {
       items: files(),
