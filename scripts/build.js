@@ -58,6 +58,7 @@ const results = await Promise.all([
     plugins: [sqliteAddon],
     minify: !process.env.AXIOM_TRACE,
     legalComments: 'none',
+    lineLimit: 400,
     supported: { 'dynamic-import': false },
     // Unlike its CommonJS form, this one can be pruned.
     alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
