@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { constants, mkdirSync, rmSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
@@ -7,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
 
 import { getFile } from '../net/client.js';
+import { type Measured, writeHashed } from '../store/hashed-file.js';
 import { type AxiomError, errorCode, Exit, inputError, toAxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';
 import { formatSize, GiB } from '../validation/numbers.js';
@@ -89,10 +89,8 @@ export async function fetchSource(source: Source, into: string, fetching: Fetchi
   );
 }
 
-interface Copy {
+interface Copy extends Measured {
   url: string;
-  size: number;
-  sha256: string;
 }
 
 // The log that records a refusal is public. The hash of what was found stays out of it, since whoever learnt the
@@ -133,28 +131,22 @@ function localPath(location: string): string {
   }
 }
 
-async function copyFile(from: string, to: string, { secrets }: Fetching): Promise<Omit<Copy, 'url'>> {
+async function copyFile(from: string, to: string, { secrets }: Fetching): Promise<Measured> {
   // Without O_NONBLOCK, opening a FIFO would wait for ever.
   const input = await open(from, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
   try {
     await assertMayRead(from, input, secrets);
-    const output = await open(to, 'wx');
-    try {
-      const hash = createHash('sha256');
+    const chunks: AsyncIterable<Buffer> = input.createReadStream({ autoClose: false });
+    return await writeHashed(to, async (write) => {
       let size = 0;
-      const chunks: AsyncIterable<Buffer> = input.createReadStream({ autoClose: false });
       for await (const chunk of chunks) {
         interruption.throwIfAborted();
         size += chunk.length;
         if (size > MAX_SOURCE_SIZE)
           throw buildError('source_too_large', `${from} is over ${formatSize(MAX_SOURCE_SIZE)}`, 'Check the path.');
-        hash.update(chunk);
-        await output.appendFile(chunk);
+        write(chunk);
       }
-      return { size, sha256: hash.digest('hex') };
-    } finally {
-      await output.close();
-    }
+    });
   } finally {
     await input.close();
   }

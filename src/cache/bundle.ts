@@ -5,13 +5,13 @@
 //
 // The table decides every other byte, headers and padding included. So the reader compares where others would
 // parse, and writes nothing to disk before the table's signature has been checked.
-import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 
 import * as z from 'zod';
 
 import { packageLabel } from '../events/catalogue/packages.js';
+import { writeHashed } from '../store/hashed-file.js';
 import { equalBytes } from '../validation/bytes.js';
 import type { AxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';
@@ -63,19 +63,14 @@ export class BundleReader {
     const { size } = entry.archive;
     const place = `at ${packageLabel(refOf(entry))}`;
     await this.expect(headerOf(archivePath(entry), size), place);
-    const hash = createHash('sha256');
-    const output = await open(path, 'wx');
-    try {
+    const received = await writeHashed(path, async (write) => {
       for (let left = size; left > 0; left -= MiB) {
         const chunk = await this.readAll(Math.min(left, MiB));
-        hash.update(chunk);
-        await output.writeFile(chunk);
+        write(chunk);
         onBytes(chunk.length);
       }
-    } finally {
-      await output.close();
-    }
-    verifyArchive(entry, { size, sha256: hash.digest('hex') });
+    });
+    verifyArchive(entry, received);
     await this.expect(paddingOf(size), place);
   }
 

@@ -18,7 +18,7 @@ export const ARCHIVES = 'archives';
 /** The largest package, with room for its tar headers. */
 const MAX_ARCHIVE_BYTES = 11 * GiB;
 
-export const entry = z.strictObject({
+const entry = z.strictObject({
   id: sha256Hex,
   content: digest,
   metadata: packageMetadata.refine(isResolvable, 'a dependency or another relation is malformed'),

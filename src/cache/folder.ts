@@ -1,10 +1,11 @@
 // A cache as its publisher sees it: a folder that a web server is reading from all the while.
-import { closeSync, constants, mkdirSync, openSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { removeFile, replaceFile, syncPath } from '../store/durable.js';
-import { type Lock, tryLock } from '../store/lock.js';
+import { tryLockFolder } from '../store/folder-lock.js';
+import type { Lock } from '../store/lock.js';
 import { ifExists, readInputFile } from '../validation/files.js';
 import { interruption } from '../validation/interrupt.js';
 import type { Reporter } from '../validation/reporter.js';
@@ -73,11 +74,8 @@ export class CacheFolder {
 }
 
 async function lockOf(folder: string, reporter: Reporter): Promise<Lock> {
-  const path = join(folder, '.push.lock');
-  // Made here, since SQLite would follow a link, and would let any user open it and hold it.
-  closeSync(openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o600));
   for (let attempt = 0; attempt < LOCK_ATTEMPTS; attempt++) {
-    const lock = tryLock(path);
+    const lock = tryLockFolder(folder);
     if (lock) return lock;
     if (attempt === 0) reporter.note(`waiting for another push to ${folder}`);
     await sleep(LOCK_PAUSE_MS);

@@ -1,10 +1,9 @@
 // Every request that Axiom makes goes through here. Failures name the URL without its secrets.
-import { createHash } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
-import { closeSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+import { type Measured, writeHashed } from '../store/hashed-file.js';
 import { AxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';
 import { publicUrl } from '../validation/url.js';
@@ -48,25 +47,8 @@ export function getBytes(url: URL, options: TransferOptions): Promise<Buffer> {
 }
 
 /** Writes a new file at `path`, hashing it on the way. A failure leaves no file. */
-export function getFile(url: URL, path: string, options: TransferOptions): Promise<{ size: number; sha256: string }> {
-  return withRetries(url, options, async () => {
-    const fd = openSync(path, 'wx', 0o644);
-    const hash = createHash('sha256');
-    let size = 0;
-    try {
-      await transfer(url, undefined, options, (chunk) => {
-        writeFileSync(fd, chunk);
-        hash.update(chunk);
-        size += chunk.length;
-      });
-      return { size, sha256: hash.digest('hex') };
-    } catch (error) {
-      rmSync(path, { force: true });
-      throw error;
-    } finally {
-      closeSync(fd);
-    }
-  });
+export function getFile(url: URL, path: string, options: TransferOptions): Promise<Measured> {
+  return withRetries(url, options, () => writeHashed(path, (write) => transfer(url, undefined, options, write)));
 }
 
 /** Returns any status but those that ask for a retry (408, 429, 5xx). Set `attempts: 1` unless it is safe to repeat. */

@@ -4,7 +4,7 @@ import { netError } from './errors.js';
 /** Less than this within the timeout is a stall, so a server cannot hold us by sending a byte now and then. */
 const LEAST_PROGRESS = 16 * KiB;
 
-export interface Watchdog {
+interface Watchdog {
   /** Aborts on a stall, or when one of the outer signals does. */
   readonly signal: AbortSignal;
   received(bytes: number): void;

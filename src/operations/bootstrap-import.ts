@@ -7,7 +7,7 @@ import { type Entry, verifyIdentity } from '../cache/entry.js';
 import { type SignedDocument, verifyDocument } from '../cache/signed-document.js';
 import { readStore } from '../store/store.js';
 import type { Workspace } from '../store/workspace.js';
-import { about, AxiomError, inputError } from '../validation/errors.js';
+import { about, aboutAsync, inputError } from '../validation/errors.js';
 import { parseJson } from '../validation/schema.js';
 import type { Context } from './context.js';
 import { admitImports, type Imported, importRefusals } from './import.js';
@@ -20,9 +20,7 @@ export async function importBundle(context: Context, file: string): Promise<Impo
   const { result } = await mutateStaged(
     context,
     async (workspace) => {
-      const { document, archives } = await unbundle(context, workspace, bundle).catch((error: unknown) => {
-        throw error instanceof AxiomError ? error.about(bundle) : error;
-      });
+      const { document, archives } = await aboutAsync(bundle, () => unbundle(context, workspace, bundle));
       const arrivals = await stageArchives(context, workspace, archives);
       for (const { entry, source, staged } of arrivals) about(source, () => verifyIdentity(entry, staged.documents));
       return (change) => {

@@ -1,5 +1,5 @@
 // Writes a store's log as static files. Readers start at the checkpoint, so it changes last, once all else is on disk.
-import { closeSync, constants, fstatSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 import { Blobs } from '../audit/log/blobs.js';
@@ -21,13 +21,11 @@ import {
   tilePath,
 } from '../events/tlog/tiles.js';
 import { makeFolders, replaceFile, statOf } from '../store/durable.js';
-import { type Lock, tryLock } from '../store/lock.js';
+import { tryLockFolder } from '../store/folder-lock.js';
 import { Store } from '../store/store.js';
 import { utf8 } from '../validation/bytes.js';
 import { ifExists, readInputFile } from '../validation/files.js';
 import type { Context } from './context.js';
-
-const LOCK = '.publish.lock';
 
 export interface Published {
   directory: string;
@@ -40,7 +38,8 @@ export async function publishLog({ layout, reporter }: Context, directory: strin
   const store = new Store(layout);
   try {
     makeFolders(directory);
-    const lock = lockFolder(directory);
+    const lock = tryLockFolder(directory);
+    if (!lock) throw logError('publish_busy', `another command is publishing to ${directory}`, 'Try again later.');
     try {
       const { source, checkpoint } = checkpointedSource(store);
       assertExtendsPublished(store, checkpoint, directory);
@@ -54,28 +53,6 @@ export async function publishLog({ layout, reporter }: Context, directory: strin
   } finally {
     store.close();
   }
-}
-
-/** The lock's file is there only while it is held, so that the folder holds the log and nothing else. */
-function lockFolder(directory: string): Lock {
-  const path = join(directory, LOCK);
-  const fd = openSync(path, constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
-  const lock = tryLock(path);
-  const close = (): void => {
-    lock?.release();
-    closeSync(fd);
-  };
-  // A file that its last holder has removed since it was opened locks nothing.
-  if (!lock || fstatSync(fd).nlink === 0) {
-    close();
-    throw logError('publish_busy', `another command is publishing to ${directory}`, 'Try again later.');
-  }
-  return {
-    release() {
-      rmSync(path, { force: true });
-      close();
-    },
-  };
 }
 
 /** What was published is evidence, and readers have cached it. */
