@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import { archivePath } from '../../src/cache/entry.js';
 import { expectOk } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
-import { copyStore, overwrite, writePackage } from '../support/store.js';
+import { copyStore, fingerprint, overwrite, writePackage } from '../support/store.js';
 import { labelsOf, readIndex, run, world } from './fixtures.js';
 
 describe('pushing to a cache', () => {
@@ -36,6 +36,17 @@ describe('pushing to a cache', () => {
 
   it('refuses an expiry that has passed', () => {
     world().publisher.fails(2, 'invalid_time', 'cache-push', newFolder(), ...key(), '--expires', 'yesterday');
+  });
+
+  it("writes neither a cache nor a bundle among the store's own files, and names a folder that is missing", () => {
+    const store = copyStore(world().publisher);
+    const before = fingerprint(store.root);
+    store.fails(2, 'usage', 'cache-push', store.path('store/pkg'), ...key());
+    store.fails(2, 'usage', 'bootstrap-export', '--output', store.path('log/events.db'), ...key());
+    expect(fingerprint(store.root)).to.eql(before);
+    const missing = newFolder();
+    const { message } = store.fails(1, 'not_found', 'bootstrap-export', '--output', join(missing, 'a'), ...key());
+    expect(message.split(':')[0]).to.equal(missing);
   });
 
   it('loses nothing when two pushes meet', async () => {

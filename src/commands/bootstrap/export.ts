@@ -1,7 +1,10 @@
+import { resolve } from 'node:path';
+
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
 import { variadic } from '../../cli/flags.js';
+import { writeOutput } from '../../cli/output-file.js';
 import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
 import { type Bundled, exportBundle } from '../../operations/bootstrap-export.js';
 import { formatSize } from '../../validation/numbers.js';
@@ -17,17 +20,19 @@ export default class BootstrapExport extends AxiomCommand {
     output: Flags.string({ char: 'o', summary: 'The bundle to write.', required: true, helpValue: 'FILE' }),
   };
 
-  async run(): Promise<Bundled> {
+  async run(): Promise<Bundled & { path: string }> {
     const { argv, flags } = await this.parse(BootstrapExport);
-    const bundled = await exportBundle(await this.context(flags), {
-      output: flags.output,
+    const context = await this.context(flags);
+    const bundled = await exportBundle(context, {
+      write: (pieces) => writeOutput(context.layout, flags.output, pieces),
       packages: variadic(argv),
       withDependencies: !flags['no-deps'],
       publisher: await openPublisher(flags),
     });
-    const { packages, size, path, key_id } = bundled;
+    const { packages, size, key_id } = bundled;
+    const path = resolve(flags.output);
     return this.report(
-      bundled,
+      { path, ...bundled },
       `Wrote ${plural(packages.length, 'package')} (${formatSize(size)}) to ${path}, signed by ${key_id}.`,
     );
   }

@@ -2,6 +2,7 @@ import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
 import { variadic } from '../../cli/flags.js';
+import { assertOutsideStore } from '../../cli/output-file.js';
 import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
 import { type Pushed, pushToCache } from '../../operations/cache-push.js';
 import { formatSize } from '../../validation/numbers.js';
@@ -33,6 +34,7 @@ export default class CachePush extends AxiomCommand {
   async run(): Promise<Pushed> {
     const { args, argv, flags } = await this.parse(CachePush);
     const context = await this.context(flags);
+    assertOutsideStore(context.layout, args.dir);
     const expires = parseTime(flags.expires, '--expires', new Date());
     // The web server runs as another user.
     process.umask(0o022);
