@@ -71,14 +71,14 @@ export class CacheSession {
 
   /** What can still be had, highest priority first. A cache that failed over one version offers no other instead. */
   offers(): RemoteOffer[] {
-    return this.remotes.flatMap((remote) => {
-      const index = this.indexes.get(remote);
-      if (!index) return [];
-      const failed = new Set(this.failures.filter((each) => each.remote === remote).map(({ name }) => name));
-      return index.packages
-        .map((entry) => ({ entry, remote, index, priority: remote.cache.priority }))
-        .filter((offer) => this.delivered.has(offer.entry) || !(remote.isDead || failed.has(nameOf(offer))));
-    });
+    return this.remotes.flatMap((remote) => this.offersOf(remote));
+  }
+
+  /** Whether another cache could still stand in for this one. */
+  hasRival(offer: RemoteOffer): boolean {
+    return this.remotes.some(
+      (remote) => remote !== offer.remote && this.offersOf(remote).some((other) => nameOf(other) === nameOf(offer)),
+    );
   }
 
   /** Where nothing fits and a cache has failed, that failure is the cause to report. */
@@ -121,8 +121,8 @@ export class CacheSession {
       if (sighting && sighting.serial > (lastIndexOf(state, sighting)?.serial ?? -1)) {
         drafts.push({ type: 'cache.index_accepted', data: sighting });
       }
-      const errors = new Set(this.failures.flatMap((each) => (each.remote === remote ? each.error : [])));
-      for (const { code, message } of [...errors].filter(isRefusal)) {
+      const refused = this.failures.filter((each) => each.remote === remote && isRefusal(each));
+      for (const { code, message } of new Set(refused.map(({ error }) => error))) {
         const refusal = { command: this.context.command, code, message: truncate(message, 2000) };
         drafts.push({ type: 'cache.refused', data: { url: remote.cache.url, ...refusal } });
       }
@@ -132,6 +132,15 @@ export class CacheSession {
 
   record(change: Change): void {
     for (const draft of this.news(change.state)) change.emit(draft);
+  }
+
+  private offersOf(remote: Remote): RemoteOffer[] {
+    const index = this.indexes.get(remote);
+    if (!index) return [];
+    const failed = new Set(this.failures.filter((each) => each.remote === remote).map(({ name }) => name));
+    return index.packages
+      .map((entry) => ({ entry, remote, index, priority: remote.cache.priority }))
+      .filter((offer) => this.delivered.has(offer.entry) || !(remote.isDead || failed.has(nameOf(offer))));
   }
 
   private async readIndex(remote: Remote): Promise<void> {
@@ -150,12 +159,13 @@ export class CacheSession {
   /** A cache that merely could not be reached explains a missing package only if no other answered. */
   private worstFailure(): AxiomError | undefined {
     const { failures, indexes } = this;
-    return worstOf(failures.filter(({ error, name }) => isRefusal(error) || name !== undefined || indexes.size === 0));
+    return worstOf(failures.filter((each) => isRefusal(each) || each.name !== undefined || indexes.size === 0));
   }
 }
 
-function isRefusal({ exit }: AxiomError): boolean {
-  return exit === Exit.security || exit === Exit.limit;
+/** A malformed package is refused on the record, as `import` refuses one. */
+function isRefusal({ error: { exit }, name }: Failure): boolean {
+  return exit === Exit.security || exit === Exit.limit || (exit === Exit.usage && name !== undefined);
 }
 
 function worstOf(failures: readonly Failure[]): AxiomError | undefined {

@@ -32,11 +32,8 @@ export async function downloadChosen(
     const unstaged = chosen.filter(({ entry }) => !ready.has(entry));
     const lacking = await plan.lacking(context, unstaged);
     const downloads = await download(context, workspace, session, lacking);
-    for (const { offer, staged } of await acceptable(
-      context,
-      session,
-      await stageArchives(context, workspace, downloads),
-    )) {
+    const arrivals = await unpack(context, workspace, session, downloads);
+    for (const { offer, staged } of await acceptable(context, session, arrivals)) {
       ready.set(offer.entry, staged);
       session.delivered.add(offer.entry);
     }
@@ -89,20 +86,34 @@ async function download(
   return arrived;
 }
 
+/** Those that unpack. One that does not ends the command, unless another cache has a package of that name. */
+async function unpack(
+  context: Context,
+  workspace: Workspace,
+  session: CacheSession,
+  downloads: readonly Download[],
+): Promise<Arrival[]> {
+  try {
+    return await stageArchives(context, workspace, downloads);
+  } catch (error) {
+    const bad = downloads.find(({ source }) => error instanceof AxiomError && error.message.startsWith(source));
+    if (!bad || !session.hasRival(bad.offer)) throw error;
+    session.fail(bad.offer.remote, error, nameOf(bad.offer));
+    const others = downloads.filter(({ path }) => path !== bad.path);
+    return unpack(context, workspace, session, others);
+  }
+}
+
 /** Those that are what was promised. The session is told of the others. */
 async function acceptable(context: Context, session: CacheSession, arrivals: readonly Arrival[]): Promise<Arrival[]> {
-  const offers = session.offers();
-  const hasRival = ({ offer }: Arrival): boolean =>
-    offers.some((other) => other.remote !== offer.remote && nameOf(other) === nameOf(offer));
   // The import has the last word. Asking early only gives another cache its turn.
   const { result } = await preview({ ...context, reporter: silentReporter }, ({ state, now }) =>
-    arrivals.filter((arrival) => {
-      const { offer, staged } = arrival;
+    arrivals.filter(({ offer, staged }) => {
       const { source, documents } = staged;
       try {
         about(source, () => {
           verifyIdentity(offer.entry, documents);
-          if (hasRival(arrival)) decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
+          if (session.hasRival(offer)) decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
         });
         return true;
       } catch (error) {

@@ -136,6 +136,26 @@ describe('a cache that misbehaves', () => {
     expect(refusalsOf(store)).to.eql(['import.refused signature_missing', 'cache.refused signature_missing']);
   });
 
+  it('gives way to the next cache when an archive cannot be unpacked', async () => {
+    await cache.resign((index) => (cache.entry('lib', '1.1', index).archive = cache.add(Buffer.alloc(2000, 'x'))));
+    const store = consumerOf(cache);
+    const { code } = (await run(store, 'cache-fetch', 'app')).json.error;
+    expectNothingImported(store);
+    const { json } = expectOk(await run(configure(store, [cache, spare]), 'cache-fetch', 'app'));
+    expect(labelsOf(json)).to.eql(['app 1.0', 'lib 1.1']);
+    expect(refusalsOf(store)).to.eql([`import.refused ${code}`, `cache.refused ${code}`]);
+    expect(spare.archiveRequests).to.have.length(1);
+  });
+
+  it('is asked four times while it answers 503, and then gives way to the next cache', async () => {
+    cache.onArchives((_, response) => response.writeHead(503).end());
+    const store = consumerOf(cache);
+    expectFailure(await run(store, 'cache-fetch', 'tool'), 1, 'server_unavailable');
+    expect(cache.archiveRequests).to.have.length(4);
+    expectOk(await run(configure(store, [cache, spare]), 'cache-fetch', 'tool'));
+    expect(refusalsOf(store)).to.eql([]);
+  });
+
   it('cannot force an older version by losing the newest', async () => {
     rmSync(cache.archive('lib', '1.1'));
     const store = consumerOf(cache);
