@@ -54,7 +54,7 @@ const recipeSchema = z.strictObject({
   drop_outside_links: yamlBoolean.default(false),
 });
 
-export interface Recipe {
+interface Recipe {
   manifest: Manifest;
   buildsWith: Requirement[];
   runsWith: Requirement[];

@@ -11,7 +11,7 @@ import { utf8 } from '../validation/bytes.js';
 import { errorMessage, inputError } from '../validation/errors.js';
 import { safeName } from '../validation/schema.js';
 import { decodeText } from '../validation/text.js';
-import { parseUrl, publicUrl } from '../validation/url.js';
+import { mayHoldSecret, parseUrl, publicUrl } from '../validation/url.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';
 
 const FILE = 'cache.yaml';
@@ -26,7 +26,7 @@ const MAX_LENGTH = 400;
 /** A cache's one name. The log and every user can read it, so it may hold no secret. */
 export function parseCacheUrl(text: string, what: string): string {
   const url = parseUrl(text, what);
-  if (url.username === '' && url.password === '' && url.search === '') return publicUrl(url).replace(/\/+$/, '');
+  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
   const message = `${what}: the URL of a cache cannot hold a user, a password or a query`;
   throw inputError('invalid_url', message, 'Leave them out: every user can read cache.yaml and the log.');
 }

@@ -40,7 +40,7 @@ export interface BuildOptions extends SandboxOptions {
 }
 
 /** A package to make. `label` is what the log and any error call it. */
-export interface Order {
+interface Order {
   label: string;
   documents: Description;
   plan: BuildPlan;

@@ -18,7 +18,7 @@ import type { Context } from './context.js';
 import { fetchByPlan, type FetchPlan } from './fetch.js';
 import type { Imported } from './import.js';
 
-export interface FetchRequest {
+interface FetchRequest {
   packages: readonly string[];
   withDependencies: boolean;
 }

@@ -23,7 +23,7 @@ import { abridge } from '../validation/text.js';
 import type { Context } from './context.js';
 import { archivePackages, measureArchive, type Selection, stagedArchive, withOutgoing } from './outgoing.js';
 
-export interface PushRequest extends Selection {
+interface PushRequest extends Selection {
   directory: string;
   publisher: Publisher;
   expires: Date;

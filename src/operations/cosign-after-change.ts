@@ -1,13 +1,11 @@
-import { readConfigFile } from '../store/config-file.js';
 import { errorMessage } from '../validation/errors.js';
-import { parseWitnessConfiguration, WITNESSES_FILE } from '../witness/configuration.js';
+import { readWitnesses } from '../witness/configuration.js';
 import type { Context } from './context.js';
 
 /** Call once the writer's lock is released. The change stands whatever the witnesses say, so this only warns. */
 export async function cosignAfterChange(context: Context): Promise<void> {
   try {
-    const file = readConfigFile(context.layout, WITNESSES_FILE);
-    const configuration = file && parseWitnessConfiguration(file.bytes, file.path);
+    const configuration = readWitnesses(context.layout);
     if (!configuration?.afterEachChange || configuration.witnesses.length === 0) return;
     const { cosign } = await import('./cosign.js');
     await cosign(context, configuration, { attempts: 1, keep: true });

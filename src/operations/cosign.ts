@@ -8,26 +8,25 @@ import { formatNote, type NoteSignature } from '../events/tlog/note.js';
 import { treeDamaged } from '../events/tlog/stored-tree.js';
 import { readCa } from '../net/ca.js';
 import { COSIGNED_CHECKPOINT, currentCheckpoint, readCosigned } from '../store/checkpoints.js';
-import { readConfigFile } from '../store/config-file.js';
 import { replaceFile } from '../store/durable.js';
 import type { Layout } from '../store/layout.js';
 import { lockForWriting } from '../store/lock.js';
 import { readStore } from '../store/store.js';
 import { AxiomError, Exit, toAxiomError } from '../validation/errors.js';
 import { requestCosignature } from '../witness/client.js';
-import { parseWitnessConfiguration, type WitnessConfiguration, WITNESSES_FILE } from '../witness/configuration.js';
+import { readWitnesses, type WitnessConfiguration, WITNESSES_FILE } from '../witness/configuration.js';
 import { witnessError } from '../witness/errors.js';
 import type { Context } from './context.js';
 
 const MOST_ROUNDS = 4;
 
-export interface CosignOptions {
+interface CosignOptions {
   /** Whether to keep the result in the store, which only its owner can. */
   keep: boolean;
   attempts?: number;
 }
 
-export interface Cosigned {
+interface Cosigned {
   checkpoint: Checkpoint;
   witnesses: string[];
 }
@@ -35,8 +34,7 @@ export interface Cosigned {
 type Response = NoteSignature | AxiomError;
 
 export function configuredWitnesses(layout: Layout): WitnessConfiguration {
-  const file = readConfigFile(layout, WITNESSES_FILE);
-  const configuration = file && parseWitnessConfiguration(file.bytes, file.path);
+  const configuration = readWitnesses(layout);
   if (configuration && configuration.witnesses.length > 0) return configuration;
   const hint = `List each in ${join(layout.etc, WITNESSES_FILE)}, as witnesses: [{url: https://..., vkey: NAME+ID+KEY}].`;
   throw witnessError('no_witnesses', 'no witness is configured', hint);

@@ -24,7 +24,7 @@ import {
 import type { Context } from './context.js';
 import type { Imported } from './import.js';
 
-export interface PortsRequest {
+interface PortsRequest {
   origin: Origin;
   directory: string;
   distdir?: string;

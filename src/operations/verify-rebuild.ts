@@ -4,7 +4,7 @@ import type { Context } from './context.js';
 import { type Rebuild, type RebuildOptions, rebuildPackage } from './rebuild-package.js';
 import { type Verification, verifyProvenance } from './verify-packages.js';
 
-export interface RebuildVerification extends Verification {
+interface RebuildVerification extends Verification {
   /** Absent where the provenance failed, and so nothing was built. */
   rebuild?: Rebuild;
 }

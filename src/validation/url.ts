@@ -47,6 +47,10 @@ export function publicUrl(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname}`;
 }
 
+export function mayHoldSecret({ username, password, search }: URL): boolean {
+  return username !== '' || password !== '' || search !== '';
+}
+
 /** `path` inside the folder `base`, whether or not `base` ends in a slash. */
 export function urlInside(base: URL, path: string): URL {
   const url = new URL(base);

@@ -12,7 +12,7 @@ const MOST_ROUNDS = 5;
 const EVIDENCE_HINT =
   'The store may have been restored from an old copy, or rewritten. Keep it as evidence, and compare it with the checkpoint that the witness serves.';
 
-export interface RemoteWitness {
+interface RemoteWitness {
   url: URL;
   key: NoteKey;
   ca?: string;

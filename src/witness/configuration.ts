@@ -10,9 +10,11 @@ import * as z from 'zod';
 
 import { nodeCrypto } from '../crypto/node.js';
 import { type NoteKey, parseVkey } from '../events/tlog/note.js';
+import { readConfigFile } from '../store/config-file.js';
+import type { Layout } from '../store/layout.js';
 import { toHex } from '../validation/bytes.js';
 import { about, inputError } from '../validation/errors.js';
-import { parseUrl } from '../validation/url.js';
+import { mayHoldSecret, parseUrl } from '../validation/url.js';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 
 export const WITNESSES_FILE = 'witnesses.yaml';
@@ -32,8 +34,14 @@ export interface WitnessConfiguration {
   timeoutMs: number;
 }
 
+/** Undefined where there is no file. */
+export function readWitnesses(layout: Layout): (WitnessConfiguration & { bytes: Uint8Array }) | undefined {
+  const found = readConfigFile(layout, WITNESSES_FILE);
+  return found && { ...parseWitnessConfiguration(found.bytes, found.path), bytes: found.bytes };
+}
+
 export function parseWitnessConfiguration(bytes: Uint8Array, path: string): WitnessConfiguration {
-  const parsed = parseYaml(bytes, file, path);
+  const parsed = parseYaml(bytes, z.preprocess((value) => value || {}, file), path);
   const witnesses = parsed.witnesses.map(({ url, vkey, ca }) =>
     about(path, () => ({
       url: parseUrl(url, 'url'),
@@ -50,7 +58,7 @@ export function parseWitnessConfiguration(bytes: Uint8Array, path: string): Witn
     refuse('two witnesses have one key', 'List each witness once.');
   if (quorum > witnesses.length) refuse(`the quorum is ${quorum}, of ${witnesses.length} witnesses`, 'Lower it.');
   // The file's bytes go into the log, which any user can read.
-  if (witnesses.some(({ url }) => url.username || url.password || url.search))
+  if (witnesses.some(({ url }) => mayHoldSecret(url)))
     refuse(
       "a witness's url holds a user, a password or a query",
       "Remove it: the log's signature is all that a witness needs.",

@@ -14,13 +14,13 @@ const TIMEOUT_MS = 10_000;
 const TIMEOUTS = { requestTimeout: TIMEOUT_MS, headersTimeout: TIMEOUT_MS, connectionsCheckingInterval: 1000 };
 const MOST_CONNECTIONS = 1000;
 
-export interface Listening {
+interface Listening {
   /** HOST:PORT, where port 0 means any free one. */
   address: string;
   tls?: { cert: Buffer; key: Buffer };
 }
 
-export interface RunningWitness {
+interface RunningWitness {
   url: string;
   stop(): Promise<void>;
 }

@@ -20,7 +20,7 @@ export interface Reply {
   contentType?: string;
 }
 
-export interface WitnessSettings {
+interface WitnessSettings {
   name: string;
   key: Signer;
   /** Each is named after its log's origin. A log that has rotated its key may have several. */

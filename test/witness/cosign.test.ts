@@ -132,6 +132,19 @@ describe('a store with a witness on the network', () => {
     store.fails(2, 'no_witnesses', 'log', 'cosign');
   });
 
+  it('goes on changing when the list is broken, with a warning and an event that says it has no witness', () => {
+    const store = configure(copyStore(original), 'https://witness.example.org');
+    store.ok('profile-create', 'a');
+    configure(store, 'https://me:hush@witness.example.org');
+    expect(store.ok('profile-create', 'b').stderr).to.include('witnesses.yaml');
+    store.fails(2, 'invalid_field', 'log', 'cosign');
+    const edits = store.events().filter(({ type }) => type === 'witnesses.changed');
+    expect(edits.map(({ data }) => data.names)).to.deep.equal([[NAME], []]);
+    expect(readFileSync(store.path('log/events.db')).includes('me:hush')).to.equal(false);
+    writeFileSync(store.path('etc/witnesses.yaml'), '# none yet\n');
+    store.fails(2, 'no_witnesses', 'log', 'cosign');
+  });
+
   it('does not take a damaged node of its own for a fork', async () => {
     const store = configure(copyStore(original), await start());
     await cosignOf(store);

@@ -40,7 +40,7 @@ export interface Sandbox {
   run(job: Job): Promise<number>;
 }
 
-export interface Mask {
+interface Mask {
   /** The path inside the sandbox. */
   to: string;
   isFolder: boolean;

@@ -17,7 +17,7 @@ const ID_BYTES = 4;
 const TIME_BYTES = 8;
 const KEY_NAME = /^[^\s+\p{Cc}]+$/u;
 
-export type Role = keyof typeof TYPE_BYTES;
+type Role = keyof typeof TYPE_BYTES;
 
 export interface NoteKey {
   name: string;
