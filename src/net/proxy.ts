@@ -36,13 +36,18 @@ function covers(exception: string, url: URL): boolean {
   return block.check(host, family);
 }
 
-export function hostOf(url: URL): string {
+function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
 }
 
-/** TLS sends a name and never an address. */
-export function serverNameOf(url: URL): string {
-  return isIP(hostOf(url)) ? '' : url.hostname;
+/** TLS sends a name and never an address. Asking for the check outright overrides NODE_TLS_REJECT_UNAUTHORIZED. */
+export function addressOf(url: URL): { host: string; port: number; servername: string; rejectUnauthorized: true } {
+  const host = hostOf(url);
+  return { host, port: portOf(url), servername: isIP(host) ? '' : host, rejectUnauthorized: true };
+}
+
+export function requestTo({ protocol }: URL): typeof httpsRequest {
+  return protocol === 'https:' ? httpsRequest : httpRequest;
 }
 
 function portOf(url: URL): number {
@@ -54,22 +59,17 @@ export function basicAuthorization(url: URL): string | undefined {
   return `Basic ${Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64')}`;
 }
 
+export function proxyHeaders(proxy: URL): Record<string, string> {
+  const authorization = basicAuthorization(proxy);
+  return authorization ? { 'proxy-authorization': authorization } : {};
+}
+
 /** A connection to `url`'s server through `proxy`. Whatever else the proxy answers is never taken for the server's word. */
 export function openTunnel(proxy: URL, url: URL, signal: AbortSignal): Promise<Socket> {
   const target = `${url.hostname}:${portOf(url)}`;
-  const authorization = basicAuthorization(proxy);
+  const headers = { host: target, ...proxyHeaders(proxy) };
   return new Promise((resolve, reject) => {
-    (proxy.protocol === 'https:' ? httpsRequest : httpRequest)({
-      method: 'CONNECT',
-      host: hostOf(proxy),
-      port: portOf(proxy),
-      servername: serverNameOf(proxy),
-      path: target,
-      headers: { host: target, ...(authorization && { 'proxy-authorization': authorization }) },
-      agent: false,
-      rejectUnauthorized: true,
-      signal,
-    })
+    requestTo(proxy)({ ...addressOf(proxy), method: 'CONNECT', path: target, headers, agent: false, signal })
       .on('error', reject)
       .on('connect', ({ statusCode }, socket) => {
         if (statusCode === 200) return resolve(socket);

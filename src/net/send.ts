@@ -1,11 +1,11 @@
-import { type IncomingMessage, request as httpRequest } from 'node:http';
-import { request as httpsRequest, type RequestOptions } from 'node:https';
+import type { IncomingMessage } from 'node:http';
+import type { RequestOptions } from 'node:https';
 import { connect as connectTls, TLSSocket } from 'node:tls';
 
 import { AxiomError, errorCode, errorMessage } from '../validation/errors.js';
 import { parseUrl, publicUrl } from '../validation/url.js';
 import { netError } from './errors.js';
-import { basicAuthorization, hostOf, openTunnel, proxyFor, serverNameOf } from './proxy.js';
+import { addressOf, basicAuthorization, openTunnel, proxyFor, proxyHeaders, requestTo } from './proxy.js';
 
 const MAX_REDIRECTS = 10;
 
@@ -61,25 +61,30 @@ async function sendOnce(
 ): Promise<IncomingMessage> {
   const isSecure = url.protocol === 'https:';
   const authorization = basicAuthorization(url);
-  // Saying so outright overrides NODE_TLS_REJECT_UNAUTHORIZED.
-  const peer = { host: hostOf(url), servername: serverNameOf(url), ca, rejectUnauthorized: true };
+  const peer = { ...addressOf(url), ca };
   const options: RequestOptions = {
     ...peer,
-    port: url.port || (isSecure ? 443 : 80),
     path: url.pathname + url.search,
     method: body ? 'POST' : 'GET',
     headers: { host: url.host, 'user-agent': 'axiom', ...headers, ...(authorization && { authorization }) },
     signal,
   };
   const proxy = proxyFor(url);
-  if (proxy) {
+  if (proxy && !isSecure) {
+    // Most proxies tunnel only to port 443, so a plain request is handed over whole.
+    Object.assign(options, {
+      ...addressOf(proxy),
+      path: `${url.origin}${options.path}`,
+      headers: { ...options.headers, ...proxyHeaders(proxy) },
+    });
+  } else if (proxy) {
     const socket = await openTunnel(proxy, url, signal).catch((error: unknown) => {
       throw connectionFailure(error, proxy, 'the proxy ');
     });
-    options.createConnection = () => (isSecure ? connectTls({ ...peer, socket }) : socket);
+    options.createConnection = () => connectTls({ ...peer, socket });
   }
   return new Promise((resolve, reject) => {
-    const request = (isSecure ? httpsRequest : httpRequest)(options, resolve);
+    const request = requestTo(isSecure ? url : (proxy ?? url))(options, resolve);
     request.on('error', (error) => {
       const isRefused = request.socket instanceof TLSSocket && Boolean(request.socket.authorizationError);
       reject(isRefused ? untrusted(error, url) : error);

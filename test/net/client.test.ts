@@ -139,6 +139,14 @@ describe('the HTTPS client', () => {
     expect(proxy.requests).to.have.length(3);
   });
 
+  it('hands a plain request to HTTP_PROXY whole', async () => {
+    const server = await keep(serveHttp(hello));
+    const proxy = await keep(serveHttp(({ headers }, response) => response.end(headers['proxy-authorization'])));
+    process.env.HTTP_PROXY = proxy.url.replace('//', '//me:secret@');
+    expect(await get(`${server.url}/a?b`, { allowHttp: true })).to.equal(`Basic ${btoa('me:secret')}`);
+    expect([proxy.requests, server.requests]).to.eql([[`${server.url}/a?b`], []]);
+  });
+
   it('reads NO_PROXY as curl does', () => {
     const isDirect = (NO_PROXY: string, host: string) =>
       proxyFor(new URL(`https://${host}`), { HTTPS_PROXY: 'proxy.example.org:3128', NO_PROXY }) === undefined;

@@ -18,7 +18,7 @@ import { type Origin, parseDependency, type PortDependency } from './origin.js';
 
 const BUILD_LISTS = ['PKG_DEPENDS', 'EXTRACT_DEPENDS', 'PATCH_DEPENDS', 'BUILD_DEPENDS'] as const;
 const VARIABLES = [
-  ...['PKGBASE', 'PKGVERSION', 'COMMENT', 'WWW', 'MAINTAINER', 'CATEGORIES', 'LICENSE', 'LICENSE_COMB'],
+  ...['PKGNAME', 'PKGBASE', 'PKGVERSION', 'COMMENT', 'WWW', 'MAINTAINER', 'CATEGORIES', 'LICENSE', 'LICENSE_COMB'],
   ...['ALLFILES', 'DISTFILES', 'PATCHFILES', 'DIST_SUBDIR', 'DISTINFO_FILE', 'MASTER_SITES'],
   ...['FLAVORS', 'FLAVOR', 'IGNORE', 'STAGEDIR', 'LIB_DEPENDS', 'RUN_DEPENDS', ...BUILD_LISTS],
 ] as const;
@@ -57,11 +57,12 @@ export async function readPort(workshop: Workshop, directory: string, asked: Ori
   // The Makefile chooses this path, so it is read with the Makefile's own rights.
   const recorded =
     names.length > 0 ? (await askInTree(workshop, directory, ['cat', '--', distinfo])).answer : undefined;
+  const [, base = '', version = ''] = /^(.*)-(.*)$/.exec(value('PKGNAME')) ?? [];
   return {
     origin,
     manifest: {
-      name: parseName(value('PKGBASE'), 'package (PKGBASE)'),
-      version: checkedVersion(value('PKGVERSION')),
+      name: parseName(value('PKGBASE') || base, 'package (PKGBASE)'),
+      version: checkedVersion(value('PKGVERSION') || version),
       description: value('COMMENT') || undefined,
       license: licenseExpression(list('LICENSE'), value('LICENSE_COMB')),
       homepage: list('WWW')[0],
