@@ -113,7 +113,8 @@ async function acceptable(context: Context, session: CacheSession, arrivals: rea
       try {
         about(source, () => {
           verifyIdentity(offer.entry, documents);
-          if (session.hasRival(offer)) decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
+          if (session.hasRival(offer))
+            decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
         });
         return true;
       } catch (error) {

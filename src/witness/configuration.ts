@@ -41,7 +41,11 @@ export function readWitnesses(layout: Layout): (WitnessConfiguration & { bytes: 
 }
 
 export function parseWitnessConfiguration(bytes: Uint8Array, path: string): WitnessConfiguration {
-  const parsed = parseYaml(bytes, z.preprocess((value) => value || {}, file), path);
+  const parsed = parseYaml(
+    bytes,
+    z.preprocess((value) => value || {}, file),
+    path,
+  );
   const witnesses = parsed.witnesses.map(({ url, vkey, ca }) =>
     about(path, () => ({
       url: parseUrl(url, 'url'),
