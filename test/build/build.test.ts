@@ -20,7 +20,7 @@ import { parse } from 'yaml';
 import { axiomAsync, expectOk, NOBODY } from '../support/cli.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
-import { overwrite, TestStore, writePackage } from '../support/store.js';
+import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
 import { serveHttps, staticFiles, testAuthority } from '../support/tls.js';
 import { processesNaming, sha256, writeRecipe, writeTarball } from './fixtures.js';
 
@@ -97,6 +97,14 @@ describe('build', () => {
     expect(stdout)
       .to.include('rebuild_mismatch')
       .and.match(/differ: noise"/);
+  });
+
+  it('runs no command to reproduce a package whose signer is revoked', () => {
+    const copy = copyStore(store);
+    copy.ok(...building({ name: 'revoked', commands: INSTALL }));
+    copy.ok('key-revoke', store.key.id, '--yes', '--reason', 'stolen');
+    const { status, json } = copy.run('verify-provenance', 'revoked', '--rebuild', '--json');
+    expect([status, json.ok, json.rebuild]).to.deep.equal([3, false, undefined]);
   });
 
   it('downloads a source, and keeps the secret of its URL out of provenance', async () => {

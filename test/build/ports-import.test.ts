@@ -79,6 +79,7 @@ describe('ports-import', () => {
 
     it('rebuilds to the same hash', () => {
       expect(store.ok('verify-provenance', 'greeter', '--rebuild').stdout).to.include(built[2].content);
+      store.fails(1, 'ports_tree_missing', 'verify-provenance', 'greeter', '--rebuild', '--ports-dir', scratch());
     });
 
     it('builds only what is missing for another flavor, and tells of an edited port', () => {
@@ -125,12 +126,14 @@ describe('ports-import', () => {
     const [tree, outside] = [emptyPortsTree(), scratch()];
     const server = await serveHttp((_, response) => response.end());
     const key = join(tree, 'builder.priv');
+    commitAll(tree);
     copyFileSync(store.key.priv, key);
     chmodSync(tree, 0o700);
     const attempts = [
       `touch ${outside}/written && echo wrote-outside`,
       'touch /usr/ports/written && echo wrote-tree',
       `grep -q PRIVATE ${key} /usr/ports/builder.priv && echo read-key`,
+      'test -e /usr/ports/.git/config && echo saw-git',
       `ls ${store.path('log')} && echo saw-store`,
       `bash -c 'exec 3<>/dev/tcp/127.0.0.1/${new URL(server.url).port}' && echo connected`,
       'echo tried',
@@ -143,6 +146,14 @@ describe('ports-import', () => {
     expect(documentOf(nosy, 'manifest.yaml').description).to.equal('tried');
     expect(readFileSync(join(nosy.path, 'root/report'), 'utf8')).to.equal('tried\n');
     expect(readdirSync(outside)).to.deep.equal([]);
+  });
+
+  it('takes the name and version from PKGNAME where the framework sets no more', () => {
+    const tree = emptyPortsTree();
+    writePort(tree, 'misc/plain', []);
+    appendFileSync(join(tree, 'misc/plain/Makefile'), 'PKGBASE=\nPKGVERSION=\nPKGNAME=plain-tool-2.0_1\n');
+    const [planned] = store.json(...argumentsFor('misc/plain', tree, '--dry-run'));
+    expect(planned).to.include({ name: 'plain-tool', version: '2.0_1' });
   });
 
   it('names what is wrong with a port', () => {

@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import { expect } from 'chai';
 
@@ -10,9 +11,10 @@ import { INDEX_KIND } from '../../src/cache/cache-index.js';
 import { archivePath, type Entry } from '../../src/cache/entry.js';
 import { type DocumentKind, isSignedWith, signDocument } from '../../src/cache/signed-document.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
+import { expectFailure } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore } from '../support/store.js';
-import { expectNothingImported, labelsOf, readIndex, refusalsOf, world } from './fixtures.js';
+import { expectNothingImported, labelsOf, readIndex, refusalsOf, run, world } from './fixtures.js';
 
 describe('bundles', () => {
   let bundle: string;
@@ -59,6 +61,26 @@ describe('bundles', () => {
     const store = copyStore(world().consumer);
     store.ok('key-remove', world().cacheKey.id, '--yes');
     store.fails(3, 'key_removed', 'bootstrap-import', bundle);
+  });
+
+  it('is read no further than its table unless the signer of that is trusted', () => {
+    const cut = join(scratch(), 'cut.bundle');
+    writeFileSync(cut, readFileSync(bundle).subarray(0, -1));
+    TestStore.create().fails(3, 'key_untrusted', 'bootstrap-import', cut);
+  });
+
+  it('is refused if its signer is revoked while it is read', async () => {
+    const [store, fifo] = [copyStore(world().consumer), join(scratch(), 'fifo')];
+    execFileSync('mkfifo', [fifo]);
+    const importing = run(store, 'bootstrap-import', fifo);
+    const pipe = await open(fifo, 'w');
+    await pipe.writeFile(readFileSync(bundle));
+    const isUnpacking = () => String(readdirSync(store.path('store/tmp'), { recursive: true })).includes('bundle-');
+    while (importing.child.exitCode === null && !isUnpacking()) await sleep(20);
+    store.ok('key-revoke', world().cacheKey.id, '--yes', '--reason', 'stolen');
+    await pipe.close();
+    expectFailure(await importing, 3, 'key_revoked');
+    expectNothingImported(store);
   });
 
   it('imports none of it when the last package is not as listed, or the table was signed as an index', async () => {

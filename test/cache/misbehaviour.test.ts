@@ -72,6 +72,15 @@ const REFUSED: [situation: string, code: string, corrupt: (cache: MockCache) => 
     (cache) => cache.resign((index) => (cache.entry('lib', '1.1', index).archive = cache.entry('lib', '1.0').archive)),
   ],
   [
+    'a package with the listed name and version, and other files',
+    'package_substituted',
+    async (cache) => {
+      const [archive, other] = [join(scratch(), 'lib.tar.gz'), writePackage('lib', '1.1', { files: { other: '' } })];
+      world().publisher.ok('pack', other, '--output', archive, '--key', world().packager.priv);
+      await cache.resign((index) => (cache.entry('lib', '1.1', index).archive = cache.add(readFileSync(archive))));
+    },
+  ],
+  [
     'a package listed under another name',
     'package_substituted',
     (cache) =>
@@ -162,6 +171,13 @@ describe('a cache that misbehaves', () => {
     expectFailure(await run(store, 'cache-fetch', 'app'), 1, 'http_not_found');
     expect(refusalsOf(store)).to.eql([]);
     expectNothingImported(store);
+  });
+
+  it('cannot leave a store on the version that it already has by losing the newest', async () => {
+    const store = consumerOf(cache);
+    expectOk(await run(store, 'cache-fetch', 'lib@1.0'));
+    rmSync(cache.archive('lib', '1.1'));
+    expectFailure(await run(store, 'cache-fetch', 'app'), 1, 'http_not_found');
   });
 
   it('loses only the package that it got wrong to the next cache', async () => {

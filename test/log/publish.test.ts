@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { expect } from 'chai';
@@ -95,6 +95,13 @@ describe('a published log', () => {
     const folder = scratch();
     const results = await Promise.allSettled([1, 2].map(() => publishLog(contextOf(store), folder)));
     expect(results.map(({ reason }) => reason?.code)).to.deep.equal([undefined, 'publish_busy']);
+  });
+
+  it("follows no link in its lock's place", async () => {
+    const [folder, target] = [scratch(), join(scratch(), 'target')];
+    symlinkSync(target, join(folder, '.publish.lock'));
+    await rejectionOf(publishLog(contextOf(store), folder));
+    expect(existsSync(target)).to.equal(false);
   });
 
   it('is read over HTTPS, from a server whose certificate is trusted', async function () {

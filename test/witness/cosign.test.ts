@@ -4,10 +4,11 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
-import { formatNote } from '../../src/events/tlog/note.js';
+import { nodeCrypto } from '../../src/crypto/node.js';
+import { formatNote, formatVkey, noteKey } from '../../src/events/tlog/note.js';
 import { post } from '../../src/net/client.js';
 import { configuredWitnesses, cosign } from '../../src/operations/cosign.js';
-import { contextOf, fileWith, findingsOf, Forge, growTo, sha256 } from '../log/forge.js';
+import { contextOf, fileWith, findingsOf, Forge, growTo, newKey, sha256 } from '../log/forge.js';
 import { axiom, axiomAsync, expectOk } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
 import { requires } from '../support/requires.js';
@@ -143,6 +144,27 @@ describe('a store with a witness on the network', () => {
     expect(readFileSync(store.path('log/events.db')).includes('me:hush')).to.equal(false);
     writeFileSync(store.path('etc/witnesses.yaml'), '# none yet\n');
     store.fails(2, 'no_witnesses', 'log', 'cosign');
+  });
+
+  it('fails though a quorum cosigns, if any other witness has seen more', async () => {
+    const ahead = await serveHttps((_, response) =>
+      response.writeHead(409, { 'content-type': 'text/x.tlog.size' }).end('99\n'),
+    );
+    const witnesses = [
+      { url: await start(), vkey },
+      { url: ahead.url, vkey: formatVkey(noteKey(nodeCrypto, 'witness', 'ahead', newKey().publicKey)) },
+    ].map((witness) => ({ ...witness, ca: testAuthority().caFile }));
+    const store = configure(copyStore(original), ahead.url, { witnesses, quorum: 1 });
+    expect((await rejectionOf(cosignOf(store)).finally(() => ahead.close())).code).to.equal('witness_saw_more');
+  });
+
+  it('asks for no cosignature once an old record was altered', async () => {
+    const store = configure(copyStore(original), await start());
+    await growTo(store, 5);
+    store.tamper((database) =>
+      database.exec("UPDATE events SET record = replace(record, 'list', 'lost') WHERE seq = 2"),
+    );
+    store.fails(3, 'log_tampered', 'log', 'cosign');
   });
 
   it('does not take a damaged node of its own for a fork', async () => {

@@ -70,6 +70,14 @@ describe('a witness', () => {
     expect(kept).to.include.members([fork.checkpoint(2).text, fork.checkpoint(3).text]);
   });
 
+  it('serves no signature line that it did not check', () => {
+    const checkpoint = log.checkpoint();
+    checkpoint.signatures.push(cosignNote(nodeCrypto, checkpoint.text, 'stranger', newKey(), new Date()));
+    submit(0, checkpoint);
+    const { signatures } = parseCheckpoint(witness.latest(sha256(ORIGIN)).body);
+    expect(signatures.map(({ name }) => name)).to.deep.equal([ORIGIN, 'w']);
+  });
+
   it('does not start afresh on a damaged database', () => {
     for (const path of [fileWith(''), fileWith('x'.repeat(5000))]) {
       const before = readFileSync(path);
