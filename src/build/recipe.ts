@@ -44,8 +44,13 @@ const recipeSchema = z.strictObject({
   source: source.optional(),
   build_dependencies: yamlList(requirement),
   runtime_dependencies: yamlList(requirement),
-  /** deps.yaml's name for the runtime ones. */
-  dependencies: yamlList(requirement),
+  /** Both kinds under one key. A plain list is of the runtime ones, as in deps.yaml. */
+  dependencies: z
+    .preprocess(
+      (value) => (Array.isArray(value) ? { runtime: value } : value || {}),
+      z.strictObject({ build: yamlList(requirement), runtime: yamlList(requirement) }),
+    )
+    .default({ build: [], runtime: [] }),
   environment: z.preprocess((value) => value || {}, environmentSchema).default({}),
   commands: z.preprocess(
     (value) => (typeof value === 'string' && value !== '' ? [value] : value),
@@ -65,12 +70,12 @@ export function readRecipe(file: string): Recipe {
   const recipe = parseYaml(readInputFile(file), recipeSchema, file);
   const { source, build_dependencies, runtime_dependencies, dependencies, ...rest } = recipe;
   const { environment, commands, drop_outside_links, ...manifest } = rest;
-  const runsWith = [...runtime_dependencies, ...dependencies];
+  const runsWith = [...runtime_dependencies, ...dependencies.runtime];
   const location = source?.url ?? pathToFileURL(resolve(dirname(file), source?.path ?? '')).href;
   const sources = source ? [about(file, () => sourceAt(location, source.sha256))] : [];
   return {
     manifest,
-    buildsWith: [...build_dependencies, ...runsWith],
+    buildsWith: [...build_dependencies, ...dependencies.build, ...runsWith],
     runsWith,
     plan: { sources, environment, commands, dropOutsideLinks: drop_outside_links },
   };

@@ -37,6 +37,14 @@ commands: |
     expect(recipe.buildsWith.map(({ name }) => name)).to.deep.equal(['gmake', 'perl', 'zlib']);
   });
 
+  it('may give both kinds of dependency under one key', () => {
+    const { buildsWith, runsWith } = read(`${HEAD}commands: [a]\ndependencies: {build: [gmake], runtime: [zlib]}`);
+    expect([buildsWith, runsWith].map((list) => list.map(({ name }) => name))).to.deep.equal([
+      ['gmake', 'zlib'],
+      ['zlib'],
+    ]);
+  });
+
   const refused = {
     'no commands': ['commands: []', 'invalid_field'],
     'a command that YAML takes for a map': ['commands:\n  - echo a: b', 'invalid_field'],
