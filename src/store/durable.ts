@@ -124,7 +124,8 @@ export function pruneFolders(path: string, stop: string): void {
     try {
       rmdirSync(folder);
     } catch (error) {
-      if (errorCode(error) !== 'ENOENT') return syncPath(folder);
+      if (['ENOTEMPTY', 'EEXIST', 'ENOTDIR', 'EBUSY'].includes(errorCode(error) ?? '')) return syncPath(folder);
+      if (errorCode(error) !== 'ENOENT') throw error;
     }
   }
   syncPath(stop);

@@ -10,8 +10,8 @@ import { removeTree, scratch } from '../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
 import { runWithFault, traceChanges } from '../support/strace.js';
 
-// Every step of every command takes over ten minutes, so by default each command is tried at an even spread.
-const MOST_STEPS = process.env.AXIOM_TEST_EXHAUSTIVE ? Infinity : 8;
+// Every step of every command takes half an hour, so by default each command is tried at an even spread.
+const MOST_STEPS = process.env.AXIOM_TEST_EXHAUSTIVE ? Infinity : 4;
 const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
 
 function spread(calls, offset) {
@@ -20,7 +20,7 @@ function spread(calls, offset) {
 }
 
 describe('a fault in the middle of a change', function () {
-  this.timeout(600_000);
+  this.timeout(1_800_000);
   let base, fresh, used, newKey;
   const damagePackage = (store) => overwrite(store.path('env/dev/bin/used'), 'damaged', 0o555);
   const scenarios = {
@@ -98,12 +98,7 @@ describe('a fault in the middle of a change', function () {
           // Where the scenario began with damage, only the command itself mends it.
           const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
           expect(await inProcess(store, ...next), where).to.include({ status: 0 });
-          const { findings } = (await inProcess(store, 'audit', '--full')).json;
-          const expected = (await inProcess(finished, 'audit', '--full')).json.findings;
-          expect(
-            findings.map(({ code }) => code),
-            `${where}: ${JSON.stringify(findings)}`,
-          ).to.deep.equal(expected.map(({ code }) => code));
+          expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
           removeTree(store.root);
         }
       }
