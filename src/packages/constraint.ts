@@ -75,6 +75,12 @@ export function splitRequirement(text: string): Requirement {
   return { name: trimmed.slice(0, end), version: trimmed.slice(end).replace(/^ *@? */, '') };
 }
 
+/** Each name that a package has, provides or replaces, once. */
+export function namesOf(given: { name: string; provides: readonly string[]; replaces: readonly string[] }): string[] {
+  const aliases = [...given.provides, ...given.replaces].map((text) => splitRequirement(text).name);
+  return [...new Set([given.name, ...aliases])];
+}
+
 /** A requirement as `parseRequirement` reads it, and as people write it. */
 export function formatRequirement({ name, version }: Requirement): string {
   if (version === ANY_VERSION || version === '') return name;

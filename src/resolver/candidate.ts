@@ -1,10 +1,4 @@
-import {
-  type Constraint,
-  parseConstraint,
-  splitRequirement,
-  type Requirement,
-  satisfies,
-} from '../packages/constraint.js';
+import { type Constraint, namesOf, parseConstraint, type Requirement, satisfies } from '../packages/constraint.js';
 import { compareVersions } from '../packages/version.js';
 import { compareText } from '../validation/text.js';
 import { append } from './groups.js';
@@ -56,9 +50,6 @@ export function byNameThenNewest(a: Candidate, b: Candidate): number {
 /** Each candidate under every name that it has, provides or replaces. */
 export function indexByName(candidates: readonly Candidate[]): Map<string, Candidate[]> {
   const index = new Map<string, Candidate[]>();
-  for (const candidate of candidates) {
-    const aliases = [...candidate.provides, ...candidate.replaces].map((text) => splitRequirement(text).name);
-    for (const name of new Set([candidate.name, ...aliases])) append(index, name, candidate);
-  }
+  for (const candidate of candidates) for (const name of namesOf(candidate)) append(index, name, candidate);
   return index;
 }

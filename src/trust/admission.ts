@@ -1,5 +1,6 @@
 // The one decision on whether a package may enter a store. Import, `verify PATH` and replay all make it here.
 import type { Primitives } from '../crypto/primitives.js';
+import { namesOf } from '../packages/constraint.js';
 import { type PackageMetadata, parseMetadata } from '../packages/metadata.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
 import { isRevocation } from './chain.js';
@@ -44,7 +45,7 @@ class VerifiedPackage {
     const { name } = metadata;
 
     const judged = packageSigners(crypto, { name, statement }, parseSignatures(documents.signatures), context);
-    const quorums = quorumsFor(name, policy);
+    const quorums = quorumsFor(metadata, policy);
     verifyQuorums(judged, quorums, context);
 
     const provenance = reviewProvenance(crypto, name, documents, { trust: context, policy: policy.provenance, now });
@@ -76,11 +77,16 @@ export function admitPackage(
   return new VerifiedPackage(crypto, documents, context);
 }
 
-/** Every rule that names the package applies. The general threshold is for packages that none names. */
-function quorumsFor(name: string, { signatures }: Policy): Quorum[] {
-  const rules = signatures.rules.filter(({ packages }) => matchesAny(packages, name));
-  if (rules.length === 0) return [{ threshold: signatures.threshold }];
-  return rules.map(({ threshold, keys }) => ({ threshold, ...(keys && { keys }) }));
+/**
+ * The resolver lets a package stand in for what it provides or replaces, so the rules for those names apply too.
+ * Only a rule for its own name lifts the general threshold: the others are names that its signer chose.
+ */
+function quorumsFor(metadata: PackageMetadata, { signatures }: Policy): Quorum[] {
+  const names = namesOf(metadata);
+  const rules = signatures.rules.filter(({ packages }) => names.some((name) => matchesAny(packages, name)));
+  const quorums = rules.map(({ threshold, keys }) => ({ threshold, ...(keys && { keys }) }));
+  const hasOwnRule = rules.some(({ packages }) => matchesAny(packages, metadata.name));
+  return hasOwnRule ? quorums : [{ threshold: signatures.threshold }, ...quorums];
 }
 
 function verifyQuorums({ signers, discounted }: PackageSigners, quorums: Quorum[], context: AdmissionContext): void {

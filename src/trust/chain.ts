@@ -55,6 +55,7 @@ export function judgeSignature(
   const chains = certificates.map((certificate) => judgeCertificate(crypto, certificate, signed, context));
   const failures = chains.filter((chain) => chain instanceof AxiomError);
   return (
+    failures.find(isForgery) ??
     chains.find((chain) => !(chain instanceof AxiomError)) ??
     failures.find(({ code }) => code === 'root_revoked') ??
     (record ? { key_id, public_key } : (failures[0] ?? untrusted(key_id)))
@@ -75,6 +76,11 @@ export function verifyDetached(
 
 export function isRevocation({ code }: AxiomError): boolean {
   return code === 'key_revoked' || code === 'root_revoked';
+}
+
+/** Whether somebody made or altered it, as against a signature that is true and merely does not count. */
+export function isForgery({ code }: AxiomError): boolean {
+  return ['signature_invalid', 'certificate_invalid', 'key_id_collision', 'key_weak'].includes(code);
 }
 
 function judgeCertificate(

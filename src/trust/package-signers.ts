@@ -1,12 +1,10 @@
 import type { Primitives } from '../crypto/primitives.js';
 import { AxiomError } from '../validation/errors.js';
 import { subjectOf } from './certificate.js';
-import { judgeSignature, type TrustContext } from './chain.js';
+import { isForgery, judgeSignature, type TrustContext } from './chain.js';
 import { trustError } from './errors.js';
 import type { Signer } from './key-record.js';
 import type { SignatureFile } from './signatures.js';
-
-const FORGERIES = ['signature_invalid', 'certificate_invalid', 'key_id_collision', 'key_weak'];
 
 export interface PackageSigners {
   /** Each key once, however often it signed. */
@@ -28,7 +26,7 @@ export function packageSigners(
   for (const signature of file.signatures) {
     const verdict = judgeSignature(crypto, signature, signed, context);
     if (!(verdict instanceof AxiomError)) signers.set(verdict.key_id, verdict);
-    else if (FORGERIES.includes(verdict.code)) throw verdict;
+    else if (isForgery(verdict)) throw verdict;
     else if (verdict.code === 'key_untrusted') discounted.push(strayCertificate(signature.key_id, file) ?? verdict);
     else discounted.push(verdict);
   }

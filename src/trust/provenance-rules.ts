@@ -3,7 +3,7 @@ import { listingTotals, parseListing } from '../packages/listing.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
 import { AxiomError } from '../validation/errors.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
-import { judgeSignature, type TrustContext } from './chain.js';
+import { isForgery, isRevocation, judgeSignature, type TrustContext } from './chain.js';
 import { trustError } from './errors.js';
 import type { ProvenanceSummary, Signer } from './key-record.js';
 import type { Policy } from './policy-schema.js';
@@ -83,16 +83,12 @@ function judgeBinding(
   const verdict = judgeSignature(crypto, signature, { message, certificates, packageName }, trust);
   if (!(verdict instanceof AxiomError)) return verdict;
   const cause = `its provenance: ${verdict.message}`;
-  switch (verdict.code) {
-    case 'signature_invalid':
-    case 'key_id_collision':
-      return trustError('provenance_signature_invalid', cause, verdict.hint);
-    case 'key_revoked':
-    case 'root_revoked':
-      return trustError('provenance_signer_revoked', cause, verdict.hint);
-    default:
-      return trustError('provenance_signer_untrusted', cause, verdict.hint);
-  }
+  if (isForgery(verdict)) return trustError('provenance_signature_invalid', cause, verdict.hint);
+  return trustError(
+    isRevocation(verdict) ? 'provenance_signer_revoked' : 'provenance_signer_untrusted',
+    cause,
+    verdict.hint,
+  );
 }
 
 /** The `output` that true provenance of this package holds. */

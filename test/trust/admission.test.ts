@@ -124,6 +124,14 @@ describe('certificates', () => {
     expect(refusalUnder(taken)).to.equal('certificate_invalid');
   });
 
+  it('spoil a package when forged, whatever else vouches for the key', () => {
+    const forged = { ...certificate, release: 'r2' };
+    expect(refusalUnder(certificate, forged)).to.equal('certificate_invalid');
+    expect(refusal(signed([release], [forged]), ring(root, release))).to.equal('certificate_invalid');
+    const expired = certificateFor(release, root, { expires: NOW.toISOString() });
+    expect(refusal(signed([release], [expired, forged]), ring(root), waived)).to.equal('certificate_invalid');
+  });
+
   it('cannot come from a release key', () => {
     const chain = [certificateFor(release, release2), certificateFor(release2, root)];
     expect(refusalUnder(...chain)).to.equal('certificate_issuer_not_root');
@@ -176,6 +184,36 @@ describe('thresholds', () => {
     const policy = `signatures: {rules: [{packages: ["*"], keys: [${alice.id}]}, {packages: [hello], keys: [${root.id}]}]}`;
     expect(refusal(signed([alice]), keys, { policy })).to.equal('threshold_not_met');
     expect(admit(signed([alice, release], [certificate]), keys, { policy }).signers).to.have.length(2);
+  });
+
+  for (const field of ['provides', 'replaces']) {
+    const standIn = (signers) =>
+      signed(signers, [], { ...documentsOf(), manifest: utf8(`{name: fork, version: 1, ${field}: [hello=9]}`) });
+
+    it(`hold a package to the rule for a name that it ${field}`, () => {
+      expect(refusal(standIn([alice]), keys, twoOfThree)).to.equal('threshold_not_met');
+      expect(admit(standIn([alice, bob]), keys, twoOfThree).signers).to.have.length(2);
+    });
+
+    it(`are not lowered by a name that a package ${field}`, () => {
+      const policy = 'signatures: {threshold: 2, rules: [{packages: [hello], threshold: 1}]}';
+      expect(admit(signed([alice]), keys, { policy }).signers).to.have.length(1);
+      expect(refusal(standIn([alice]), keys, { policy })).to.equal('threshold_not_met');
+    });
+  }
+
+  it('count once a trusted key that is both a release key and a root', () => {
+    const certificates = [certificateFor(alice, root), certificateFor(release2, alice)];
+    for (const signers of [
+      [alice, release2],
+      [root, release2, alice],
+    ]) {
+      expect(refusal(signed(signers, certificates), keys, anyTwo)).to.equal('threshold_not_met');
+    }
+    expect(admit(signed([alice, release2, bob], certificates), keys, anyTwo).signers).to.have.length(3);
+    expect(refusal(signed([root, release], [certificateFor(root, root), certificate]), keys, anyTwo)).to.equal(
+      'threshold_not_met',
+    );
   });
 
   it('count a root and all its release keys as one', () => {

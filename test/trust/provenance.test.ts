@@ -67,6 +67,8 @@ describe('provenance', () => {
     expect(refusal(movedTo(documentsOf('twin')), keys)).to.equal('provenance_package_mismatch');
     const changed = edited((text) => text.replace('one.example', 'two.example'));
     expect(refusal(changed, keys)).to.equal('provenance_signature_invalid');
+    const forged = { ...certificateFor(stranger, builder), release: 'other' };
+    expect(refusal(built(stranger, DRAFT, forged), keys)).to.equal('provenance_signature_invalid');
   });
 
   for (const [field, code] of [
