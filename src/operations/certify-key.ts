@@ -35,7 +35,7 @@ export function certifyKey(root: SigningKey, request: CertifyRequest): Certified
     expires: expires.toISOString(),
     packages,
   });
-  if (error) throw inputError('invalid_field', describeIssue(error), 'Correct that flag.');
+  if (error) throw inputError('invalid_field', `--${describeIssue(error)}`, 'Correct that flag.');
   const certificate = certify(root, terms);
   createFile(request.output, quotedYaml(certificate));
   return { id, ...certificate };

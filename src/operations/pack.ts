@@ -12,11 +12,11 @@ import { type StagedPackage, stagePackages } from '../store/files/stage-packages
 import { isPkg, stagePkg } from '../store/files/stage-pkg.js';
 import { writeArchive } from '../store/files/write-archive.js';
 import { readCertificate } from '../trust/certificate-file.js';
-import { signDetached, withSignature } from '../trust/signing.js';
 import { openSigningKey } from '../trust/signing-key.js';
 import { about, inputError } from '../validation/errors.js';
 import { whileInterruptible } from '../validation/interrupt.js';
 import type { Reporter } from '../validation/reporter.js';
+import { addSignature, warnOfBreach } from './sign.js';
 
 export interface PackOptions {
   output: string;
@@ -51,11 +51,10 @@ export async function pack(reporter: Reporter, source: string, options: PackOpti
       for (const warning of staged.warnings) reporter.warn(warning);
       const documents: PackageDocuments = { ...staged.documents };
       const { name, version, revision } = about(source, () => parseMetadata(documents));
-      const { id, content, statement } = identify(nodeCrypto, documents);
+      const { id, content } = identify(nodeCrypto, documents);
       if (key) {
-        const { bytes, dropped } = withSignature(nodeCrypto, documents, signDetached(key, statement, certificate));
-        for (const keyId of dropped) reporter.warn(`dropped the signature by ${keyId}, which was for other contents`);
-        documents.signatures = bytes;
+        warnOfBreach(source, name, { key, certificate }, reporter);
+        documents.signatures = addSignature(source, documents, { key, certificate }, reporter).bytes;
       }
 
       const entries = parseListing(documents.listing);

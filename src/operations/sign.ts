@@ -37,12 +37,29 @@ export async function signPackage(
   reporter: Reporter,
 ): Promise<Signed & { signed_by: string[] }> {
   const { documents, signed } = await prepare(directory, signatory, reporter);
-  const signature = signDetached(signatory.key, identify(nodeCrypto, documents).statement, signatory.certificate);
-  const { bytes, keyIds, dropped } = about(directory, () => withSignature(nodeCrypto, documents, signature));
+  const { bytes, keyIds } = addSignature(directory, documents, signatory, reporter);
   replaceFile(join(directory, 'signature.yaml'), bytes);
-  if (dropped.length > 0)
-    reporter.warn(`${directory} changed since ${dropped.join(', ')} signed: they have to sign again`);
   return { ...signed, signed_by: keyIds };
+}
+
+/** The signature.yaml of the package at `source` once the signatory has signed it, and every key in that. */
+export function addSignature(
+  source: string,
+  documents: PackageDocuments,
+  { key, certificate }: Signatory,
+  reporter: Reporter,
+): { bytes: Uint8Array; keyIds: string[] } {
+  const signature = signDetached(key, identify(nodeCrypto, documents).statement, certificate);
+  const { bytes, keyIds, dropped } = about(source, () => withSignature(nodeCrypto, documents, signature));
+  if (dropped.length > 0)
+    reporter.warn(`${source} changed since ${dropped.join(', ')} signed: they have to sign again`);
+  return { bytes, keyIds };
+}
+
+/** Only a warning: an offline machine's clock may be wrong, and it is the importer who decides. */
+export function warnOfBreach(source: string, name: string, { certificate }: Signatory, reporter: Reporter): void {
+  const breach = certificate && breachOf(certificate, name, new Date());
+  if (breach) reporter.warn(`${source}: a store will not count this signature: ${breach.message}`);
 }
 
 /** Fills in and signs the build's record: `draft`, or else the directory's own provenance.yaml. */
@@ -66,7 +83,7 @@ export async function signProvenance(
 
 async function prepare(
   directory: string,
-  { key, certificate }: Signatory,
+  signatory: Signatory,
   reporter: Reporter,
 ): Promise<{ documents: PackageDocuments; signed: Signed }> {
   if (!statSync(directory).isDirectory()) {
@@ -76,8 +93,6 @@ async function prepare(
   for (const warning of warnings) reporter.warn(`${directory}: ${warning}`);
   const { name, version } = about(directory, () => parseMetadata(documents));
   const { id, content } = identify(nodeCrypto, documents);
-  // Only a warning: an offline machine's clock may be wrong, and it is the importer who decides.
-  const breach = certificate && breachOf(certificate, name, new Date());
-  if (breach) reporter.warn(`${directory}: a store will not count this signature: ${breach.message}`);
-  return { documents, signed: { id, name, version, content, path: directory, key_id: key.id } };
+  warnOfBreach(directory, name, signatory, reporter);
+  return { documents, signed: { id, name, version, content, path: directory, key_id: signatory.key.id } };
 }
