@@ -4,10 +4,10 @@ import { truncate } from '../validation/text.js';
 import { packageError } from './errors.js';
 
 export const MAX_DOCUMENT_BYTES = MiB;
-export const MAX_PACKAGE_BYTES = 10 * GiB;
+const MAX_PACKAGE_BYTES = 10 * GiB;
 /** Files and links together. Folders use inodes too, so they have the same limit again. */
-export const MAX_FILES = 100_000;
-export const MAX_PATH_BYTES = 1024;
+const MAX_FILES = 100_000;
+const MAX_PATH_BYTES = 1024;
 /** What file systems allow for one name. */
 const MAX_NAME_BYTES = 255;
 /** All paths and link targets together. They are held in memory, and compress to almost nothing. */

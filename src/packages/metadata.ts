@@ -5,7 +5,7 @@ import { errorMessage } from '../validation/errors.js';
 import { safeName } from '../validation/schema.js';
 import { printableJson } from '../validation/text.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';
-import { ANY_VERSION, CONSTRAINT_KINDS, parseConstraint, parseRequirement } from './constraint.js';
+import { ANY_VERSION, CONSTRAINT_KINDS, parseConstraint, parseRequirement, splitRequirement } from './constraint.js';
 import { assertDocumentSize } from './limits.js';
 import { type PackageMetadata, packageVersion } from './metadata-schema.js';
 import type { PackageDocuments } from './statement.js';
@@ -18,7 +18,7 @@ const MAX_REVISION = 2 ** 31 - 1;
 const MAX_REQUIREMENTS = 10_000;
 
 /** Text that `parse` accepts. Its complaint becomes the field's, and so gains a line number. */
-export function textFor(parse: (text: string) => unknown): z.ZodString {
+function textFor(parse: (text: string) => unknown): z.ZodString {
   return z.string().superRefine((text, context) => {
     try {
       parse(text);
@@ -46,7 +46,7 @@ const manifestFile = z.strictObject({
   replaces: requirements,
 });
 
-export const dependency = z
+const dependencyFields = z
   .strictObject({
     name: safeName,
     version: textFor(parseConstraint).default(ANY_VERSION),
@@ -58,6 +58,12 @@ export const dependency = z
     context.addIssue({ code: 'custom', path: ['constraint'], message: `"${version}" is ${kind}, not ${constraint}` });
   })
   .transform(({ name, version }) => ({ name, version: version.trim() || ANY_VERSION }));
+
+/** Written as `{name, version}`, or as text such as `jq>=1.6`. */
+export const dependency = z.preprocess(
+  (value) => (typeof value === 'string' ? splitRequirement(value) : value),
+  dependencyFields,
+);
 
 const depsFile = z.strictObject({ dependencies: yamlList(dependency) }).nullable();
 

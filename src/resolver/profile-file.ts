@@ -1,15 +1,13 @@
 import * as z from 'zod';
 
-import { type Requirement, splitRequirement } from '../packages/constraint.js';
+import type { Requirement } from '../packages/constraint.js';
 import { dependency } from '../packages/metadata.js';
 import { parseYaml, yamlList } from '../validation/yaml.js';
-
-const request = z.preprocess((value) => (typeof value === 'string' ? splitRequirement(value) : value), dependency);
 
 const profileFile = z.strictObject({
   name: z.string().optional(),
   description: z.string().optional(),
-  packages: yamlList(request).superRefine((packages, context) => {
+  packages: yamlList(dependency).superRefine((packages, context) => {
     const seen = new Set<string>();
     packages.forEach(({ name }, index) => {
       const message = `${name} is listed twice; join its constraints with a comma`;
@@ -19,7 +17,7 @@ const profileFile = z.strictObject({
   }),
 });
 
-/** Reads a profile.yaml. An item is written like a dependency in deps.yaml, or as text such as `jq>=1.6`. */
+/** Reads a profile.yaml. An item is written like a dependency in deps.yaml. */
 export function parseProfileFile(bytes: Uint8Array, file: string): Requirement[] {
   return parseYaml(bytes, profileFile, file).packages;
 }

@@ -3,7 +3,7 @@ import { inputError } from './errors.js';
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const GiB = 1024 * MiB;
-export const TiB = 1024 * GiB;
+const TiB = 1024 * GiB;
 const UNITS = 'BKMGT';
 
 export function parseInteger(text: string, what: string, min: number, max = Number.MAX_SAFE_INTEGER): number {

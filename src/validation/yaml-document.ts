@@ -13,6 +13,7 @@ const MAX_GROWTH = 256 * KiB;
 const UNCOUNTED = new Set(['space', 'newline', 'comment', 'scalar', 'doc-mode']);
 
 const SYNTAX_HINT = 'Correct the YAML: indent with spaces, and quote text that holds `:` or starts with a symbol.';
+const UNQUOTED = 'a version that starts with >, ! or * needs quotes, as in ">=1.6"';
 const SIZE_HINT = 'No real file needs that many. Do not use this one.';
 
 export interface YamlDocument {
@@ -30,8 +31,8 @@ export function readYamlDocument(text: string, file: string): YamlDocument {
   lines.addNewLine(0);
   const where = (offset: number): string => `${file}, line ${lines.linePos(offset).line}`;
   const refuse: Refuse = (offset, why, hint) => {
-    const pasted = hint === undefined ? pasteMark(text, offset) : undefined;
-    return inputError('invalid_yaml', `${where(offset)}: ${pasted ?? truncate(why, 300)}`, hint ?? SYNTAX_HINT);
+    const slip = hint === undefined ? commonSlip(text, offset) : undefined;
+    return inputError('invalid_yaml', `${where(offset)}: ${slip ?? truncate(why, 300)}`, hint ?? SYNTAX_HINT);
   };
 
   const composer = impatientComposer(refuse);
@@ -43,6 +44,7 @@ export function readYamlDocument(text: string, file: string): YamlDocument {
   if (problem) throw refuse(problem.pos[0], problem.message);
   if (extra) throw refuse(extra.range[0], 'a second document starts here', 'Keep one document to a file.');
   assertPlainKeys(document, refuse);
+  assertNoLostBound(document, text, refuse);
 
   let value: unknown;
   try {
@@ -55,10 +57,11 @@ export function readYamlDocument(text: string, file: string): YamlDocument {
   return { document, value, where };
 }
 
-/** What copying from a web page left on the line, which says more than the syntax error that follows from it. */
-function pasteMark(text: string, offset: number): string | undefined {
+/** A slip of typing or pasting on the line, which says more than the syntax error that follows from it. */
+function commonSlip(text: string, offset: number): string | undefined {
   const [line = ''] = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1);
   if (line.startsWith('```')) return 'this Markdown fence is not YAML';
+  if (/\bversion: +[>!*]/.test(line)) return UNQUOTED;
   return line.includes('\u00a0') ? 'it has a no-break space (U+00A0) where YAML needs a plain one' : undefined;
 }
 
@@ -112,6 +115,17 @@ function assertPlainKeys(document: Document, refuse: Refuse): void {
         if (key.value === '__proto__') throw refuse(offset, '__proto__ cannot be a key', 'Remove it.');
         seen.add(key.value);
       }
+    },
+  });
+}
+
+/** To YAML, `version: >2` starts a block of text that is empty, which would then allow any version. */
+function assertNoLostBound(document: Document, text: string, refuse: Refuse): void {
+  visit(document, {
+    Scalar(_, { type, source = '', range }) {
+      const offset = range?.[0] ?? 0;
+      if (type !== 'BLOCK_FOLDED' || source.trim() !== '' || !/\d/.test(text.charAt(offset + 1))) return;
+      throw refuse(offset, UNQUOTED);
     },
   });
 }

@@ -17,11 +17,11 @@ export function yamlInteger(min: number, max: number): z.ZodType<number, string>
     .pipe(z.int().min(min).max(max));
 }
 
-/** A list, where a key with nothing after it means an empty one. */
+const NOTHING: readonly unknown[] = [undefined, null, '', 'null', '~'];
+
+/** A list, where a key with nothing after it, or YAML's null, means an empty one. */
 export function yamlList<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
-  return z
-    .preprocess((value) => (value === '' || value === null || value === undefined ? [] : value), z.array(item))
-    .default([]);
+  return z.preprocess((value) => (NOTHING.includes(value) ? [] : value), z.array(item)).default([]);
 }
 
 /** Reads one YAML document. A file with no content reaches the schema as null. */
@@ -39,9 +39,13 @@ export function parseYaml<Value>(bytes: Uint8Array, schema: z.ZodType<Value>, fi
   throw inputError('invalid_field', `${where(offsetOf(document, path))}: ${field}${cause}`, 'Correct that line.');
 }
 
+const SHAPES: Record<string, string> = { string: 'text', array: 'a list', object: '`key: value` pairs' };
+
 function explain(message: string): string {
   if (message.endsWith('received undefined')) return 'it is missing';
   if (message.endsWith('received null')) return 'it is empty';
+  const [, expected = '', received = ''] = /^Invalid input: expected (\w+), received (\w+)$/.exec(message) ?? [];
+  if (SHAPES[expected] && SHAPES[received]) return `expected ${SHAPES[expected]}, not ${SHAPES[received]}`;
   return message.replace(/^Invalid input: /, '');
 }
 

@@ -48,8 +48,12 @@ describe('manifest.yaml and deps.yaml', () => {
       expect(packageMetadata.parse(parse(save(MANIFEST), save(DEPS)))).to.eql(EXPECTED));
 
   it('need only a name and a version', () => {
-    for (const deps of [undefined, '# none\n', '---\n', 'dependencies:\n', 'dependencies: []'])
-      expect(parse('name: a\nversion: 1\ntags:\n', deps)).to.deep.include({ revision: 1, tags: [], dependencies: [] });
+    for (const deps of [undefined, '# none\n', '---\n', 'dependencies:\n', 'dependencies: []', 'dependencies: null'])
+      expect(parse('name: a\nversion: 1\ntags: ~\nprovides:\n', deps)).to.deep.include({
+        revision: 1,
+        tags: [],
+        dependencies: [],
+      });
   });
 
   for (const [why, [code, rest]] of Object.entries({
@@ -99,6 +103,17 @@ describe('manifest.yaml and deps.yaml', () => {
       const error = failureOf(() => parse(MANIFEST, `dependencies:\n  - ${entry}\n`));
       expect(error.code).to.equal('invalid_field');
       expect(error.message).to.match(/^deps\.yaml, line 2: /);
+    }
+  });
+
+  it('take a dependency as text', () => {
+    expect(parse(MANIFEST, 'dependencies: [a@^6.9, b 1.10, c]').dependencies).to.eql(EXPECTED.dependencies);
+  });
+
+  it('ask for quotes around a constraint that YAML would read as something else', () => {
+    for (const constraint of ['>2', '>1 # newer', '>=1.6', '>10', '!=1.6', '*']) {
+      const error = failureOf(() => parse(MANIFEST, `dependencies:\n  - name: a\n    version: ${constraint}\n`));
+      expect(error.message, constraint).to.match(/^deps\.yaml, line 3: .* needs quotes/);
     }
   });
 
