@@ -1,9 +1,10 @@
 import { expect } from 'chai';
 
 import { createState } from '../../src/projections/state.js';
-import { assertLockHolds } from '../../src/rules/profiles.js';
+import { DEFAULT_LIMITS } from '../../src/resolver/limits.js';
+import { assertLockHolds, solveProfile } from '../../src/rules/profiles.js';
 import { failureOf } from '../support/errors.js';
-import { pkg } from './universe.js';
+import { idsOf, pkg } from './universe.js';
 
 describe('the rule for a recorded lock', () => {
   const stored = [
@@ -40,4 +41,20 @@ describe('the rule for a recorded lock', () => {
       expect(failureOf(() => check(lock)).code).to.equal('lock_invalid');
     });
   }
+});
+
+describe('resolving from a store', () => {
+  it('passes over a package that rests on a revoked key', () => {
+    const state = createState();
+    const key_id = '0123456789ABCDEF';
+    const [older, newer] = [pkg('lib 1'), pkg('lib 2')];
+    state.packages.put(older.id, { ...older, metadata: older, unsigned: true });
+    state.packages.put(newer.id, { ...newer, metadata: newer, signers: [{ key_id }], quorums: [{ threshold: 1 }] });
+    state.package_names.put('lib', [older.id, newer.id]);
+    const profile = { name: 'dev', packages: [{ name: 'lib', version: '*' }] };
+    const chosen = () => idsOf(solveProfile(state, profile, { limits: DEFAULT_LIMITS, now: () => 0 }));
+    expect(chosen()).to.eql(['lib 2']);
+    state.keys.put(key_id, { id: key_id, status: 'revoked' });
+    expect(chosen()).to.eql(['lib 1']);
+  });
 });

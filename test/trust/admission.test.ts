@@ -207,6 +207,7 @@ describe('thresholds', () => {
     for (const signers of [
       [alice, release2],
       [root, release2, alice],
+      [alice, release2, root],
     ]) {
       expect(refusal(signed(signers, certificates), keys, anyTwo)).to.equal('threshold_not_met');
     }

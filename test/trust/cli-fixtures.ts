@@ -20,15 +20,15 @@ export function keyFiles(name = 'key') {
   return { id, priv: `${base}.priv`, pub: `${base}.pub` };
 }
 
-export function trusted(store, name) {
+export async function trusted(store, name) {
   const key = keyFiles(name);
-  store.ok('key-add', key.pub);
+  await store.ok('key-add', key.pub);
   return key;
 }
 
-export function signedPackage(store, name, key, ...flags) {
+export async function signedPackage(store, name, key, ...flags) {
   const directory = writePackage(name);
-  store.ok('sign', directory, '--key', key.priv, ...flags);
+  await store.ok('sign', directory, '--key', key.priv, ...flags);
   return directory;
 }
 
@@ -43,7 +43,7 @@ export function setPolicy(store, text) {
 }
 
 /** The codes of a check that has to fail. */
-export function findingsOf(store, ...args) {
-  const { status, json } = store.run('--json', ...args);
+export async function findingsOf(store, ...args) {
+  const { status, json } = await store.run(...args);
   return status === 3 && json.ok === false ? json.findings.map(({ code }) => code) : { status, json };
 }

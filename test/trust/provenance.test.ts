@@ -102,6 +102,17 @@ describe('provenance', () => {
     expect(refusal(under(['jq']), keys, proof)).to.equal('provenance_signer_untrusted');
   });
 
+  it('is not proven by a removed key or an expired certificate', () => {
+    const expired = certificateFor(stranger, builder, { expires: '2030-01-01T00:00:00Z' });
+    expect(refusal(built(), ring(publisher, [builder, 'removed']), proof)).to.equal('provenance_signer_untrusted');
+    expect(refusal(built(stranger, DRAFT, expired), keys, proof)).to.equal('provenance_signer_untrusted');
+  });
+
+  it('can rest on the certificate in signature.yaml', () => {
+    const documents = { ...built(stranger), ...signed([stranger], [certificateFor(stranger, builder)]) };
+    expect(admit(documents, keys, proof).provenance.signer.root.key_id).to.equal(builder.id);
+  });
+
   it("has to name a trusted builder, and be signed by that builder's key where the policy gives one", () => {
     const trusting = (entry) => ({ policy: `provenance: {trusted_builders: [${entry}]}` });
     const pinned = trusting(`{host: one.example.org, keys: [${builder.id}]}`);

@@ -97,6 +97,11 @@ describe("a stored package's signatures", () => {
     expect(faultsOf(signed([release]))).to.eql(['key_untrusted']);
   });
 
+  it('are not saved by a certificate from a root that was added later', () => {
+    const twice = signed([release], [certificateFor(release, root), certificateFor(release, other)]);
+    expect(faultsOf(twice, ring([root, 'revoked'], other))).to.eql(['root_revoked']);
+  });
+
   it('are neither saved nor spoiled by one that did not count at import', () => {
     const beside = (signer) => signed([release, signer], [certificateFor(release, root)]);
     expect(faultsOf(beside(other), ring([root, 'revoked'], other))).to.eql(['root_revoked']);
