@@ -5,16 +5,20 @@ set -eu
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-tarball=$(cd "$checkout" && npm pack --silent --ignore-scripts --pack-destination "$scratch" | tail -n 1)
+cd "$checkout"
+tarball=$(npm pack --silent --ignore-scripts --pack-destination "$scratch" | tail -n 1)
+
+# Compiling SQLite three more times would take most of CI's time, so its installer is offered the checkout's own build.
+prebuilt=$(node -p "const { version } = require('better-sqlite3/package.json');
+  ['better-sqlite3', 'v' + version, 'node', 'v' + process.versions.modules, process.platform, process.arch].join('-')")
+tar -czf "$scratch/$prebuilt.tar.gz" -C node_modules/better-sqlite3 build/Release/better_sqlite3.node
+export npm_config_better_sqlite3_local_prebuilds="$scratch"
 
 for source in "$scratch/$tarball" "git+file://$checkout"; do
-  prefix=$(mktemp -d "$scratch/prefix.XXXXXX")
-  # Compiling SQLite three more times would take most of CI's time, so the checkout's own build of it is used.
-  (cd "$prefix" && npm init -y >/dev/null && npm install --silent --ignore-scripts --prefer-offline "$source")
-  mkdir -p "$prefix/node_modules/better-sqlite3/build/Release"
-  cp "$checkout/node_modules/better-sqlite3/build/Release/better_sqlite3.node" "$prefix/node_modules/better-sqlite3/build/Release/"
-
-  AXIOM_BIN="$prefix/node_modules/.bin/axiom" sh "$checkout/scripts/demo.sh" >"$scratch/output" 2>&1 || { cat "$scratch/output"; exit 1; }
-  (cd "$prefix" && node --input-type=module -e "import { verifyExport } from 'axiom-store/verify'; process.exit((await verifyExport('')).ok ? 1 : 0)")
+  cd "$(mktemp -d "$scratch/project.XXXXXX")"
+  echo '{ "allowScripts": { "better-sqlite3": true } }' >package.json
+  npm install --loglevel error --prefer-offline --omit optional "$source"
+  AXIOM_BIN="$PWD/node_modules/.bin/axiom" sh "$checkout/scripts/demo.sh" >output 2>&1 || { cat output; exit 1; }
+  node --input-type=module -e "import { verifyExport } from 'axiom-store/verify'; process.exit((await verifyExport('')).ok ? 1 : 0)"
   echo "installed from $source, and ran the demo"
 done
