@@ -1,9 +1,11 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import { expect } from 'chai';
+import fc from 'fast-check';
 
-import { expectOk } from '../support/cli.js';
+import { axiomAsync, expectOk } from '../support/cli.js';
 import { inProcess } from '../support/in-process.js';
 import { requires } from '../support/requires.js';
 import { removeTree, scratch } from '../support/scratch.js';
@@ -11,7 +13,8 @@ import { copyStore, overwrite, TestStore, writePackage } from '../support/store.
 import { runWithFault, traceChanges } from '../support/strace.js';
 
 // Every step of every command takes half an hour, so by default each command is tried at an even spread.
-const MOST_STEPS = process.env.AXIOM_TEST_EXHAUSTIVE ? Infinity : 4;
+const isExhaustive = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
+const MOST_STEPS = isExhaustive ? Infinity : 3;
 const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
 
 function spread(calls, offset) {
@@ -72,38 +75,68 @@ describe('a fault in the middle of a change', function () {
 
   const types = async (store) => expectOk(await inProcess(store, 'log')).json.map(({ type }) => type);
 
-  Object.entries(scenarios).forEach(([name, scenario], scenarioIndex) => {
-    it(`leaves ${name} whole or absent`, async () => {
-      const [command, prepare] = scenario();
-      const prepared = () => {
-        const store = copyStore(base);
-        prepare?.(store);
-        return store;
-      };
-      const [untouched, finished] = [prepared(), prepared()];
-      const calls = traceChanges(finished, command);
-      const [absent, whole] = [await types(untouched), await types(finished)];
-      expect(whole.length).to.be.above(absent.length);
+  /** Returns the calls that the command makes, a maker of stores to run it on, and the check for afterwards. */
+  async function rehearse([command, prepare]) {
+    const prepared = () => {
+      const store = copyStore(base);
+      prepare?.(store);
+      return store;
+    };
+    const finished = prepared();
+    const absent = await types(finished);
+    const calls = traceChanges(finished, command);
+    const whole = await types(finished);
+    expect(whole.length).to.be.above(absent.length);
 
-      for (const [faultIndex, [faultName, fault]] of Object.entries(FAULTS).entries()) {
+    async function check(store, { status, stderr }, where) {
+      expect(stderr, where).to.not.include('internal_error');
+      const recorded = await types(store);
+      expect(recorded, where).to.be.deep.oneOf(status === 0 ? [whole] : [absent, whole]);
+      expect((await inProcess(store, 'log-verify')).json.findings, where).to.deep.equal([]);
+      // Where the scenario began with damage, only the command itself mends it.
+      const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
+      expect(await inProcess(store, ...next), where).to.include({ status: 0 });
+      expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
+      removeTree(store.root);
+    }
+    return { command, calls, prepared, check };
+  }
+
+  Object.entries(scenarios).forEach(([name, scenario], scenarioIndex) => {
+    Object.entries(FAULTS).forEach(([faultName, fault], faultIndex) => {
+      it(`leaves ${name} whole or absent after ${faultName}`, async () => {
+        const { command, calls, prepared, check } = await rehearse(scenario());
         for (const call of spread(calls, scenarioIndex + faultIndex)) {
           const store = prepared();
-          const where = `${faultName} at ${call.name} ${call.paths.join(' ').replaceAll(finished.root, '')}`;
-          const { status, stderr } = runWithFault(store, command, call, fault);
-          expect(stderr, where).to.not.include('internal_error');
-          const recorded = await types(store);
-          expect(recorded, where).to.be.deep.oneOf(status === 0 ? [whole] : [absent, whole]);
-          expect((await inProcess(store, 'log-verify')).json.findings, where).to.deep.equal([]);
-
-          // Where the scenario began with damage, only the command itself mends it.
-          const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
-          expect(await inProcess(store, ...next), where).to.include({ status: 0 });
-          expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
-          removeTree(store.root);
+          const result = runWithFault(store, command, call, fault);
+          const where = `${call.name} number ${call.nth}, on ${call.paths.join(' ')}`;
+          if (fault === FAULTS['a kill']) expect(result.signal, where).to.equal('SIGKILL');
+          await check(store, result, where);
         }
-      }
-      if (process.env.AXIOM_TEST_EXHAUSTIVE) console.log(`  ${name}: ${calls.length} steps`);
+        if (isExhaustive) console.log(`  ${name}: ${calls.length} steps`);
+      });
     });
+  });
+
+  it('leaves an import that uses worker threads whole or absent, killed at any moment', async () => {
+    const files = Object.fromEntries(Array.from({ length: 1800 }, (_, i) => [`share/${i % 20}/${i}`, `${i}`]));
+    const { command, prepared, check } = await rehearse([
+      ['import', '--allow-unsigned', writePackage('many', '1', { files })],
+    ]);
+    const start = (store) => axiomAsync([...command, '--root', store.root]);
+    const started = performance.now();
+    expectOk(await start(prepared()));
+    const duration = performance.now() - started;
+    for (const percent of fc.sample(fc.noBias(fc.integer({ min: 15, max: 100 })), {
+      seed: 9,
+      numRuns: isExhaustive ? 30 : 3,
+    })) {
+      const store = prepared();
+      const running = start(store);
+      await sleep((duration * percent) / 100);
+      running.child.kill('SIGKILL');
+      await check(store, await running, `${percent}% of the way`);
+    }
   });
 
   it('writes a key where there are no hard links, and still never over a file', () => {

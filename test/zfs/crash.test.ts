@@ -1,4 +1,4 @@
-// Kills each command after each `zfs` call that changes something. With AXIOM_TEST_EVERY_CALL=1 it kills more commands,
+// Kills each command after each `zfs` call that changes something. With AXIOM_TEST_EXHAUSTIVE=1 it kills more commands,
 // before and after every call, which takes a quarter of an hour.
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,7 +9,7 @@ import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';
 import { eventually, usePool, wrapZfs, zfs, ZfsStore } from './pool.js';
 
-const EVERY_CALL = Boolean(process.env.AXIOM_TEST_EVERY_CALL);
+const EVERY_CALL = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
 
 // The file `countdown` holds how many more points the wrapper's caller may pass.
 const KILLING = `

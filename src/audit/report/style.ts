@@ -24,6 +24,7 @@ time, .size, td code { white-space: nowrap; }
 table { border-collapse: collapse; width: 100%; font-size: .9rem; }
 th, td { text-align: left; vertical-align: top; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid var(--line); }
 td:last-child, #findings td { overflow-wrap: anywhere; }
+#timeline td:not(:last-child) { white-space: nowrap; }
 section > div { overflow-x: auto; }
 form { display: flex; flex-wrap: wrap; gap: .5rem .8rem; align-items: end; margin: .6rem 0; }
 label { display: grid; font-size: .85rem; color: var(--quiet); }
