@@ -150,13 +150,15 @@ describe('a log that was tampered with', () => {
       store.tamper((database) => database.exec(sql));
       expect(findingsOf(await verifyStore(store)), sql).to.deep.equal([finding]);
     }
-    for (const kind of ['VIEW', 'TABLE']) {
+    const redefinedAs = (kind) => {
       const other = TestStore.create();
       other.sql((database) =>
         database.exec(`ALTER TABLE events RENAME TO e; CREATE ${kind} events AS SELECT * FROM e`),
       );
-      expect(findingsOf(await verifyStore(other))).to.deep.equal(['database_damaged@0']);
-    }
+      return other;
+    };
+    expect(findingsOf(await verifyStore(redefinedAs('TABLE')))).to.deep.equal(['database_damaged@0']);
+    redefinedAs('VIEW').fails(3, 'database_damaged', 'log', 'verify');
   });
 
   it("is caught at any byte of an export's blob, and where a blob is late or comes twice", async () => {
