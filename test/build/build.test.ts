@@ -18,6 +18,7 @@ import { expect } from 'chai';
 import { parse } from 'yaml';
 
 import { axiomAsync, expectOk, NOBODY } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
@@ -75,11 +76,11 @@ describe('build', () => {
       });
     });
 
-    it('rebuilds with the same dependencies, from a copy of the source, and writes nothing', () => {
+    it('rebuilds with the same dependencies, from a copy of the source, and writes nothing', async () => {
       store.importSigned(writePackage('generator', '3.0'));
       const [events, moved] = [store.events().length, join(scratch(), 'moved')];
       renameSync(join(dirname(recipe), 'source.tar.gz'), moved);
-      store.fails(1, 'source_unavailable', 'verify-provenance', 'tool', '--rebuild');
+      await quick(store).fails(1, 'source_unavailable', 'verify-provenance', 'tool', '--rebuild');
       expect(store.ok('verify-provenance', 'tool', '--rebuild', '--source', moved).stdout).to.include(built.content);
       expect(store.events()).to.have.length(events);
     });
@@ -90,8 +91,10 @@ describe('build', () => {
     });
   });
 
-  it('names the files of a build that does not reproduce', () => {
-    store.ok(...building({ name: 'random', commands: [...INSTALL, 'head -c 16 /dev/urandom > $OUTPUT/noise'] }));
+  it('names the files of a build that does not reproduce', async () => {
+    await quick(store).ok(
+      ...building({ name: 'random', commands: [...INSTALL, 'head -c 16 /dev/urandom > $OUTPUT/noise'] }),
+    );
     const { status, stdout } = store.run('verify-provenance', 'random', '--rebuild', '--json');
     expect(status).to.equal(3);
     expect(stdout)
@@ -99,10 +102,10 @@ describe('build', () => {
       .and.match(/differ: noise"/);
   });
 
-  it('runs no command to reproduce a package whose signer is revoked', () => {
+  it('runs no command to reproduce a package whose signer is revoked', async () => {
     const copy = copyStore(store);
-    copy.ok(...building({ name: 'revoked', commands: INSTALL }));
-    copy.ok('key-revoke', store.key.id, '--yes', '--reason', 'stolen');
+    await quick(copy).ok(...building({ name: 'revoked', commands: INSTALL }));
+    await quick(copy).ok('key-revoke', store.key.id, '--yes', '--reason', 'stolen');
     const { status, json } = copy.run('verify-provenance', 'revoked', '--rebuild', '--json');
     expect([status, json.ok, json.rebuild]).to.deep.equal([3, false, undefined]);
   });
@@ -145,12 +148,12 @@ describe('build', () => {
     );
   });
 
-  it('stops at the first failure, and shows the output as text', () => {
+  it('stops at the first failure, and shows the output as text', async () => {
     const commands = [...INSTALL, "printf '\\033[2Jcause\\n'; false && true", 'echo went on'];
     const { status, stderr, json } = store.run(...building({ commands }, '--json'));
     expect([status, json.error.code]).to.deep.equal([1, 'build_failed']);
     expect(stderr).to.include('| \\u001b[2Jcause').and.not.include('\x1b').and.not.include('went on');
-    store.fails(1, 'build_empty', ...building({ commands: ['true'] }));
+    await quick(store).fails(1, 'build_empty', ...building({ commands: ['true'] }));
   });
 
   it('treats the output as hostile', () => {
@@ -166,9 +169,9 @@ describe('build', () => {
     expect(result.stderr).to.include('setuid');
   });
 
-  it('refuses an untrusted key before it builds', () => {
+  it('refuses an untrusted key before it builds', async () => {
     const key = join(scratch(), 'stranger');
-    store.ok('key-generate', '--output', key);
+    await quick(store).ok('key-generate', '--output', key);
     expectRefusal(3, 'key_untrusted', 'build', writeRecipe({ commands: ['false'] }), '--key', `${key}.priv`);
   });
 
@@ -186,7 +189,7 @@ describe('build', () => {
     const running = axiomAsync(args, { env: { TMPDIR: temporary } });
     const hasStarted = () => execFileSync('find', [temporary, '-ignore_readdir_race', '-name', 'started']).length > 0;
     while (running.child.exitCode === null && !hasStarted()) await sleep(50);
-    store.ok('profile-create', 'meanwhile');
+    await quick(store).ok('profile-create', 'meanwhile');
     running.child.kill('SIGINT');
     expect((await running).signal).to.equal('SIGINT');
     expect(readdirSync(temporary)).to.deep.equal([]);
@@ -228,7 +231,7 @@ describe('build', () => {
     });
   });
 
-  it('leaves a log that passes full verification', () => {
-    store.ok('log', 'verify', '--full');
+  it('leaves a log that passes full verification', async () => {
+    await quick(store).ok('log', 'verify', '--full');
   });
 });

@@ -15,6 +15,7 @@ import { expect } from 'chai';
 import { parse } from 'yaml';
 
 import { axiomAsync, expectFailure, expectOk } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { TestStore } from '../support/store.js';
@@ -77,18 +78,26 @@ describe('ports-import', () => {
       expect(inputs.dependencies.map(({ id }) => id)).to.have.members([quote.id, library.id]);
     });
 
-    it('rebuilds to the same hash', () => {
+    it('rebuilds to the same hash', async () => {
       expect(store.ok('verify-provenance', 'greeter', '--rebuild').stdout).to.include(built[2].content);
-      store.fails(1, 'ports_tree_missing', 'verify-provenance', 'greeter', '--rebuild', '--ports-dir', scratch());
+      await quick(store).fails(
+        1,
+        'ports_tree_missing',
+        'verify-provenance',
+        'greeter',
+        '--rebuild',
+        '--ports-dir',
+        scratch(),
+      );
     });
 
-    it('builds only what is missing for another flavor, and tells of an edited port', () => {
+    it('builds only what is missing for another flavor, and tells of an edited port', async () => {
       appendFileSync(join(tree, 'misc/greeter/Makefile'), '# edited\n');
       const outcomes = store.json(...argumentsFor('misc/greeter@moon', tree));
       expect(outcomes.map(({ outcome }) => outcome)).to.deep.equal(['unchanged', 'unchanged', 'imported']);
       expect(outcomes[2].name).to.equal('greeter-moon');
       expect(documentOf(outcomes[2], 'provenance.yaml').inputs.port.state).to.equal('modified');
-      store.fails(1, 'flavor_not_found', ...argumentsFor('misc/greeter', tree, '--flavor', 'mars'));
+      await quick(store).fails(1, 'flavor_not_found', ...argumentsFor('misc/greeter', tree, '--flavor', 'mars'));
     });
 
     it('builds a stored port again only when forced', () => {
@@ -97,14 +106,14 @@ describe('ports-import', () => {
     });
   });
 
-  it('refuses a distfile that distinfo does not vouch for, and records that', () => {
+  it('refuses a distfile that distinfo does not vouch for, and records that', async () => {
     const tree = emptyPortsTree();
     writePort(tree, 'misc/altered', [], { README: 'true' });
     appendFileSync(join(tree, 'distfiles/altered-1.0.tar.gz'), 'x');
-    store.fails(3, 'source_mismatch', ...argumentsFor('misc/altered', tree));
+    await quick(store).fails(3, 'source_mismatch', ...argumentsFor('misc/altered', tree));
     expect(store.events().at(-1)).to.nested.include({ type: 'import.refused', 'data.code': 'source_mismatch' });
     writeFileSync(join(tree, 'misc/altered/distinfo'), 'TIMESTAMP = 1\n');
-    store.fails(3, 'distinfo_incomplete', ...argumentsFor('misc/altered', tree));
+    await quick(store).fails(3, 'distinfo_incomplete', ...argumentsFor('misc/altered', tree));
   });
 
   it('downloads a missing distfile, passing over sites that lack it or have another, for a private tree', async () => {
@@ -156,16 +165,16 @@ describe('ports-import', () => {
     expect(planned).to.include({ name: 'plain-tool', version: '2.0_1' });
   });
 
-  it('names what is wrong with a port', () => {
+  it('names what is wrong with a port', async () => {
     const tree = emptyPortsTree();
     writePort(tree, 'misc/broken', ['BROKEN=does not link']);
     writePort(tree, 'misc/garbled', ['.error not a Makefile']);
     writePort(tree, 'misc/escapes', []);
     appendFileSync(join(tree, 'misc/escapes/Makefile'), 'STAGEDIR=/build/../usr\n');
-    store.fails(1, 'port_not_found', ...argumentsFor('misc/absent', tree));
-    store.fails(1, 'port_ignored', ...argumentsFor('misc/broken', tree));
-    store.fails(2, 'port_invalid', ...argumentsFor('misc/garbled', tree));
-    store.fails(2, 'port_invalid', ...argumentsFor('misc/escapes', tree));
+    await quick(store).fails(1, 'port_not_found', ...argumentsFor('misc/absent', tree));
+    await quick(store).fails(1, 'port_ignored', ...argumentsFor('misc/broken', tree));
+    await quick(store).fails(2, 'port_invalid', ...argumentsFor('misc/garbled', tree));
+    await quick(store).fails(2, 'port_invalid', ...argumentsFor('misc/escapes', tree));
   });
 
   describe('without a tree', () => {

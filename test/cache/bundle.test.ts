@@ -12,9 +12,10 @@ import { archivePath, type Entry } from '../../src/cache/entry.js';
 import { type DocumentKind, isSignedWith, signDocument } from '../../src/cache/signed-document.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
 import { expectFailure } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore } from '../support/store.js';
-import { expectNothingImported, labelsOf, readIndex, refusalsOf, run, world } from './fixtures.js';
+import { expectNothingImported, labelsOf, readIndex, refusalsOf, start, world } from './fixtures.js';
 
 describe('bundles', () => {
   let bundle: string;
@@ -46,21 +47,21 @@ describe('bundles', () => {
     ]);
   });
 
-  it('brings no trust of its own, for itself or for its packages', () => {
+  it('brings no trust of its own, for itself or for its packages', async () => {
     const store = TestStore.create();
-    store.fails(3, 'key_untrusted', 'bootstrap-import', bundle);
-    store.ok('key-add', world().cacheKey.pub);
-    store.fails(3, 'key_untrusted', 'bootstrap-import', bundle);
+    await quick(store).fails(3, 'key_untrusted', 'bootstrap-import', bundle);
+    await quick(store).ok('key-add', world().cacheKey.pub);
+    await quick(store).fails(3, 'key_untrusted', 'bootstrap-import', bundle);
     expect(refusalsOf(store)).to.eql(['import.refused key_untrusted', 'import.refused key_untrusted']);
     expectNothingImported(store);
-    store.ok('key-add', world().packager.pub);
+    await quick(store).ok('key-add', world().packager.pub);
     expect(labelsOf(store.json('bootstrap-import', bundle))).to.eql(['app 1.0', 'lib 1.1']);
   });
 
-  it('is refused when its own signer is not trusted, though its packages are', () => {
+  it('is refused when its own signer is not trusted, though its packages are', async () => {
     const store = copyStore(world().consumer);
-    store.ok('key-remove', world().cacheKey.id, '--yes');
-    store.fails(3, 'key_removed', 'bootstrap-import', bundle);
+    await quick(store).ok('key-remove', world().cacheKey.id, '--yes');
+    await quick(store).fails(3, 'key_removed', 'bootstrap-import', bundle);
   });
 
   it('is read no further than its table unless the signer of that is trusted', () => {
@@ -72,12 +73,12 @@ describe('bundles', () => {
   it('is refused if its signer is revoked while it is read', async () => {
     const [store, fifo] = [copyStore(world().consumer), join(scratch(), 'fifo')];
     execFileSync('mkfifo', [fifo]);
-    const importing = run(store, 'bootstrap-import', fifo);
+    const importing = start(store, 'bootstrap-import', fifo);
     const pipe = await open(fifo, 'w');
     await pipe.writeFile(readFileSync(bundle));
     const isUnpacking = () => String(readdirSync(store.path('store/tmp'), { recursive: true })).includes('bundle-');
     while (importing.child.exitCode === null && !isUnpacking()) await sleep(20);
-    store.ok('key-revoke', world().cacheKey.id, '--yes', '--reason', 'stolen');
+    await quick(store).ok('key-revoke', world().cacheKey.id, '--yes', '--reason', 'stolen');
     await pipe.close();
     expectFailure(await importing, 3, 'key_revoked');
     expectNothingImported(store);
@@ -86,8 +87,13 @@ describe('bundles', () => {
   it('imports none of it when the last package is not as listed, or the table was signed as an index', async () => {
     const [app, older, newer] = readIndex(world().folder).packages;
     const store = copyStore(world().consumer);
-    store.fails(3, 'package_substituted', 'bootstrap-import', await forge([app, { ...newer, archive: older.archive }]));
-    store.fails(3, 'signature_invalid', 'bootstrap-import', await forge([app], INDEX_KIND));
+    await quick(store).fails(
+      3,
+      'package_substituted',
+      'bootstrap-import',
+      await forge([app, { ...newer, archive: older.archive }]),
+    );
+    await quick(store).fails(3, 'signature_invalid', 'bootstrap-import', await forge([app], INDEX_KIND));
     expectNothingImported(store);
   });
 

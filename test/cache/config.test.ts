@@ -6,6 +6,7 @@ import { expect } from 'chai';
 import { type CacheFile, readCacheFile, withCache, withoutCache } from '../../src/cache/config.js';
 import { Layout } from '../../src/store/layout.js';
 import { failureOf } from '../support/errors.js';
+import { quick } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore } from '../support/store.js';
 import { world } from './fixtures.js';
@@ -83,22 +84,22 @@ describe('cache.yaml', () => {
     }
   });
 
-  it('has every change recorded, by hand or by command, and a broken file blocks nothing else', () => {
+  it('has every change recorded, by hand or by command, and a broken file blocks nothing else', async () => {
     const store = copyStore(world().consumer);
     const path = store.path('etc/cache.yaml');
     const before = store.events().length;
     writeFileSync(path, SAMPLE, { mode: 0o644 });
-    store.fails(1, 'cache_exists', 'cache-add', 'https://a.example.org', '--trust', 'cache-key');
-    store.fails(3, 'cache_key_unknown', 'cache-add', THIRD.url, '--trust', 'cache-kye');
-    store.ok('cache-add', THIRD.url, '--trust', 'cache-key', '--priority', '75');
-    store.ok('cache-remove', 'https://a.example.org/');
+    await quick(store).fails(1, 'cache_exists', 'cache-add', 'https://a.example.org', '--trust', 'cache-key');
+    await quick(store).fails(3, 'cache_key_unknown', 'cache-add', THIRD.url, '--trust', 'cache-kye');
+    await quick(store).ok('cache-add', THIRD.url, '--trust', 'cache-key', '--priority', '75');
+    await quick(store).ok('cache-remove', 'https://a.example.org/');
     expect(store.json('cache', 'list').map(({ url }) => url)).to.eql([THIRD.url, 'https://b.example.org/axiom']);
 
     writeFileSync(path, SAMPLE.replace('//a', '//me:secret@a'));
-    store.ok('profile-create', 'one');
+    await quick(store).ok('profile-create', 'one');
     expect(readFileSync(store.path('log/events.db')).includes('me:secret')).to.equal(false);
     rmSync(path);
-    store.ok('profile-create', 'two');
+    await quick(store).ok('profile-create', 'two');
     const types = store
       .events()
       .slice(before)

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 
 import { axiomAsync, expectFailure, expectOk, NOBODY } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { expectSound, overwrite, TestStore } from '../support/store.js';
@@ -61,13 +62,13 @@ describe('fetching from a cache', () => {
 
   it('resolves a profile with what it lacks, in one change', async () => {
     const store = consumerOf(cache);
-    store.ok('profile-create', 'tools');
-    store.ok('profile-add-package', 'tools', 'app', 'lib@1.0');
+    await quick(store).ok('profile-create', 'tools');
+    await quick(store).ok('profile-add-package', 'tools', 'app', 'lib@1.0');
     expectOk(await run(store, 'resolve', 'tools', '--fetch'));
     const { op } = store.events().at(-1);
     const types = store.events().flatMap((event) => (event.op === op ? event.type : []));
     expect(types).to.eql(['cache.index_accepted', 'package.imported', 'package.imported', 'profile.resolved']);
-    store.ok('realize', 'tools', 'tools');
+    await quick(store).ok('realize', 'tools', 'tools');
     expect(String(execFileSync(store.path('env/tools/bin/lib')))).to.equal('lib 1.0\n');
   });
 
@@ -101,7 +102,7 @@ describe('fetching from a cache', () => {
     expectOk(await run(store, 'cache-fetch', 'tool'));
     writeFileSync(join(cache.folder, 'index.jsonl'), byRoot);
     expectFailure(await run(store, 'cache-fetch', 'app'), 3, 'index_rolled_back');
-    store.ok('key-revoke', stolen, '--yes', '--reason', 'stolen');
+    await quick(store).ok('key-revoke', stolen, '--yes', '--reason', 'stolen');
     expectOk(await run(store, 'cache-fetch', 'app'));
   });
 

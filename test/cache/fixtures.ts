@@ -10,6 +10,7 @@ import { archivePath, type Entry } from '../../src/cache/entry.js';
 import { signDocument } from '../../src/cache/signed-document.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
 import { axiomAsync } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
 import { serveHttps, staticFiles, testAuthority, type TestServer } from '../support/tls.js';
@@ -119,7 +120,12 @@ export function consumerOf(...caches: MockCache[]): TestStore {
 }
 
 /** Runs the CLI with `--json`, while this process goes on serving. */
-export function run(store: TestStore, ...args: string[]): ReturnType<typeof axiomAsync> {
+export function run(store: TestStore, ...args: string[]) {
+  return quick(store).run(...args);
+}
+
+/** As `run`, in a process of its own: for races, signals and standard error. */
+export function start(store: TestStore, ...args: string[]): ReturnType<typeof axiomAsync> {
   return axiomAsync(['--json', '--root', store.root, ...args]);
 }
 

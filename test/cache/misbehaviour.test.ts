@@ -16,6 +16,7 @@ import {
   MockCache,
   refusalsOf,
   run,
+  start,
   world,
 } from './fixtures.js';
 
@@ -183,7 +184,7 @@ describe('a cache that misbehaves', () => {
   it('loses only the package that it got wrong to the next cache', async () => {
     editFile(cache.archive('lib', '1.1'), (bytes) => bytes.fill(7, 40, 44));
     const store = consumerOf(cache, spare);
-    const { json, stderr } = expectOk(await run(store, 'cache-fetch', 'app'));
+    const { json, stderr } = expectOk(await start(store, 'cache-fetch', 'app'));
     expect(labelsOf(json)).to.eql(['app 1.0', 'lib 1.1']);
     expect(stderr).to.include(cache.server.url);
     const sources = store.events().flatMap(({ data }) => (data.source ? new URL(data.source).origin : []));
@@ -226,7 +227,7 @@ describe('a cache that misbehaves', () => {
   it('delivers nothing if its key is revoked during the download', async () => {
     const store = consumerOf(cache);
     cache.onArchives(async (request, response) => {
-      await run(store, 'key-revoke', world().cacheKey.id, '--yes', '--reason', 'stolen');
+      await start(store, 'key-revoke', world().cacheKey.id, '--yes', '--reason', 'stolen');
       cache.honest(request, response);
     });
     expectFailure(await run(store, 'cache-fetch', 'tool'), 3, 'key_revoked');
@@ -235,7 +236,7 @@ describe('a cache that misbehaves', () => {
 
   it('leaves nothing behind when a download is interrupted', async () => {
     const store = consumerOf(cache);
-    const fetching = run(store, 'cache-fetch', 'tool');
+    const fetching = start(store, 'cache-fetch', 'tool');
     cache.onArchives((_, response) => response.write('x', () => fetching.child.kill('SIGINT')));
     expect((await fetching).signal).to.equal('SIGINT');
     expectNothingImported(store);

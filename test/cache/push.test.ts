@@ -5,9 +5,10 @@ import { expect } from 'chai';
 
 import { archivePath } from '../../src/cache/entry.js';
 import { expectOk } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, fingerprint, overwrite, writePackage } from '../support/store.js';
-import { labelsOf, readIndex, run, world } from './fixtures.js';
+import { labelsOf, readIndex, start, world } from './fixtures.js';
 
 describe('pushing to a cache', () => {
   const key = (): string[] => ['--key', world().cacheKey.priv];
@@ -38,11 +39,11 @@ describe('pushing to a cache', () => {
     world().publisher.fails(2, 'invalid_time', 'cache-push', newFolder(), ...key(), '--expires', 'yesterday');
   });
 
-  it("writes neither a cache nor a bundle among the store's own files, and names a folder that is missing", () => {
+  it("writes neither a cache nor a bundle among the store's own files, and names a folder that is missing", async () => {
     const store = copyStore(world().publisher);
     const before = fingerprint(store.root);
-    store.fails(2, 'usage', 'cache-push', store.path('store/pkg'), ...key());
-    store.fails(2, 'usage', 'bootstrap-export', '--output', store.path('log/events.db'), ...key());
+    await quick(store).fails(2, 'usage', 'cache-push', store.path('store/pkg'), ...key());
+    await quick(store).fails(2, 'usage', 'bootstrap-export', '--output', store.path('log/events.db'), ...key());
     expect(fingerprint(store.root)).to.eql(before);
     const missing = newFolder();
     const { message } = store.fails(1, 'not_found', 'bootstrap-export', '--output', join(missing, 'a'), ...key());
@@ -52,7 +53,7 @@ describe('pushing to a cache', () => {
   it('loses nothing when two pushes meet', async () => {
     const folder = newFolder();
     const pushes = ['tool', 'lib@1.0', 'app'].map((name) =>
-      run(world().publisher, 'cache-push', folder, ...key(), name),
+      start(world().publisher, 'cache-push', folder, ...key(), name),
     );
     (await Promise.all(pushes)).forEach(expectOk);
     expect(listed(folder)).to.eql(['app 1.0', 'lib 1.0', 'lib 1.1', 'tool 1.0']);
@@ -65,17 +66,17 @@ describe('pushing to a cache', () => {
     expect(readdirSync(join(folder, 'archives'))).to.have.length(1);
   });
 
-  it('never signs what somebody else wrote in the index', () => {
+  it('never signs what somebody else wrote in the index', async () => {
     const { publisher } = world();
     const folder = fullFolder();
     const path = join(folder, 'index.jsonl');
     writeFileSync(path, readFileSync(path, 'utf8').replace('The app', 'Injected'));
-    publisher.fails(3, 'index_wrong_key', 'cache-push', folder, ...key(), 'tool');
-    publisher.ok('cache-push', folder, ...key());
+    await quick(publisher).fails(3, 'index_wrong_key', 'cache-push', folder, ...key(), 'tool');
+    await quick(publisher).ok('cache-push', folder, ...key());
     expect(readFileSync(path, 'utf8')).to.include('The app').and.not.to.include('Injected');
   });
 
-  it('passes on nothing damaged, unsigned or revoked, in a cache or a bundle', () => {
+  it('passes on nothing damaged, unsigned or revoked, in a cache or a bundle', async () => {
     const store = copyStore(world().publisher);
     const [folder, bundle] = [newFolder(), join(scratch(), 'bundle')];
     const bothFail = (code: string, name: string): void => {
@@ -86,13 +87,13 @@ describe('pushing to a cache', () => {
     const lib = store.json('list').find(({ version }) => version === '1.1');
     overwrite(join(lib.path, 'root/bin/lib'), '#!/bin/sh\necho lib 6.6\n', 0o555);
     bothFail('package_damaged', 'app');
-    store.ok('import', writePackage('loose'), '--allow-unsigned');
+    await quick(store).ok('import', writePackage('loose'), '--allow-unsigned');
     bothFail('package_unsigned', 'loose');
-    store.ok('key-revoke', world().packager.id, '--yes', '--reason', 'stolen');
+    await quick(store).ok('key-revoke', world().packager.id, '--yes', '--reason', 'stolen');
     bothFail('package_revoked', 'tool');
 
     const published = fullFolder();
-    store.ok('cache-push', published, ...key());
+    await quick(store).ok('cache-push', published, ...key());
     expect(listed(published)).to.eql([]);
   });
 });

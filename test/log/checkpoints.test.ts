@@ -13,6 +13,7 @@ import { rotateLogKey } from '../../src/operations/rotate-log-key.js';
 import { mutate } from '../../src/operations/write-path/mutate.js';
 import { silentReporter } from '../../src/validation/reporter.js';
 import { axiom } from '../support/cli.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore } from '../support/store.js';
@@ -58,7 +59,7 @@ describe('a log held against checkpoints', () => {
     const yesterday = copyStore(today);
     await growTo(today, 3);
     const kept = join(scratch(), 'checkpoint');
-    today.ok('log', 'checkpoint', '--output', kept);
+    await quick(today).ok('log', 'checkpoint', '--output', kept);
     const mailed = fileWith(`\ufeff${readFileSync(kept, 'utf8').replaceAll('\n', '\r\n')}\r\n`);
     expect(
       today.json('log', 'verify', '--checkpoint', kept, '--checkpoint', mailed, today.root).anchors.checkpoints,
@@ -68,7 +69,7 @@ describe('a log held against checkpoints', () => {
     await growTo(yesterday, 4, 'other');
     const forked = verify();
     expect([forked.status, findingsOf(forked.json)]).to.deep.equal([3, ['log_forked@2']]);
-    today.fails(2, 'checkpoint_malformed', 'log', 'verify', '--checkpoint', fileWith(''));
+    await quick(today).fails(2, 'checkpoint_malformed', 'log', 'verify', '--checkpoint', fileWith(''));
   });
 
   it('fails against the pinned key when it was made afresh with another', () => {
@@ -119,7 +120,7 @@ describe('a proof of one event', () => {
 });
 
 describe('rotating the log key', () => {
-  it('destroys the old key, and the first one still verifies the log, old checkpoints and new proofs', () => {
+  it('destroys the old key, and the first one still verifies the log, old checkpoints and new proofs', async () => {
     const store = TestStore.create();
     const key = ['--key', store.path('log/log.pub')];
     const old = fileWith(store.ok('log', 'checkpoint').stdout);
@@ -127,19 +128,19 @@ describe('rotating the log key', () => {
     const { vkey } = store.json('log', 'rotate-key');
     expect(readFileSync(oldKeyFile).every((byte) => byte === 0)).to.equal(true);
     expect(store.ok('log', 'vkey').stdout).to.equal(`${vkey}\n`);
-    store.ok('log', 'rotate-key');
-    store.ok('profile-create', 'tools');
+    await quick(store).ok('log', 'rotate-key');
+    await quick(store).ok('profile-create', 'tools');
     expect(store.json('log', 'verify', '--full', ...key, '--checkpoint', old).anchors).to.include({
       key: true,
       events_past: 3,
     });
 
     const [proof, record] = ['proof', 'record'].map((name) => join(scratch(), name));
-    store.ok('log', 'prove', '3', '--output', proof, '--record', record);
+    await quick(store).ok('log', 'prove', '3', '--output', proof, '--record', record);
     const verify = (file) => axiom(['log', 'verify-proof', proof, '--record', file, ...key, '--json']);
     expect(verify(record).json.event.data.name).to.equal('tools');
     expect(verify(fileWith(readFileSync(record, 'utf8').replace('tools', 'fools'))).status).to.equal(3);
-    store.fails(1, 'event_not_found', 'log', 'prove', '4');
+    await quick(store).fails(1, 'event_not_found', 'log', 'prove', '4');
   });
 
   it('has the new key sign what follows in the same change', async () => {

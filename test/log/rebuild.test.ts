@@ -8,6 +8,7 @@ import { Rebuild } from '../../src/operations/rebuild.js';
 import { mutate } from '../../src/operations/write-path/mutate.js';
 import { axiom, BIN, cleanEnvironment, expectOk, NOBODY } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
@@ -78,12 +79,12 @@ describe('a store with a history', () => {
     expect(contents()).to.deep.equal(before);
   });
 
-  it('is the same after every derived table is emptied and rebuilt, and a second rebuild does nothing', () => {
+  it('is the same after every derived table is emptied and rebuilt, and a second rebuild does nothing', async () => {
     const store = copyStore(original);
     store.sql((database) => derivedTables(database).forEach((name) => database.exec(`DELETE FROM ${name}`)));
     store.sql((database) => database.exec('DROP TABLE profiles; DROP TABLE merkle_nodes'));
-    store.fails(3, 'projections_damaged', 'list');
-    store.ok('log', 'verify');
+    await quick(store).fails(3, 'projections_damaged', 'list');
+    await quick(store).ok('log', 'verify');
     const { rows_corrected } = store.json('log', 'rebuild');
     expect(plain(listingsOf(store))).to.deep.equal(listings);
     expect(store.json('log', 'rebuild').rows_corrected).to.equal(0);
@@ -146,23 +147,23 @@ describe('a store with a history', () => {
     expect(store.events()).to.have.length(original.events().length);
   });
 
-  it('is not rebuilt or checkpointed once a record is altered, and is exported as the evidence that it is', () => {
+  it('is not rebuilt or checkpointed once a record is altered, and is exported as the evidence that it is', async () => {
     const store = copyStore(original);
     store.tamper((database) => database.exec("UPDATE events SET record = replace(record, '1.6', '1.5') WHERE seq = 2"));
-    store.fails(3, 'log_tampered', 'log', 'rebuild');
-    store.fails(3, 'log_tampered', 'log', 'checkpoint');
-    store.fails(3, 'log_tampered', 'log', 'prove', '2');
+    await quick(store).fails(3, 'log_tampered', 'log', 'rebuild');
+    await quick(store).fails(3, 'log_tampered', 'log', 'checkpoint');
+    await quick(store).fails(3, 'log_tampered', 'log', 'prove', '2');
     const copy = join(scratch(), 'copy.jsonl');
     expect(store.run('log', 'export', '--output', copy).status).to.equal(3);
     expect(readFileSync(copy, 'utf8').split('\n')).to.have.length(readFileSync(exported, 'utf8').split('\n').length);
     expect(findingsOf(store.run('log', 'verify', copy, '--json').json)).to.deep.equal(['signature_invalid@2']);
   });
 
-  it('is not rebuilt once its own checkpoint shows that events were removed', () => {
+  it('is not rebuilt once its own checkpoint shows that events were removed', async () => {
     const store = copyStore(original);
     store.tamper((database) => database.exec('DELETE FROM events WHERE seq >= 5'));
     expect(findingsOf(store.run('log', 'verify', '--json').json)).to.deep.equal(['log_truncated@5']);
-    store.fails(3, 'log_tampered', 'log', 'rebuild');
+    await quick(store).fails(3, 'log_tampered', 'log', 'rebuild');
   });
 
   it('is verified as far as a damaged database can be read', async () => {
@@ -185,6 +186,6 @@ describe('a store with a history', () => {
     expect(findings.map(({ code }) => code)).to.deep.equal(['database_damaged']);
     expect(events).to.be.within(385, 400);
     truncateSync(store.path('log/events.db'), 0);
-    store.fails(3, 'database_damaged', 'log', 'verify');
+    await quick(store).fails(3, 'database_damaged', 'log', 'verify');
   });
 });

@@ -11,6 +11,7 @@ import { configuredWitnesses, cosign } from '../../src/operations/cosign.js';
 import { contextOf, fileWith, findingsOf, Forge, growTo, newKey, sha256 } from '../log/forge.js';
 import { axiom, axiomAsync, expectOk } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
+import { quick } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore } from '../support/store.js';
@@ -82,9 +83,19 @@ describe('a store with a witness on the network', () => {
     await growTo(today, 7);
     expect(today.json('log', 'verify', '--witness', vkey).anchors).to.include({ witnessed: 5, events_past: 2 });
     const { proof, record } = today.json('log', 'prove', '3');
-    today.ok('log', 'verify-proof', fileWith(proof), '--record', fileWith(record), '--key', logVkey, '--witness', vkey);
+    await quick(today).ok(
+      'log',
+      'verify-proof',
+      fileWith(proof),
+      '--record',
+      fileWith(record),
+      '--key',
+      logVkey,
+      '--witness',
+      vkey,
+    );
 
-    yesterday.fails(3, 'witness_saw_more', 'log', 'cosign');
+    await quick(yesterday).fails(3, 'witness_saw_more', 'log', 'cosign');
     for (const size of [5, 6]) {
       await growTo(yesterday, size, 'other');
       yesterday.fails(3, 'witness_saw_other', 'log', 'cosign');
@@ -120,30 +131,30 @@ describe('a store with a witness on the network', () => {
     const cosigned = readFileSync(store.path('log/cosigned.checkpoint'), 'utf8');
     expect(store.json('log', 'checkpoint')).to.include({ size: 3, checkpoint: cosigned });
     const tiles = scratch();
-    store.ok('log', 'publish', tiles);
+    await quick(store).ok('log', 'publish', tiles);
     expect(store.json('log', 'verify', tiles, '--witness', vkey).anchors.events_past).to.equal(0);
 
     await stopAll();
     expect(store.ok('profile-create', 'b').stderr).to.match(/^warning: /);
     expect((await rejectionOf(cosignOf(store))).code).to.equal('witness_quorum_not_met');
     rmSync(store.path('etc/witnesses.yaml'));
-    store.ok('profile-create', 'c');
+    await quick(store).ok('profile-create', 'c');
     const edits = store.events().filter(({ type }) => type === 'witnesses.changed');
     expect(edits.map(({ data }) => data.names)).to.deep.equal([[NAME], []]);
-    store.fails(2, 'no_witnesses', 'log', 'cosign');
+    await quick(store).fails(2, 'no_witnesses', 'log', 'cosign');
   });
 
-  it('goes on changing when the list is broken, with a warning and an event that says it has no witness', () => {
+  it('goes on changing when the list is broken, with a warning and an event that says it has no witness', async () => {
     const store = configure(copyStore(original), 'https://witness.example.org');
-    store.ok('profile-create', 'a');
+    await quick(store).ok('profile-create', 'a');
     configure(store, 'https://me:hush@witness.example.org');
     expect(store.ok('profile-create', 'b').stderr).to.include('witnesses.yaml');
-    store.fails(2, 'invalid_field', 'log', 'cosign');
+    await quick(store).fails(2, 'invalid_field', 'log', 'cosign');
     const edits = store.events().filter(({ type }) => type === 'witnesses.changed');
     expect(edits.map(({ data }) => data.names)).to.deep.equal([[NAME], []]);
     expect(readFileSync(store.path('log/events.db')).includes('me:hush')).to.equal(false);
     writeFileSync(store.path('etc/witnesses.yaml'), '# none yet\n');
-    store.fails(2, 'no_witnesses', 'log', 'cosign');
+    await quick(store).fails(2, 'no_witnesses', 'log', 'cosign');
   });
 
   it('fails though a quorum cosigns, if any other witness has seen more', async () => {
@@ -164,7 +175,7 @@ describe('a store with a witness on the network', () => {
     store.tamper((database) =>
       database.exec("UPDATE events SET record = replace(record, 'list', 'lost') WHERE seq = 2"),
     );
-    store.fails(3, 'log_tampered', 'log', 'cosign');
+    await quick(store).fails(3, 'log_tampered', 'log', 'cosign');
   });
 
   it('does not take a damaged node of its own for a fork', async () => {
