@@ -86,14 +86,15 @@ describe('resolver limits', () => {
     expectLimit('max_memory_bytes', () => solve(['a'], endless, { limits: { max_memory_bytes: 1_000_000 } }));
   });
 
-  it('holds no more memory than it counts', () => {
-    const script = fileURLToPath(new URL('measure-memory.ts', import.meta.url));
-    const { stdout, stderr } = spawnSync(process.execPath, ['--expose-gc', '--import=tsx', script], {
-      encoding: 'utf8',
+  for (const shape of ['chain', 'versions', 'unknownNames', 'ranges', 'provides']) {
+    it(`holds no more memory than it counts: ${shape}`, () => {
+      const script = fileURLToPath(new URL('measure-memory.ts', import.meta.url));
+      const { stdout, stderr } = spawnSync(process.execPath, ['--expose-gc', '--import=tsx', script, shape], {
+        encoding: 'utf8',
+      });
+      expect(stderr).to.equal('');
+      const { limit, held } = JSON.parse(stdout);
+      expect(held).to.be.within(limit / 8, limit);
     });
-    expect(stderr).to.equal('');
-    const { limit, held } = JSON.parse(stdout);
-    expect(Object.keys(held)).to.have.length(5);
-    for (const [shape, bytes] of Object.entries(held)) expect(bytes, shape).to.be.within(limit / 8, limit);
-  });
+  }
 });

@@ -1,4 +1,5 @@
-// Runs inputs that grow without end, and prints the memory really held at the moment that the limit trips.
+// Runs an input that grows without end, and prints the memory really held at the moment that the limit trips.
+// Each shape has its own process, since what an earlier one held can outlast a collection and spoil the baseline.
 import { DEFAULT_LIMITS } from '../../src/resolver/limits.js';
 import { pkg, range, solve } from './universe.js';
 
@@ -24,23 +25,22 @@ function inUse() {
   return heapUsed + arrayBuffers;
 }
 
-const held = {};
-for (const [shape, make] of Object.entries(shapes)) {
-  const before = inUse();
-  // The limit is written into the error's message, while everything is still held.
-  const tripwire = {
-    [Symbol.toPrimitive](hint) {
-      if (hint === 'string') held[shape] = inUse() - before;
-      return limit;
-    },
-  };
-  const unlimited = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, Infinity]));
-  // As from a database, no two candidates share a string.
-  const source = { candidatesFor: (name) => JSON.parse(JSON.stringify(make(name))) };
-  try {
-    solve(['p0'], source, { limits: { ...unlimited, max_memory_bytes: tripwire } });
-  } catch (error) {
-    if (error.code !== 'resolver_limit') throw error;
-  }
+const make = shapes[process.argv[2]];
+let held;
+const before = inUse();
+// The limit is written into the error's message, while everything is still held.
+const tripwire = {
+  [Symbol.toPrimitive](hint) {
+    if (hint === 'string') held = inUse() - before;
+    return limit;
+  },
+};
+const unlimited = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, Infinity]));
+// As from a database, no two candidates share a string.
+const source = { candidatesFor: (name) => JSON.parse(JSON.stringify(make(name))) };
+try {
+  solve(['p0'], source, { limits: { ...unlimited, max_memory_bytes: tripwire } });
+} catch (error) {
+  if (error.code !== 'resolver_limit') throw error;
 }
 console.log(JSON.stringify({ limit, held }));
