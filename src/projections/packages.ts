@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 import type { Events, Handlers } from '../events/catalogue.js';
 import { admission } from '../events/catalogue/packages.js';
-import { parseRequirement } from '../packages/constraint.js';
+import { namesOf } from '../packages/constraint.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { count, parseJson } from '../validation/schema.js';
 import type { Projecting, State } from './state.js';
@@ -24,7 +24,7 @@ export const packageProjection: Handlers<Projecting> = {
   'package.collected': ({ data }, { state }) => {
     const row = state.packages.get(data.id);
     state.packages.delete(data.id);
-    for (const name of row ? namesOf(row) : []) {
+    for (const name of row ? namesOf(row.metadata) : []) {
       const others = (state.package_names.get(name) ?? []).filter((id) => id !== data.id);
       if (others.length > 0) state.package_names.put(name, others);
       else state.package_names.delete(name);
@@ -48,11 +48,8 @@ function admit(
   };
   state.packages.put(data.id, row);
   if (before) return;
-  for (const name of namesOf(row)) state.package_names.put(name, [...(state.package_names.get(name) ?? []), data.id]);
-}
-
-function namesOf({ name, metadata }: PackageRow): Set<string> {
-  return new Set([name, ...[...metadata.provides, ...metadata.replaces].map((text) => parseRequirement(text).name)]);
+  for (const name of namesOf(row.metadata))
+    state.package_names.put(name, [...(state.package_names.get(name) ?? []), data.id]);
 }
 
 /** The stored packages that have, provide or replace this name. */

@@ -91,11 +91,12 @@ export function documentsOf(
 /** Whether a second copy of a stored package has something to add: a way out of a revocation, a signer or provenance. */
 export function addsEvidence(state: State, stored: PackageRow, copy: Admission): boolean {
   if (!standingOf(stored, state.keys).usable) return true;
-  if (copy.unsigned && !stored.unsigned) return false;
-  const hasNewSigner = copy.signers.some(({ key_id }) => !stored.signers.some((signer) => signer.key_id === key_id));
+  // Anybody can strip a signature or attach unsigned provenance, so neither displaces what a trusted key signed.
+  if (stored.provenance?.signer && !copy.provenance?.signer) return false;
+  const hasOtherSigner = (one: Admission, other: Admission): boolean =>
+    one.signers.some(({ key_id }) => !other.signers.some((signer) => signer.key_id === key_id));
   const hasNewProvenance = copy.blobs.provenance !== undefined && copy.blobs.provenance !== stored.blobs.provenance;
-  // Anybody can attach unsigned provenance, so it never displaces what a trusted key signed.
-  return hasNewSigner || (hasNewProvenance && (copy.provenance?.signer !== undefined || !stored.provenance?.signer));
+  return hasOtherSigner(copy, stored) || (hasNewProvenance && !hasOtherSigner(stored, copy));
 }
 
 /** Were an unsigned copy to replace a signed one, no revocation could reach the package any more. */

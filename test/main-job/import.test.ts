@@ -65,6 +65,23 @@ describe('import', () => {
     expect(store.json('show', 'local')[0].status).to.equal('signed');
   });
 
+  it('lets no second copy take away a signer or signed provenance', () => {
+    const [first, second] = [store.key, store.trustKey('second')];
+    store.key = first;
+    const copy = (keys, builder?, builderKey?) => {
+      const directory = writePackage('vouched');
+      if (builder)
+        writeFileSync(join(directory, 'provenance.yaml'), `format_version: "1.0"\nbuilder: {host: ${builder}}\n`);
+      if (builder) store.ok('provenance-sign', directory, '--key', builderKey.priv);
+      for (const { priv } of keys) store.ok('sign', directory, '--key', priv);
+      return directory;
+    };
+    expect(outcomes(copy([first], 'a.example.org', first))).to.deep.equal(['imported']);
+    expect(outcomes(copy([first, second]))).to.deep.equal(['unchanged']);
+    expect(outcomes(copy([first, second], 'a.example.org', first))).to.deep.equal(['resigned']);
+    expect(outcomes(copy([second], 'b.example.org', second))).to.deep.equal(['unchanged']);
+  });
+
   it('heals a damaged package and its environments, and keeps the damage as evidence', () => {
     const [{ path }] = store.json('import', signed('fragile'));
     store.realize('env', 'fragile');

@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
+import type { Entry } from '../../packages/listing.js';
 import { type GenerationRow, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
@@ -99,7 +100,7 @@ export async function examineTrees(
 }
 
 /** A hard link to a file that has just been hashed and found sound needs no second hashing. */
-function treeOf(site: Site, row: GenerationRow, soundRoots: Set<string>): Pick<Tree, 'entries' | 'twinOf'> {
+function treeOf(site: Site, row: GenerationRow, soundRoots: Set<string>): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
   const { items } = planGeneration(site.layout, row, site);
   const roots = new Map(items.filter(({ from }) => soundRoots.has(from)).map(({ entry, from }) => [entry.path, from]));
   return {
