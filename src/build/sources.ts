@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
 
 import { getFile } from '../net/client.js';
-import { type Measured, writeHashed } from '../store/hashed-file.js';
+import { type Measured, writeHashed } from '../validation/hashed-file.js';
 import { type AxiomError, errorCode, Exit, inputError, toAxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';
 import { formatSize, GiB } from '../validation/numbers.js';

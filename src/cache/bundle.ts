@@ -11,7 +11,7 @@ import type { FileHandle } from 'node:fs/promises';
 import * as z from 'zod';
 
 import { packageLabel } from '../events/catalogue/packages.js';
-import { writeHashed } from '../store/hashed-file.js';
+import { writeHashed } from '../validation/hashed-file.js';
 import { equalBytes } from '../validation/bytes.js';
 import type { AxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import { type Measured, writeHashed } from '../store/hashed-file.js';
+import { type Measured, writeHashed } from '../validation/hashed-file.js';
 import { AxiomError } from '../validation/errors.js';
 import { interruption } from '../validation/interrupt.js';
 import { publicUrl } from '../validation/url.js';

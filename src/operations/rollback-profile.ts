@@ -1,4 +1,4 @@
-import type { Events } from '../events/catalogue.js';
+import type { Events, LogEvent } from '../events/catalogue.js';
 import { findProfile } from '../projections/profiles.js';
 import { ruleError } from '../rules/errors.js';
 import { usablePackages } from '../rules/usable-packages.js';
@@ -33,12 +33,10 @@ export function restoreProfile(change: Change, seq: number): void {
 
 function versionAt(change: Change, seq: number): Version {
   const event = change.eventAt(seq);
-  switch (event.type) {
-    case 'profile.created':
-    case 'profile.changed':
-    case 'profile.resolved':
-    case 'profile.rolled_back':
-      if ((event.data.parent ?? -1) < seq) return event;
-  }
+  if (isVersion(event) && (event.data.parent ?? -1) < seq) return event;
   throw ruleError('nothing_to_roll_back', `event ${seq} is not a version of a profile`, 'Run `axiom audit`.');
+}
+
+function isVersion(event: LogEvent): event is Version {
+  return event.type.startsWith('profile.') && event.type !== 'profile.deleted';
 }

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { parse } from 'yaml';
 
 import { NOBODY } from '../support/cli.js';
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';

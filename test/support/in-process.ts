@@ -1,5 +1,8 @@
 import { loadBundle } from '../../bin/bundle.js';
 
+// As for a spawned command, nothing goes through the developer's proxy.
+for (const name of Object.keys(process.env)) if (/^(https?|all|no)_proxy$/i.test(name)) delete process.env[name];
+
 const { main } = loadBundle().exports;
 
 /** Runs the built CLI with `--json` inside this process, for tests that need thousands of runs. One at a time. */

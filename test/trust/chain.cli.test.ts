@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { parse } from 'yaml';
 
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';
 import { editYaml, findingsOf, keyFiles, setPolicy, signedPackage, trusted } from './cli-fixtures.js';

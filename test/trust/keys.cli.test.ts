@@ -3,7 +3,7 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';
 import { findingsOf, keyFiles, signedPackage, trusted } from './cli-fixtures.js';

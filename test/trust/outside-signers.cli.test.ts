@@ -4,7 +4,7 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { requires, skipBecause } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';

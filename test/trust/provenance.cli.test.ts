@@ -4,7 +4,7 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { overwrite, writePackage } from '../support/store.js';
 import { findingsOf, setPolicy, signedPackage, trusted } from './cli-fixtures.js';
 import { DRAFT } from './fixtures.js';

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 
 import { NOBODY } from '../support/cli.js';
-import { QuickStore } from '../support/quick-store.js';
+import { QuickStore } from '../support/quick.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { overwrite, writePackage } from '../support/store.js';
