@@ -3,7 +3,7 @@ import { Flags } from '@oclif/core';
 import { integerFlag } from '../cli/flags.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { packageLabel } from '../events/catalogue/packages.js';
-import { type Collected, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/collect.js';
+import { type Collected, collectAll, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/collect.js';
 import { snapshotBytes } from '../operations/quota.js';
 import { type Decide, preview } from '../operations/write-path/mutate.js';
 import { DEFAULT_KEEP } from '../rules/garbage.js';
@@ -37,8 +37,8 @@ export default class Gc extends MutatingCommand {
       const { result } = await preview(context, decide);
       if (itemsOf(result).length > 0) await this.confirm(flags, `Remove ${totalOf(result)}?`);
     }
-    const { result, freedBytes } = await this.apply(context, flags, decide, { urgent: true });
     const dry_run = Boolean(flags['dry-run']);
+    const { result, freedBytes } = await (dry_run ? preview(context, decide) : collectAll(context, keep));
     const size = result.packages.reduce((sum, item) => sum + item.size, 0);
     const snapshot_bytes = dry_run ? undefined : snapshotBytes(context.layout);
     const remedy =

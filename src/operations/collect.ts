@@ -2,13 +2,18 @@ import type { PackageRef } from '../events/catalogue/packages.js';
 import type { GenerationRef } from '../projections/environments.js';
 import { allSnapshots, type SnapshotRow } from '../projections/zfs.js';
 import { surplusGenerations, unneededPackages } from '../rules/garbage.js';
+import { toAxiomError } from '../validation/errors.js';
 import { ZfsBackend } from '../zfs/backend.js';
 import { readDataset } from '../zfs/dataset.js';
 import { isFull } from '../zfs/quota.js';
 import { liveSnapshots, reasonToKeep } from '../zfs/snapshots.js';
+import type { Context } from './context.js';
 import type { Change } from './write-path/change.js';
+import { mutate, type Outcome } from './write-path/mutate.js';
 
 export const DEFAULT_KEEP_SNAPSHOTS = 3;
+/** As many as the reserve surely has room to record. */
+const FEW = 50;
 
 export interface Retention {
   generations: number;
@@ -26,7 +31,27 @@ export interface Collected {
   left: { what: string; why: string }[];
 }
 
-export function collectGarbage(change: Change, keep: Retention): Collected {
+/** Where a full disk has no room for all the events, the largest packages go first, a few at a time, until it has. */
+export async function collectAll(
+  context: Context,
+  keep: Retention,
+): Promise<{ result: Collected; freedBytes: number }> {
+  const collect = (most?: number): Promise<Outcome<Collected>> =>
+    mutate(context, (change) => collectGarbage(change, keep, most), { urgent: true });
+  try {
+    return await collect();
+  } catch (error) {
+    const first = toAxiomError(error).code === 'disk_full' ? await collect(FEW) : undefined;
+    if (!first || first.events.length === 0) throw error;
+    const { result, freedBytes } = await collectAll(context, keep);
+    const generations = [...first.result.generations, ...result.generations];
+    const packages = [...first.result.packages, ...result.packages];
+    const snapshots = [...first.result.snapshots, ...result.snapshots];
+    return { result: { ...result, generations, packages, snapshots }, freedBytes: first.freedBytes + freedBytes };
+  }
+}
+
+export function collectGarbage(change: Change, keep: Retention, most?: number): Collected {
   const zfs = change.backend instanceof ZfsBackend ? change.backend : undefined;
   const left: Collected['left'] = [];
   const generations = surplusGenerations(change.state, keep.generations).flatMap(({ name, generation }) => {
@@ -41,7 +66,9 @@ export function collectGarbage(change: Change, keep: Retention): Collected {
 
   for (const generation of generations)
     change.emit({ type: 'env.generation_collected', data: { ...generation, snapshot } });
-  const packages = unneededPackages(change.state).map(({ id, name, version, revision, size }) => ({
+  const unneeded = unneededPackages(change.state);
+  const chosen = most === undefined ? unneeded : unneeded.sort((a, b) => b.size - a.size).slice(0, most);
+  const packages = chosen.map(({ id, name, version, revision, size }) => ({
     id,
     name,
     version,

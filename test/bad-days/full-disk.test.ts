@@ -20,7 +20,7 @@ describe('a full disk', () => {
   before(function () {
     requires(this, 'root');
     const directory = scratch();
-    if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=8m,mode=755', 'tmpfs', directory]).status !== 0)
+    if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=24m,mode=755', 'tmpfs', directory]).status !== 0)
       skipBecause(this, 'cannot mount a tmpfs');
     mount = directory;
     filler = join(mount, 'filler');
@@ -34,7 +34,7 @@ describe('a full disk', () => {
 
   it('fails an import that does not fit, and gives the space back', () => {
     const free = statfsSync(mount).bavail;
-    store.fails(1, 'disk_full', 'import', '--allow-unsigned', bulky('huge', 9_000_000));
+    store.fails(1, 'disk_full', 'import', '--allow-unsigned', bulky('huge', 25_000_000));
     expect(statfsSync(mount).bavail).to.equal(free);
   });
 
@@ -52,6 +52,21 @@ describe('a full disk', () => {
   it('still lets gc free space', () => {
     fill();
     expect(store.json('gc').freed_bytes).to.be.above(2_000_000);
+    rmSync(filler);
+    expectSound(store);
+  });
+
+  it('lets gc remove more packages than the reserve has room to record', () => {
+    store.ok('import', '--allow-unsigned', ...Array.from({ length: 700 }, (_, index) => writePackage(`p${index}`)));
+    fill();
+    expect(store.json('gc').packages).to.have.length(700);
+    const commits = new Set(
+      store
+        .events()
+        .slice(-700)
+        .map(({ time }) => time),
+    );
+    expect(commits.size).to.be.above(1);
     rmSync(filler);
     expectSound(store);
   });
