@@ -16,7 +16,8 @@ interface CommandClass {
 export type Commands = Record<string, () => Promise<{ default: CommandClass }>>;
 
 export async function main(argv: string[], commands: Commands): Promise<void> {
-  for (const stream of [process.stdout, process.stderr]) stream.off('error', ignoreClosedPipe).on('error', ignoreClosedPipe);
+  for (const stream of [process.stdout, process.stderr])
+    stream.off('error', ignoreClosedPipe).on('error', ignoreClosedPipe);
   try {
     const ids = Object.keys(commands);
     const { id, rest } = route(argv, ids);
