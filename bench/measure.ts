@@ -32,18 +32,26 @@ export function run([program, ...args]: Command): string {
   return stdout;
 }
 
-/** The commands' total time, and the largest peak of memory among them. Earlier writes are flushed first. */
-export function measure(...commands: Command[]): Sample {
+function timed(command: Command): Sample {
   const report = join(scratch, 'memory');
+  const started = performance.now();
+  run(['/usr/bin/time', '-f', '%M', '-o', report, ...command]);
+  const seconds = (performance.now() - started) / 1000;
+  return { seconds, megabytes: (Number(readFileSync(report, 'utf8')) * 1024) / 1e6 };
+}
+
+/**
+ * The commands' total time, and the largest peak of memory among them. Earlier writes are flushed first. The cost of
+ * launching is taken off, since it would pull the ratio of two short commands towards 1.
+ */
+export function measure(...commands: Command[]): Sample {
   run(['sync']);
-  const sample = { seconds: 0, megabytes: 0 };
-  for (const command of commands) {
-    const started = performance.now();
-    run(['/usr/bin/time', '-f', '%M', '-o', report, ...command]);
-    sample.seconds += (performance.now() - started) / 1000;
-    sample.megabytes = Math.max(sample.megabytes, (Number(readFileSync(report, 'utf8')) * 1024) / 1e6);
-  }
-  return sample;
+  const launch = median([1, 2, 3].map(() => timed(['true']).seconds));
+  const samples = commands.map(timed);
+  return {
+    seconds: samples.reduce((sum, { seconds }) => sum + seconds - launch, 0),
+    megabytes: Math.max(...samples.map(({ megabytes }) => megabytes)),
+  };
 }
 
 export function median(values: number[]): number {

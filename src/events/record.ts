@@ -17,9 +17,12 @@ const BEFORE_SIGNATURE = ',"sig":"';
 const CLOSING = '"}';
 const TRAILER_LENGTH = BEFORE_SIGNATURE.length + 88 + CLOSING.length;
 
-export interface Frame {
-  body: string;
-  signature: string;
+// A class, for the reason given at `Link`.
+export class Frame {
+  constructor(
+    readonly body: string,
+    readonly signature: string,
+  ) {}
 }
 
 export function sealRecord(event: object, sign: (message: Uint8Array) => Uint8Array): string {
@@ -45,10 +48,7 @@ export function splitRecord(record: string): Frame | undefined {
   const end = record.length - TRAILER_LENGTH;
   const isFramed = record.startsWith(OPENING) && record.startsWith(BEFORE_SIGNATURE, end) && record.endsWith(CLOSING);
   if (end <= OPENING.length || !isFramed) return undefined;
-  return {
-    body: record.slice(OPENING.length, end),
-    signature: record.slice(end + BEFORE_SIGNATURE.length, -CLOSING.length),
-  };
+  return new Frame(record.slice(OPENING.length, end), record.slice(end + BEFORE_SIGNATURE.length, -CLOSING.length));
 }
 
 export function isSignedBy(crypto: Primitives, frame: Frame, logKey: Uint8Array): boolean {

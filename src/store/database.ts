@@ -78,6 +78,8 @@ function openChecked(path: string, layout: Layout, readonly: boolean): Database 
   try {
     // The file may come from a machine that nobody trusts.
     database.pragma('trusted_schema = OFF');
+    // A reader sees most pages once, so the 16 MB that better-sqlite3 would keep only cost memory.
+    database.pragma('cache_size = -2000');
     assertReadable(database, layout);
     return database;
   } catch (error) {

@@ -24,6 +24,8 @@ export class Blobs {
   constructor(
     private readonly crypto: Primitives,
     private readonly source: LogSource,
+    /** Whether the caller goes on to read the blobs that it has had checked. */
+    private readonly willRead = true,
   ) {}
 
   readonly read = (digest: string, seq?: number): Uint8Array => {
@@ -32,7 +34,7 @@ export class Blobs {
     const bytes = this.source.blob(digest, seq);
     if (!bytes) throw logError('blob_missing', `blob ${digest} is missing`, HINT);
     if (digestOf(this.crypto, bytes) !== digest) throw logError('blob_altered', `blob ${digest} was altered`, HINT);
-    if (bytes.length <= LARGEST_KEPT) this.keep(digest, bytes);
+    if (this.willRead && bytes.length <= LARGEST_KEPT) this.keep(digest, bytes);
     return bytes;
   };
 
@@ -40,11 +42,15 @@ export class Blobs {
   async check(links: readonly Link[], seen: Observations): Promise<void> {
     if (this.sound.size > MOST_REMEMBERED) this.sound.clear();
     const firstUses = new Map<string, number>();
+    const forgotten = new Set<string>();
     for (const { blobs, seq } of links) {
-      for (const digest of blobs)
-        if (!this.sound.has(digest) && !this.unsound.has(digest) && !firstUses.has(digest)) firstUses.set(digest, seq);
+      for (const digest of blobs) {
+        if (!this.sound.has(digest)) {
+          if (!this.unsound.has(digest) && !firstUses.has(digest)) firstUses.set(digest, seq);
+        } else if (this.willRead && !this.kept.has(digest)) forgotten.add(digest);
+      }
     }
-    await this.source.fetchBlobs?.([...firstUses.keys()]);
+    await this.source.fetchBlobs?.([...firstUses.keys(), ...forgotten]);
     for (const [digest, seq] of firstUses) {
       try {
         this.read(digest, seq);

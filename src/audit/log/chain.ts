@@ -9,16 +9,21 @@ import { truncate } from '../../validation/text.js';
 import type { Fault } from './findings.js';
 import type { RawRecord } from './source.js';
 
-/** A record that fits its place in the chain. */
-export interface Link {
-  seq: number;
-  record: string;
-  hash: string;
-  frame: Frame;
-  body: Body;
-  blobs: readonly string[];
-  /** The key that has to have signed it. */
-  key: Uint8Array;
+/**
+ * A record that fits its place in the chain. It is a class because V8, seeing a window of object literals outlive a
+ * collection, would make all later ones in its old generation, which slows a long log by half.
+ */
+export class Link {
+  constructor(
+    readonly seq: number,
+    readonly record: string,
+    readonly hash: string,
+    readonly frame: Frame,
+    readonly body: Body,
+    readonly blobs: readonly string[],
+    /** The key that has to have signed it. */
+    readonly key: Uint8Array,
+  ) {}
 }
 
 export interface Break extends Fault {
@@ -63,7 +68,7 @@ export class Chain {
     this.head = recordHash(this.crypto, record);
     this.key = nextKey;
     this.size++;
-    return { seq, record, hash: this.head, frame, body, blobs, key };
+    return new Link(seq, record, this.head, frame, body, blobs, key);
   }
 
   private placeFault({ seq, prev }: Body): Fault | undefined {

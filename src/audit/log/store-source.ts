@@ -84,14 +84,18 @@ function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
     if (!isKeyedBySeq(database))
       return yield { records, fault: { code: 'database_damaged', message: 'the table of events was redefined' } };
     const bounded = `iif(octet_length(record) <= ${MAX_RECORD_BYTES}, CAST(record AS TEXT), '')`;
+    // One column leaves SQLite in half the time of two.
     const select = database
-      .prepare<[number, number], [number, string]>(
-        `SELECT seq, ${bounded} FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ${ROWS_AT_ONCE}`,
+      .prepare<[number, number], string>(
+        `SELECT seq || ' ' || ${bounded} FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ${ROWS_AT_ONCE}`,
       )
-      .raw();
+      .pluck();
     for (let after = -Infinity, expected = 0; after < last; records = []) {
       let fault: Batch['fault'];
-      for (const [seq, text] of select.iterate(after, last)) {
+      for (const row of select.iterate(after, last)) {
+        const space = row.indexOf(' ');
+        const seq = Number(row.slice(0, space));
+        const text = row.slice(space + 1);
         if (seq !== expected) {
           const message = `where event ${expected} belongs the database has row ${seq}`;
           fault = { code: 'sequence_broken', message };

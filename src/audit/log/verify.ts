@@ -33,7 +33,7 @@ export async function verifyLog(
   options: VerifyOptions = {},
 ): Promise<LogReport> {
   if (options.full) return (await replayLog(crypto, source, options)).report;
-  return readLog(crypto, source, options, new Blobs(crypto, source), new Observations());
+  return readLog(crypto, source, options, new Blobs(crypto, source, false), new Observations());
 }
 
 /** As `verifyLog`, and builds the state as far as the log is sound. Look at the report before relying on it. */
