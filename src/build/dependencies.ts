@@ -19,7 +19,7 @@ import { buildError } from './errors.js';
 
 /** The stored packages that meet these requirements, with all that they need in turn. */
 export function chooseDependencies(state: State, requirements: readonly Requirement[]): PackageRef[] {
-  const request = { requirements, limits: DEFAULT_LIMITS, now: () => performance.now() };
+  const request = { requirements, asker: 'build', limits: DEFAULT_LIMITS, now: () => performance.now() };
   const { packages } = resolve(request, storeSource(state));
   return packages.map(({ candidate: { id, name, version, revision } }) => ({ id, name, version, revision }));
 }

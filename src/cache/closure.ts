@@ -27,7 +27,7 @@ export function closureOf(wanted: readonly Wanted[], source: CandidateSource): s
 function solve(among: ReadonlyMap<string, readonly Candidate[]>, source: CandidateSource): string[] {
   const requirements = [...among.keys()].map((name) => ({ name, version: '*' }));
   const { packages } = resolve(
-    { requirements, limits: DEFAULT_LIMITS, now: () => performance.now() },
+    { requirements, asker: 'command', limits: DEFAULT_LIMITS, now: () => performance.now() },
     { ...source, candidatesFor: (name) => among.get(name) ?? source.candidatesFor(name) },
   );
   return packages.map(({ candidate }) => candidate.id);

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 
 import { Flags } from '@oclif/core';
 
-import { syncPath } from '../store/durable.js';
+import { syncPath, uniqueTemporaryName } from '../store/durable.js';
 import { Layout, STORE_FOLDERS } from '../store/layout.js';
 import { inputError } from '../validation/errors.js';
 import { ifExists } from '../validation/files.js';
@@ -26,7 +26,7 @@ export async function writeOutput(layout: Layout, path: string, pieces: Pieces):
 
   assertOutsideStore(layout, path);
   const target = stats ? realpathSync(path) : join(realpathSync(dirname(path)), basename(path));
-  const temporary = join(dirname(target), `.${basename(target)}.${process.pid}`);
+  const temporary = uniqueTemporaryName(target);
   const fd = openSync(temporary, 'wx');
   await whileInterruptible(async () => {
     try {

@@ -16,11 +16,17 @@ const MOST_RULES_TO_NARROW = 200;
 const MOST_SENTENCES = 12;
 const MOST_LISTED = 5;
 
-export function explain(problem: Problem, contradiction: Rule[], source: CandidateSource, budget: Budget): AxiomError {
+export function explain(
+  problem: Problem,
+  contradiction: Rule[],
+  source: CandidateSource,
+  budget: Budget,
+  asker: string,
+): AxiomError {
   const rules = narrow(problem, contradiction, budget);
   const alike = new Map<string, Rule[]>();
   for (const rule of rules) append(alike, topicOf(rule), rule);
-  const message = `there is no solution. ${tell([...alike.values()])}`;
+  const message = `there is no solution. ${tell([...alike.values()].map((topic) => sentence(topic, asker)))}`;
   return resolverError('no_solution', message, hintFor(rules, source));
 }
 
@@ -50,14 +56,14 @@ function topicOf(rule: Rule): string {
 }
 
 /** A long chain loses its middle: the request and the final cause matter most. */
-function tell(topics: readonly Rule[][]): string {
-  if (topics.length <= MOST_SENTENCES) return topics.map(sentence).join(' ');
+function tell(sentences: readonly string[]): string {
+  if (sentences.length <= MOST_SENTENCES) return sentences.join(' ');
   const kept = MOST_SENTENCES / 2;
-  const gap = `(${plural(topics.length - 2 * kept, 'more step')}.)`;
-  return `${tell(topics.slice(0, kept))} ${gap} ${tell(topics.slice(-kept))}`;
+  const gap = `(${plural(sentences.length - 2 * kept, 'more step')}.)`;
+  return `${tell(sentences.slice(0, kept))} ${gap} ${tell(sentences.slice(-kept))}`;
 }
 
-function sentence(rules: readonly Rule[]): string {
+function sentence(rules: readonly Rule[], asker: string): string {
   const [rule] = rules;
   if (!rule) return '';
   if (rule.kind === 'one-version') return `A profile can hold only one version of ${rule.name}.`;
@@ -65,7 +71,7 @@ function sentence(rules: readonly Rule[]): string {
   const verb = (one: string, several: string): string =>
     `${describe(subjects)} ${new Set(subjects.map(label)).size === 1 ? one : several}`;
   if (rule.kind === 'needs') {
-    const start = rule.from ? verb('needs', 'need') : 'The profile asks for';
+    const start = rule.from ? verb('needs', 'need') : `The ${asker} asks for`;
     const wanted = rules.flatMap((each) => ('need' in each ? [formatRequirement(each.need)] : []));
     return `${start} ${list([...new Set(wanted)])}${supplyOf(rule.need)}.`;
   }

@@ -19,6 +19,8 @@ export interface ResolveRequest {
   readonly locked?: readonly Locked[];
   /** The locked packages to move to their newest versions. */
   readonly upgrade?: 'all' | readonly string[];
+  /** What an explanation says the requirements come from, if not a profile. */
+  readonly asker?: string;
   readonly refuseCycles?: boolean;
   readonly limits: Limits;
   /** A steady clock, in milliseconds. It can end a resolution, but never changes its answer. */
@@ -47,7 +49,8 @@ export function resolve(request: ResolveRequest, source: CandidateSource): Resol
   const preferences = preferencesFor(problem, request.locked ?? [], request.upgrade ?? []);
   budget.allocate(BYTES.entry * preferences.wishes.length);
   const outcome = search(problem, problem.rules, preferences, budget);
-  if ('contradiction' in outcome) throw explain(problem, outcome.contradiction, source, budget);
+  if ('contradiction' in outcome)
+    throw explain(problem, outcome.contradiction, source, budget, request.asker ?? 'profile');
 
   const kept = prune(problem.requests, outcome.chosen, budget);
   const requested = new Set(suppliers(problem.requests, undefined, kept, budget));

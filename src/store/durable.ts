@@ -1,4 +1,5 @@
 // Small file operations that are on disk when they return.
+import { randomBytes } from 'node:crypto';
 import {
   chmodSync,
   closeSync,
@@ -51,6 +52,11 @@ export function makeFolders(path: string, mode = 0o755): void {
 /** Where a file is written before it takes its name. A fixed name, so that a retry clears what a crash left. */
 export function temporaryName(path: string): string {
   return join(dirname(path), `.${basename(path)}.new`);
+}
+
+/** As `temporaryName`, where no lock keeps two writers apart. */
+export function uniqueTemporaryName(path: string): string {
+  return temporaryName(`${path}~${randomBytes(4).toString('hex')}`);
 }
 
 function writeThen(

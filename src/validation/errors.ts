@@ -72,9 +72,11 @@ export function toAxiomError(error: unknown): AxiomError {
   if (error instanceof AxiomError) return error;
   const code = errorCode(error) ?? '';
   const message = errorMessage(error).replace(/^E[A-Z]+: (.*?), \w+ '(.*)'$/s, '$2: $1');
-  if (code === 'ENOENT' || code === 'ENOTDIR') return systemError('not_found', message, 'Check the path.');
+  // Where a folder cannot take a file's temporary form, the user knows only the name that they gave.
+  const named = message.replace(/(^|\/)\.([^/]+?)(~[0-9a-f]{8})?\.new(?=: [^/]*$)/, '$1$2');
+  if (code === 'ENOENT' || code === 'ENOTDIR') return systemError('not_found', named, 'Check the path.');
   if (code === 'EACCES' || code === 'EPERM' || code === 'EROFS' || code.startsWith('SQLITE_READONLY')) {
-    return systemError('not_permitted', message, 'Check its owner and permissions, and how it is mounted.');
+    return systemError('not_permitted', named, 'Check its owner and permissions, and how it is mounted.');
   }
   if (code === 'ENOSPC' || code === 'EDQUOT' || code === 'SQLITE_FULL') {
     const cause = message.replace(/^(UNKNOWN: unknown error|Unknown system error[^,]*)/, 'the quota is used up');

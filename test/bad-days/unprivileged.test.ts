@@ -95,6 +95,19 @@ describe('a user who is not root', () => {
     expect(fingerprint(store.root)).to.deep.equal(before);
   });
 
+  it('is told which file they may not write, by the name that they gave', () => {
+    const folder = scratch();
+    const source = writePackage('tool');
+    for (const [name, command] of [
+      ['log.jsonl', ['log', 'export', '--output', join(folder, 'log.jsonl')]],
+      ['mine.pub', ['key-generate', '--output', join(folder, 'mine')]],
+      ['tool.tar', ['pack', source, '--output', join(folder, 'tool.tar')]],
+    ]) {
+      const { message } = store.fails(4, 'not_permitted', ...command, NOBODY);
+      expect(message).to.equal(`${join(folder, name)}: permission denied`);
+    }
+  });
+
   it('cannot read the log key', () => {
     expect(spawnSync('cat', [store.path('log/private/log.key')], NOBODY).status).to.equal(1);
   });

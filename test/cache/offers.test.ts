@@ -49,6 +49,8 @@ describe('choosing among caches', () => {
 
   it('fails where no cache has what is needed', () => {
     const offers = [offer(9, 'app', '1', { lib: '>=3' }), offer(9, 'lib', '1'), offer(1, 'lib', '2')];
-    expect(failureOf(() => chosenFor('app', offers)).code).to.equal('no_solution');
+    const { code, message } = failureOf(() => chosenFor('app', offers));
+    expect(code).to.equal('no_solution');
+    expect(message).to.contain('The command asks for app.');
   });
 });

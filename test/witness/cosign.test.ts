@@ -105,6 +105,18 @@ describe('a store with a witness on the network', () => {
     expect(findingsOf(yesterday.run('log', 'verify', ...flags).json)).to.deep.equal(['log_forked@4']);
   });
 
+  it('is found out by the cosigned checkpoint that it kept, when only its database is put back', async () => {
+    const today = configure(copyStore(original), await start());
+    const yesterday = copyStore(today);
+    await growTo(today, 5);
+    await cosignOf(today);
+    writeFileSync(yesterday.path('log/cosigned.checkpoint'), readFileSync(today.path('log/cosigned.checkpoint')));
+    const findings = () => findingsOf(yesterday.run('log', 'verify', '--json').json);
+    expect(findings()).to.deep.equal([`log_truncated@${yesterday.events().length}`]);
+    await growTo(yesterday, 6, 'other');
+    expect(findings()).to.deep.equal(['log_forked@4']);
+  });
+
   it('has just one of many racing histories cosigned, by two processes on one database and after a kill', async () => {
     const base = Forge.copyOf(original);
     const requests = Array.from(

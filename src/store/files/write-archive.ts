@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
@@ -8,6 +8,7 @@ import { Pax } from 'tar/pax';
 import type { Entry, FileEntry } from '../../packages/listing.js';
 import { DOCUMENT_FILES } from '../../packages/statement.js';
 import { KiB } from '../../validation/numbers.js';
+import { uniqueTemporaryName } from '../durable.js';
 import { heedInterruption } from './byte-reader.js';
 import { type Chunks, compressFor } from './compression.js';
 import { ROOT, type SourceDocuments } from './contents.js';
@@ -30,7 +31,7 @@ export async function writeArchive(
   output: string,
   onProgress?: (bytes: number) => void,
 ): Promise<void> {
-  const partial = join(dirname(output), `.${randomUUID()}.partial`);
+  const partial = uniqueTemporaryName(output);
   const fd = createFile(partial, 0o644);
   try {
     const tar = inChunks(blocksOf(join(directory, ROOT), entries, documents, onProgress));
