@@ -16,6 +16,8 @@ try {
     spawnSync(process.execPath, ['bin/run.js', ...command, '--root', join(scratch, 'store')]);
   await axiom.main(['list', '--root', join(scratch, 'store')]);
 } finally {
+  // Stored packages are read-only, which stops anyone but root from removing them.
+  spawnSync('chmod', ['-R', 'u+w', scratch]);
   rmSync(scratch, { recursive: true, force: true });
 }
 writeFileSync(bytecodePath, script.createCachedData());
