@@ -13,6 +13,12 @@ export class SafeConfig extends Config {
     super({ root: installedPath(), userPlugins: false, devPlugins: false, jitPlugins: false });
   }
 
+  override load(): Promise<void> {
+    // Without it oclif looks the user up, and fails for a uid that has no account.
+    process.env.SHELL ??= '/bin/sh';
+    return super.load();
+  }
+
   override runHook(): Promise<{ successes: []; failures: [] }> {
     return Promise.resolve({ successes: [], failures: [] });
   }

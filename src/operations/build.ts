@@ -1,6 +1,5 @@
 // Builds run before the write path is entered, so no lock is held while they do.
 import { writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 
 import { chooseDependencies } from '../build/dependencies.js';
@@ -22,6 +21,7 @@ import type { Certificate } from '../trust/certificate.js';
 import type { SigningKey } from '../trust/signing-key.js';
 import { quotedYaml, signDetached, signedProvenance, withSignature } from '../trust/signing.js';
 import { about, aboutAsync, AxiomError, Exit } from '../validation/errors.js';
+import { inHome, personalKeysFolder } from '../validation/home.js';
 import { whileInterruptible } from '../validation/interrupt.js';
 import type { Context } from './context.js';
 import { admitImports, type Imported, importRefusals, stageImports } from './import.js';
@@ -117,8 +117,9 @@ function signed(documents: PackageDocuments, record: object, { key, certificate 
 
 export function workshopOptions({ layout, reporter }: Context, options: SandboxOptions): WorkshopOptions {
   const { timeoutMs, verbose, keyFile } = options;
-  const secrets = [layout.private(), join(homedir(), '.axiom', 'keys'), ...(keyFile ? [resolve(keyFile)] : [])];
-  return { timeoutMs, verbose, reporter, secrets, hidden: [layout.root, layout.etc, homedir()] };
+  const secrets = [layout.private(), personalKeysFolder(), keyFile && resolve(keyFile)].flatMap((path) => path || []);
+  const hidden = [layout.root, layout.etc, inHome()].flatMap((path) => path || []);
+  return { timeoutMs, verbose, reporter, secrets, hidden };
 }
 
 /** Lets Ctrl-C clean up after `work`, and records a failed security check or limit in it as `import.refused`. */

@@ -1,8 +1,8 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 
 import { ENVIRONMENTS, GENERATIONS, PACKAGES, PROFILES, QUARANTINE, TRUSTED_KEYS } from '../projections/paths.js';
+import { inHome } from '../validation/home.js';
 
 const SYSTEM_ROOT = '/axiom';
 
@@ -25,7 +25,8 @@ export const STORE_FOLDERS: readonly (readonly [path: string, mode: number])[] =
 export function chooseRoot(flag: string | undefined): string {
   const chosen = flag ?? process.env.AXIOM_ROOT;
   if (chosen) return resolve(chosen);
-  return process.geteuid?.() === 0 || existsSync(SYSTEM_ROOT) ? SYSTEM_ROOT : join(homedir(), '.axiom', 'store');
+  if (process.geteuid?.() === 0 || existsSync(SYSTEM_ROOT)) return SYSTEM_ROOT;
+  return inHome('.axiom', 'store') ?? SYSTEM_ROOT;
 }
 
 /** The absolute paths of a store. Links in the root are followed once, here, so none can be turned later. */

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 
 import { findProgram } from '../../src/validation/programs.js';
-import { BIN, cleanEnvironment, NOBODY } from '../support/cli.js';
+import { axiom, BIN, cleanEnvironment, expectFailure, expectOk, NOBODY } from '../support/cli.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, expectSound, fingerprint, TestStore, writePackage } from '../support/store.js';
@@ -106,6 +106,17 @@ describe('a user who is not root', () => {
       const { message } = store.fails(4, 'not_permitted', ...command, NOBODY);
       expect(message).to.equal(`${join(folder, name)}: permission denied`);
     }
+  });
+
+  it('needs no account and no home, as in a container', () => {
+    const stranger = { uid: 54321, gid: 54321, env: { HOME: undefined } };
+    for (const command of [...reading, ['list', '--help'], ['completion', 'bash']]) store.ok(...command, stranger);
+    const exported = join(scratch(), 'log.jsonl');
+    store.ok('log', 'export', '--output', exported);
+    const homeless = { ...stranger, env: { HOME: undefined, AXIOM_ROOT: undefined } };
+    expectOk(axiom(['log', 'verify', exported], homeless));
+    const { hint } = expectFailure(axiom(['key-generate', '--json'], homeless), 2, 'usage');
+    expect(hint).to.equal('Set HOME, or give --output.');
   });
 
   it('cannot read the log key', () => {

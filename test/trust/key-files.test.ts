@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -13,7 +13,7 @@ import { readPublicKey } from '../../src/trust/public-key-file.js';
 import { openSigningKey, signingKeyOf } from '../../src/trust/signing-key.js';
 import { toHex } from '../../src/validation/bytes.js';
 import { failureOf, rejectionOf } from '../support/errors.js';
-import { requires } from '../support/requires.js';
+import { requires, skipBecause } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 
 const pair = generateKeyPairSync('ed25519');
@@ -92,6 +92,7 @@ describe('private key files', () => {
 
   it('can come from ssh-keygen', async function () {
     requires(this, 'ssh-keygen');
+    if (spawnSync('id', ['-un']).status !== 0) skipBecause(this, 'ssh-keygen needs a user with an account');
     const path = join(scratch(), 'id');
     execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-C', 'key_data: a comment', '-f', path]);
     expect(toHex((await openSigningKey(path)).publicKey)).to.equal(toHex(readPublicKey(`${path}.pub`)));
