@@ -3,15 +3,18 @@ import { chmodSync, mkdtempSync, realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-let base;
+// Mocha's main process loads this first and owns the folder, because it kills a worker that is slow to exit.
+const base = (process.env.AXIOM_TEST_SCRATCH ??= makeBase());
+
+function makeBase() {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'axiom-test-')));
+  chmodSync(folder, 0o755);
+  process.on('exit', () => removeTree(folder));
+  return folder;
+}
 
 /** A new folder that any user can read, removed when the tests end. */
 export function scratch() {
-  if (!base) {
-    base = realpathSync(mkdtempSync(join(tmpdir(), 'axiom-test-')));
-    chmodSync(base, 0o755);
-    process.on('exit', () => removeTree(base));
-  }
   const directory = mkdtempSync(join(base, 't'));
   chmodSync(directory, 0o755);
   return directory;
