@@ -192,6 +192,13 @@ describe('a log that its own key signed', () => {
     });
   }
 
+  it('is the only kind whose unknown version or type is believed', async () => {
+    for (const spoil of [cases.unknown_version, cases.unknown_event_type]) {
+      const forge = Object.assign(Forge.create(2), { key: newKey() });
+      expect(findingsOf(await spoil(forge).verify())).to.deep.equal(['signature_invalid@2']);
+    }
+  });
+
   it('fails where a record is too long, or names a blob by a path', async () => {
     const long = (length) => Forge.create().add('command.invoked', invoked, { reason: 'x'.repeat(length) });
     const room = 65_535 - long(0).records[1].length;

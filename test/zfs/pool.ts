@@ -15,7 +15,19 @@ export const MiB = 1024 * 1024;
 function tool(name, args) {
   return execFileSync(findTool(name), args, { encoding: 'utf8', stdio: 'pipe', maxBuffer: 1 << 30 }).trim();
 }
-export const zfs = (...args) => tool('zfs', args);
+
+/** zfs-fuse lets go of a dataset a moment after it is unmounted. */
+export function zfs(...args) {
+  for (let tries = 0; ; tries++) {
+    try {
+      return tool('zfs', args);
+    } catch (error) {
+      if (tries >= 100 || !error.message.includes('dataset is busy')) throw error;
+      execFileSync('sleep', ['0.05']);
+    }
+  }
+}
+
 export const zpool = (...args) => tool('zpool', args);
 
 export function property(dataset, name) {

@@ -14,7 +14,7 @@ import { rejectionOf } from '../support/errors.js';
 import { findTool } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';
-import { bulkyPackage, MiB, property, usePool, wrapZfs, ZfsStore } from './pool.js';
+import { bulkyPackage, MiB, property, usePool, wrapZfs, zfs, ZfsStore } from './pool.js';
 
 const statementOf = (file) => JSON.parse(readFileSync(`${file}.sig`, 'utf8').split('\n')[1]);
 
@@ -156,5 +156,16 @@ describe('replication', () => {
     expect(runtime.datasets('/incoming')).to.deep.equal([]);
     runtime.ok('verify');
     runtime.ok('log', 'verify', '--full');
+  });
+
+  it("finds that a sender's last snapshot is gone, and takes a full stream after the repair", () => {
+    const again = send();
+    runtime.ok('replicate', 'receive', again);
+    const snapshot = `${runtime.dataset}/${runtime.datasets('/incoming').find((name) => name.includes('@'))}`;
+    zfs('destroy', snapshot);
+    expect(runtime.findings().map(({ code, path }) => `${code} ${path}`)).to.include(`snapshot_missing ${snapshot}`);
+    runtime.run('audit', '--repair', '--yes');
+    runtime.ok('replicate', 'receive', send());
+    runtime.expectClean();
   });
 });

@@ -128,6 +128,20 @@ describe('setting up on ZFS', () => {
     expect(store.types()).to.include.members(['snapshot.lost', 'dataset.repaired', 'zfs.commands_noticed']);
   });
 
+  it('finds a dataset that was destroyed, and one made again with the same properties', () => {
+    const headroom = `${store.dataset}/store/headroom`;
+    const codes = () =>
+      store.findings().flatMap(({ code, path }) => (path === headroom && code.startsWith('dataset') ? code : []));
+    zfs('destroy', headroom);
+    expect(codes()).to.deep.equal(['dataset_missing']);
+    zfs('create', '-o', 'mountpoint=none', '-o', 'canmount=off', headroom);
+    expect(codes()).to.deep.equal(['dataset_replaced']);
+    store.fails(1, 'dataset_not_ours', 'setup');
+    zfs('destroy', headroom);
+    store.ok('setup');
+    expect(codes()).to.deep.equal([]);
+  });
+
   it('does not start a new log where the old one was destroyed', () => {
     zfs('unmount', `${store.dataset}/log`);
     zfs('destroy', `${store.dataset}/log`);
