@@ -26,7 +26,7 @@ export function explain(
   const rules = narrow(problem, contradiction, budget);
   const alike = new Map<string, Rule[]>();
   for (const rule of rules) append(alike, topicOf(rule), rule);
-  const message = `there is no solution. ${tell([...alike.values()].map((topic) => sentence(topic, asker)))}`;
+  const message = `there is no solution. ${tell([...alike.values()], asker)}`;
   return resolverError('no_solution', message, hintFor(rules, source));
 }
 
@@ -56,11 +56,11 @@ function topicOf(rule: Rule): string {
 }
 
 /** A long chain loses its middle: the request and the final cause matter most. */
-function tell(sentences: readonly string[]): string {
-  if (sentences.length <= MOST_SENTENCES) return sentences.join(' ');
+function tell(topics: readonly Rule[][], asker: string): string {
+  if (topics.length <= MOST_SENTENCES) return topics.map((topic) => sentence(topic, asker)).join(' ');
   const kept = MOST_SENTENCES / 2;
-  const gap = `(${plural(sentences.length - 2 * kept, 'more step')}.)`;
-  return `${tell(sentences.slice(0, kept))} ${gap} ${tell(sentences.slice(-kept))}`;
+  const gap = `(${plural(topics.length - 2 * kept, 'more step')}.)`;
+  return `${tell(topics.slice(0, kept), asker)} ${gap} ${tell(topics.slice(-kept), asker)}`;
 }
 
 function sentence(rules: readonly Rule[], asker: string): string {
