@@ -7,7 +7,7 @@ import Sqlite, { type Database } from 'better-sqlite3';
 import { nodeCrypto } from '../crypto/node.js';
 import { type Checkpoint, parseCheckpoint } from '../events/tlog/checkpoint.js';
 import { formatNote } from '../events/tlog/note.js';
-import { syncPath } from '../store/durable.js';
+import { syncPath, uniqueTemporaryName } from '../store/durable.js';
 import { type AxiomError, errorCode, errorMessage } from '../validation/errors.js';
 import { witnessError } from './errors.js';
 
@@ -77,8 +77,7 @@ export class WitnessMemory {
 
 /** The file appears whole, so that an empty one always means damage. A link never replaces another starter's file. */
 function create(path: string): void {
-  const temporary = `${path}.${process.pid}.new`;
-  rmSync(temporary, { force: true });
+  const temporary = uniqueTemporaryName(path);
   syncPath(dirname(path));
   try {
     new Sqlite(temporary).exec(SCHEMA).close();
