@@ -5,16 +5,16 @@ import { join } from 'node:path';
 
 import { nodeCrypto } from '../src/crypto/node.js';
 import { newOperationId } from '../src/operations/context.js';
-import { importPackages } from '../src/operations/import.js';
-import { setRequests } from '../src/operations/profiles.js';
+import { setRequests } from '../src/operations/environments/profiles.js';
+import { importPackages } from '../src/operations/packages/import.js';
 import type { Change } from '../src/operations/write-path/change.js';
 import { mutate } from '../src/operations/write-path/mutate.js';
 import { identify } from '../src/packages/statement.js';
 import { readPackage } from '../src/store/files/stage-packages.js';
 import { Layout } from '../src/store/layout.js';
-import { openSigningKey } from '../src/trust/signing-key.js';
+import { silentReporter } from '../src/system/reporter.js';
 import { signDetached, withSignature } from '../src/trust/signing.js';
-import { silentReporter } from '../src/validation/reporter.js';
+import { openSigningKey } from '../src/trust/signing-key.js';
 import { axiom, compare, describe, measure, median, newStore, run, scratch, signingKey } from './measure.js';
 
 const BATCH = 10_000;

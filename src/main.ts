@@ -2,10 +2,10 @@ import type { Config } from '@oclif/core';
 
 import type { AxiomCommand } from './cli/base-command.js';
 import { SafeConfig } from './cli/config.js';
-import { reportFailure } from './cli/failure.js';
+import { reportFailure } from './cli/output/failure.js';
 import { route, unknownCommand } from './cli/route.js';
-import { errorCode } from './validation/errors.js';
-import { dieIfInterrupted } from './validation/interrupt.js';
+import { errorCode } from './system/errors.js';
+import { dieIfInterrupted } from './system/interrupt.js';
 
 interface CommandClass {
   strict: boolean;

@@ -3,7 +3,7 @@ import { exportInMemory } from './audit/log/export-source.js';
 import { portableOptions } from './audit/log/portable-options.js';
 import { verifyLog } from './audit/log/verify.js';
 import { portableCrypto } from './crypto/portable.js';
-import { utf8 } from './validation/bytes.js';
+import { utf8 } from './system/bytes.js';
 import type { Options, Report } from './verify-types.js';
 
 export async function verifyExport(exported: Uint8Array | string, options: Options = {}): Promise<Report> {

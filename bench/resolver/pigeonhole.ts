@@ -6,7 +6,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { MiB } from '../../src/validation/numbers.js';
+import { MiB } from '../../src/system/sizes.js';
 import { pigeonhole } from '../../test/resolver/universe.js';
 import { axiom, newStore, run, scratch } from '../measure.js';
 

@@ -2,25 +2,25 @@
 import { nodeCrypto } from '../crypto/node.js';
 import type { Layout } from '../store/layout.js';
 import { Store } from '../store/store.js';
-import { AxiomError, errorCode, Exit } from '../validation/errors.js';
-import { type Reporter, silentReporter } from '../validation/reporter.js';
+import { AxiomError, errorCode, Exit } from '../system/errors.js';
+import { type Reporter, silentReporter } from '../system/reporter.js';
 import { compareText } from '../validation/text.js';
+import { LogFacts, rightfulOwner } from './drift/context.js';
 import { examineDatabase } from './drift/database.js';
 import { examineDisk, examineFoundations, examinePool } from './drift/disk.js';
-import { byHand, describeRemedy, type Drift, Observations, type Unexamined } from './drift/finding.js';
+import { byHand, describeRemedy, type DiskFinding, Observations, type Unexamined } from './drift/finding.js';
 import { activityOf, awaitWriter } from './drift/operations.js';
-import { Annals, rightfulOwner } from './drift/site.js';
 import type { LogReport } from './log/report.js';
 import { storeSource } from './log/store-source.js';
 import { replayLog, type VerifyOptions } from './log/verify.js';
 
 const MOST_PASSES = 20;
 const LOG_PATH = 'log/events.db';
-export const WAY_ON =
+export const RECOVERY_HINT =
   'Keep a copy of the whole store as evidence. Then restore log/events.db from a backup that passes `axiom log verify` ' +
   'and run `axiom audit --repair`, or set up a new store and import the packages again from their signed sources.';
 
-export interface Finding extends Pick<Drift, 'code' | 'message' | 'seq'> {
+export interface AuditFinding extends Pick<DiskFinding, 'code' | 'message' | 'seq'> {
   /** Absolute. */
   path: string;
   /** The next step, in words. */
@@ -29,7 +29,7 @@ export interface Finding extends Pick<Drift, 'code' | 'message' | 'seq'> {
 
 export interface AuditReport {
   ok: boolean;
-  findings: Finding[];
+  findings: AuditFinding[];
   /** What could not be looked at. The verdict says nothing of it. */
   unexamined: Unexamined[];
   notes: string[];
@@ -72,27 +72,28 @@ async function examine(
   const store = openUnlessDamaged(layout, seen);
   if (!store) return withoutState(layout, seen);
   try {
-    const annals = new Annals();
+    const facts = new LogFacts();
     // The log and the rows are read at one moment. The disk takes longer, and no writer should wait for it.
     store.database.exec('BEGIN');
-    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, onEvent: annals.observe });
+    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, onEvent: facts.observe });
     const { state, blob, seq, report: log } = replay;
-    for (const finding of log.findings) seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(WAY_ON) });
-    const isWhole = seq >= 0 && seq === lastRow(store);
-    examineDatabase(store.database, isWhole ? state : undefined, seen);
+    for (const finding of log.findings)
+      seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(RECOVERY_HINT) });
+    const isComplete = seq >= 0 && seq === lastRow(store);
+    examineDatabase(store.database, isComplete ? state : undefined, seen);
     if (store.database.inTransaction) store.database.exec('ROLLBACK');
 
     if (seq < 0) return { ...withoutState(layout, seen), log };
-    if (!isWhole) {
+    if (!isComplete) {
       seen.unexamined.push({ path: LOG_PATH, why: 'its derived rows cannot be held against a part of the log' });
       seen.notes.push(
         `The disk was compared with the log up to event ${seq}, so what later events did shows as findings.`,
       );
     }
-    const owner = rightfulOwner(layout, annals.creator);
-    const site = { layout, state, blob, annals, owner, reporter: options.reporter };
-    await examineDisk(site, seen, sound);
-    await examinePool(site, seen);
+    const owner = rightfulOwner(layout, facts.creator);
+    const context = { layout, state, blob, facts, owner, reporter: options.reporter };
+    await examineDisk(context, seen, sound);
+    await examinePool(context, seen);
     return { seen, log, compared_with: seq };
   } finally {
     store.close();
@@ -114,7 +115,13 @@ function openUnlessDamaged(layout: Layout, seen: Observations): Store | undefine
     return new Store(layout);
   } catch (error) {
     if (!(error instanceof AxiomError) || error.exit !== Exit.security) throw error;
-    seen.findings.push({ code: error.code, path: LOG_PATH, message: error.message, seq: 0, remedy: byHand(WAY_ON) });
+    seen.findings.push({
+      code: error.code,
+      path: LOG_PATH,
+      message: error.message,
+      seq: 0,
+      remedy: byHand(RECOVERY_HINT),
+    });
     return undefined;
   }
 }

@@ -13,7 +13,7 @@ import { linkTree } from '../store/files/link-tree.js';
 import { planGeneration } from '../store/generations.js';
 import type { Layout } from '../store/layout.js';
 import { readStore } from '../store/store.js';
-import type { Reporter } from '../validation/reporter.js';
+import type { Reporter } from '../system/reporter.js';
 import { abridge } from '../validation/text.js';
 import { buildError } from './errors.js';
 

@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 import type { Entry } from '../packages/listing.js';
 import { searchFolders } from '../rules/activation.js';
-import { INSIDE } from './sandbox/job.js';
+import { INSIDE } from '../sandbox/job.js';
 
 export type Environment = Record<string, string>;
 

@@ -1,11 +1,8 @@
-import { defineErrors, Exit } from '../validation/errors.js';
+import { defineErrors, Exit } from '../system/errors.js';
 
 export const buildError = defineErrors({
-  sandbox_unavailable: Exit.failed,
-  sandbox_not_removed: Exit.failed,
   build_failed: Exit.failed,
   build_empty: Exit.failed,
-  build_timeout: Exit.limit,
   build_answer_too_large: Exit.limit,
   source_unavailable: Exit.failed,
   source_mismatch: Exit.security,

@@ -5,8 +5,8 @@ import * as z from 'zod';
 
 import { ANY_VERSION, parseRequirement, type Requirement } from '../packages/constraint.js';
 import { packageVersion } from '../packages/metadata-schema.js';
-import { about, AxiomError } from '../validation/errors.js';
-import { readInputFile } from '../validation/files.js';
+import { about, AxiomError } from '../system/errors.js';
+import { readInputFile } from '../system/files.js';
 import { safeName } from '../validation/schema.js';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 import { argumentText, environmentSchema } from './environment.js';

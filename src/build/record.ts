@@ -3,9 +3,9 @@ import { hostname } from 'node:os';
 
 import * as z from 'zod';
 
+import { readInputFile } from '../system/files.js';
+import { installedPath } from '../system/installation.js';
 import type { ProvenanceRecord } from '../trust/provenance.js';
-import { readInputFile } from '../validation/files.js';
-import { installedPath } from '../validation/installation.js';
 import { describeIssue, parseJson, safeName, sha256Hex } from '../validation/schema.js';
 import { yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 import { argumentText, environmentSchema } from './environment.js';

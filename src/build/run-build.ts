@@ -1,16 +1,16 @@
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 
+import { INSIDE, type Sandbox } from '../sandbox/job.js';
 import type { Layout } from '../store/layout.js';
+import type { BuildArea } from './build-area.js';
 import { mergeDependencies } from './dependencies.js';
 import { type Environment, environmentWith } from './environment.js';
 import { buildError } from './errors.js';
 import type { BuildPlan } from './plan.js';
 import { viewOfTree } from './ports/make.js';
-import { INSIDE, type Sandbox } from './sandbox/job.js';
 import { scriptCommand } from './script.js';
 import { type FetchedSource, fetchSource } from './sources.js';
-import type { Workshop } from './workshop.js';
 
 /** What happened in a build. */
 export interface BuildFacts {
@@ -21,16 +21,16 @@ export interface BuildFacts {
   completed_at: string;
 }
 
-/** Gathers and checks the inputs, then runs the commands. `output` lasts as long as the workshop. */
+/** Gathers and checks the inputs, then runs the commands. `output` lasts as long as the build area. */
 export async function runBuild(
-  workshop: Workshop,
+  area: BuildArea,
   layout: Layout,
   plan: BuildPlan,
 ): Promise<{ output: string; facts: BuildFacts }> {
-  const [sourcesFolder, dependenciesFolder] = [workshop.folder(), workshop.folder()];
-  const merged = await mergeDependencies(layout, plan.dependencies, dependenciesFolder, workshop.options.reporter);
+  const [sourcesFolder, dependenciesFolder] = [area.folder(), area.folder()];
+  const merged = await mergeDependencies(layout, plan.dependencies, dependenciesFolder, area.options.reporter);
   const sources: FetchedSource[] = [];
-  for (const source of plan.sources) sources.push(await fetchSource(source, sourcesFolder, workshop.options));
+  for (const source of plan.sources) sources.push(await fetchSource(source, sourcesFolder, area.options));
 
   const archive = plan.port ? undefined : sources[0];
   const environment = { ...environmentWith(merged), JOBS: String(availableParallelism()), ...plan.environment };
@@ -40,7 +40,7 @@ export async function runBuild(
   const tree = plan.port && viewOfTree(plan.port.directory);
 
   const started_at = new Date().toISOString();
-  const output = await workshop.build({
+  const output = await area.build({
     command: scriptCommand(plan.commands, { unpack: archive !== undefined }),
     environment,
     mounts: [
@@ -56,5 +56,5 @@ export async function runBuild(
     const hint = 'Install into $OUTPUT, as in `make install DESTDIR=$OUTPUT`.';
     throw buildError('build_empty', 'its commands put nothing in $OUTPUT', hint);
   }
-  return { output, facts: { sources, environment, sandbox: workshop.sandboxKind, started_at, completed_at } };
+  return { output, facts: { sources, environment, sandbox: area.sandboxKind, started_at, completed_at } };
 }

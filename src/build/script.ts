@@ -1,4 +1,4 @@
-import { INSIDE } from './sandbox/job.js';
+import { INSIDE } from '../sandbox/job.js';
 
 // An archive is hostile until it is unpacked, so that is done in the sandbox. Anything else is copied as it is.
 const UNPACK = `

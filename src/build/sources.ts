@@ -6,15 +6,15 @@ import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
 
 import { getFile } from '../net/client.js';
-import { type Measured, writeHashed } from '../validation/hashed-file.js';
-import { type AxiomError, errorCode, Exit, inputError, toAxiomError } from '../validation/errors.js';
-import { interruption } from '../validation/interrupt.js';
-import { formatSize, GiB } from '../validation/numbers.js';
-import type { Reporter } from '../validation/reporter.js';
-import { withoutSecrets } from '../validation/secrets.js';
+import { isWithin, reachablePath } from '../sandbox/job.js';
+import { type AxiomError, errorCode, Exit, inputError, toAxiomError } from '../system/errors.js';
+import { type Measured, writeHashed } from '../system/hashed-file.js';
+import { interruption } from '../system/interrupt.js';
+import type { Reporter } from '../system/reporter.js';
+import { withoutSecrets } from '../system/secrets.js';
+import { formatSize, GiB } from '../system/sizes.js';
 import { parseUrl, publicUrl } from '../validation/url.js';
 import { buildError } from './errors.js';
-import { isWithin, reachablePath } from './sandbox/job.js';
 
 const MAX_SOURCE_SIZE = 10 * GiB;
 const MAX_LOCATIONS = 20;

@@ -2,10 +2,10 @@ import { Command, Flags } from '@oclif/core';
 
 import { type Context, newOperationId } from '../operations/context.js';
 import { chooseRoot, Layout } from '../store/layout.js';
-import { errorCode, Exit, inputError } from '../validation/errors.js';
+import { errorCode, Exit, inputError } from '../system/errors.js';
 import { printable, printableJson } from '../validation/text.js';
+import { terminalReporter } from './output/terminal.js';
 import { ownArguments } from './route.js';
-import { terminalReporter } from './terminal.js';
 
 export interface CommonFlags {
   root?: string;
@@ -44,7 +44,7 @@ export abstract class AxiomCommand extends Command {
 
   protected async begin(context: Context, flags: CommonFlags): Promise<Context> {
     if (flags.audit) {
-      const { recordInvocation } = await import('../operations/record-invocation.js');
+      const { recordInvocation } = await import('../operations/log/record-invocation.js');
       await recordInvocation(context, this.argv);
     }
     return context;

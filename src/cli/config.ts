@@ -1,6 +1,6 @@
 import { Config, settings } from '@oclif/core';
 
-import { installedPath } from '../validation/installation.js';
+import { installedPath } from '../system/installation.js';
 
 /**
  * By default oclif lets the environment choose code and files to load, which must not be so for root. Only the commands

@@ -2,14 +2,19 @@ import { Flags } from '@oclif/core';
 
 import type { ConflictPolicy } from '../events/catalogue/environments.js';
 import type { Context } from '../operations/context.js';
-import { type EditedEnvironment, editedProfile, editEnvironment, type EnvironmentEdit } from '../operations/install.js';
-import { hasCaches } from '../operations/read-caches.js';
-import { applySolving } from '../operations/solving.js';
+import {
+  type EditedEnvironment,
+  editedProfile,
+  editEnvironment,
+  type EnvironmentEdit,
+} from '../operations/environments/install.js';
+import { applySolving } from '../operations/environments/solving.js';
+import { hasCaches } from '../operations/sources/read-caches.js';
 import { type LockSummary, summarizeLock } from '../projections/profiles.js';
 import type { SolveOptions } from '../rules/profiles.js';
+import { limitFlags, type LimitFlags, readLimits } from './flags/resolver.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
-import { describeChanges, describeFetched } from './profile-lines.js';
-import { type LimitFlags, limitFlags, readLimits } from './resolver-flags.js';
+import { describeChanges, describeFetched } from './output/profiles.js';
 
 export const environmentFlags = {
   env: Flags.string({ summary: 'The environment.', helpValue: 'NAME', required: true }),

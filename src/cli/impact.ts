@@ -1,7 +1,7 @@
 import { ExposureTracker, type Impact } from '../audit/inquiry/exposures.js';
 import type { Suspect } from '../audit/inquiry/suspects.js';
 import type { Context } from '../operations/context.js';
-import { toAxiomError } from '../validation/errors.js';
+import { toAxiomError } from '../system/errors.js';
 import { askLog } from './replay.js';
 
 interface FromLog {

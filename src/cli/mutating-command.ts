@@ -11,7 +11,7 @@ import {
   type Outcome,
   preview,
 } from '../operations/write-path/mutate.js';
-import { inputError } from '../validation/errors.js';
+import { inputError } from '../system/errors.js';
 import { printable } from '../validation/text.js';
 import { AxiomCommand, type CommonFlags } from './base-command.js';
 import { cliError } from './errors.js';

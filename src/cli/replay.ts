@@ -4,9 +4,13 @@ import { withLogSource } from '../audit/log/open-source.js';
 import type { ReplayHooks } from '../audit/log/replayer.js';
 import { nodeCrypto } from '../crypto/node.js';
 import type { Context } from '../operations/context.js';
-import { Exit } from '../validation/errors.js';
+import { Exit } from '../system/errors.js';
 import { parseWhen, type When } from '../validation/when.js';
-import type { MomentFlags } from './moment.js';
+
+export interface MomentFlags {
+  at?: string;
+  source?: string;
+}
 
 export interface Question extends Pick<ReplayHooks, 'onEvent'> {
   source: string | undefined;

@@ -1,4 +1,4 @@
-import { inputError } from '../validation/errors.js';
+import { inputError } from '../system/errors.js';
 import { didYouMean } from '../validation/suggest.js';
 
 export interface Route {

@@ -3,9 +3,9 @@ import { resolve } from 'node:path';
 import { Flags } from '@oclif/core';
 
 import { type AuditReport, auditStore } from '../audit/audit.js';
-import { describeAudit } from '../cli/audit-lines.js';
+import { readVerification, verificationFlags } from '../cli/flags/verification.js';
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { readVerification, verificationFlags } from '../cli/verification.js';
+import { describeAudit } from '../cli/output/audit.js';
 import { Layout } from '../store/layout.js';
 
 export default class Audit extends MutatingCommand {
@@ -32,7 +32,7 @@ export default class Audit extends MutatingCommand {
     const options = await readVerification(context, flags);
     let repairs: string[] | undefined;
     if (flags.repair) {
-      const { repairStore } = await import('../operations/repair.js');
+      const { repairStore } = await import('../operations/repair/repair.js');
       repairs = await repairStore(context, options);
     }
     const report = await auditStore(layout, options);

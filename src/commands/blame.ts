@@ -3,9 +3,9 @@ import { Args } from '@oclif/core';
 import { type Act, type Blame, Blamer, type SignerChain } from '../audit/inquiry/blame.js';
 import { differencesOnDisk, storePathOf } from '../audit/inquiry/store-path.js';
 import { AxiomCommand } from '../cli/base-command.js';
-import { momentFlags } from '../cli/moment.js';
+import { momentFlags } from '../cli/flags/moment.js';
+import { columns } from '../cli/output/table.js';
 import { replayMoment } from '../cli/replay.js';
-import { columns } from '../cli/table.js';
 import { packageLabel } from '../events/catalogue/packages.js';
 import { formatTime } from '../validation/time.js';
 

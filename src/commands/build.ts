@@ -1,11 +1,11 @@
 import { Args } from '@oclif/core';
 
-import { sandboxFlags, sandboxOptions } from '../cli/build-flags.js';
-import { describeImports } from '../cli/import-lines.js';
+import { sandboxFlags, sandboxOptions } from '../cli/flags/build.js';
+import { certificateFlag, signingKeyFlag } from '../cli/flags/signing.js';
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { certificateFlag, signingKeyFlag } from '../cli/signing-flags.js';
-import { buildRecipe } from '../operations/build.js';
-import type { Imported } from '../operations/import.js';
+import { describeImports } from '../cli/output/imports.js';
+import { buildRecipe } from '../operations/build/build.js';
+import type { Imported } from '../operations/packages/import.js';
 import { readCertificate } from '../trust/certificate-file.js';
 import { openSigningKey } from '../trust/signing-key.js';
 

@@ -3,7 +3,7 @@ import { Args } from '@oclif/core';
 import { diffStates, type FieldChange, type ItemChange, type StateDiff } from '../audit/inquiry/diff.js';
 import { describeMoment, type Moment } from '../audit/inquiry/recall.js';
 import { AxiomCommand } from '../cli/base-command.js';
-import { sourceFlag } from '../cli/moment.js';
+import { sourceFlag } from '../cli/flags/moment.js';
 import { askLog } from '../cli/replay.js';
 import { parseWhen } from '../validation/when.js';
 

@@ -1,13 +1,13 @@
 import { Flags } from '@oclif/core';
 
-import { integerFlag } from '../cli/flags.js';
+import { integerFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { packageLabel } from '../events/catalogue/packages.js';
-import { type Collected, collectAll, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/collect.js';
-import { snapshotBytes } from '../operations/quota.js';
+import { collectAll, type Collected, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/packages/gc.js';
 import { type Decide, preview } from '../operations/write-path/mutate.js';
+import { snapshotBytes } from '../operations/zfs/quota.js';
 import { DEFAULT_KEEP } from '../rules/garbage.js';
-import { formatSize, MiB } from '../validation/numbers.js';
+import { formatSize, MiB } from '../system/sizes.js';
 import { plural } from '../validation/text.js';
 
 export default class Gc extends MutatingCommand {

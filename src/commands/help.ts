@@ -1,7 +1,7 @@
 import { Args, Help as OclifHelp } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { variadic } from '../cli/flags.js';
+import { variadic } from '../cli/flags/common.js';
 import { findCommand, isTopic, unknownCommand } from '../cli/route.js';
 
 interface CommandSummary {

@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core';
 
 import type { Exposure, Touched } from '../audit/inquiry/exposures.js';
-import { AxiomCommand } from '../cli/base-command.js';
-import { table } from '../cli/table.js';
-import { packageLabel } from '../events/catalogue/packages.js';
-import { type FleetImpact, traceImpact } from '../cli/impact.js';
 import { type Suspect, suspectBuilder, suspectHash, suspectKey, suspectPackage } from '../audit/inquiry/suspects.js';
+import { AxiomCommand } from '../cli/base-command.js';
+import { type FleetImpact, traceImpact } from '../cli/impact.js';
+import { table } from '../cli/output/table.js';
+import { packageLabel } from '../events/catalogue/packages.js';
 import { buildIdOf } from '../packages/statement.js';
 import { abridge, plural } from '../validation/text.js';
 import { formatTime } from '../validation/time.js';

@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
-import { allowUnsignedFlag, variadic } from '../cli/flags.js';
-import { describeImports } from '../cli/import-lines.js';
+import { allowUnsignedFlag, variadic } from '../cli/flags/common.js';
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { type Imported, importPackages } from '../operations/import.js';
+import { describeImports } from '../cli/output/imports.js';
+import { type Imported, importPackages } from '../operations/packages/import.js';
 
 export default class Import extends MutatingCommand {
   static override summary = 'Check packages and put them in the store: all of them, or none.';

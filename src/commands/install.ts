@@ -6,7 +6,7 @@ import {
   type EnvironmentReport,
   offlineFlag,
 } from '../cli/environment-command.js';
-import { variadic } from '../cli/flags.js';
+import { variadic } from '../cli/flags/common.js';
 import { parseRequirement } from '../packages/constraint.js';
 
 export default class Install extends EnvironmentCommand {

@@ -1,6 +1,6 @@
 import { AxiomCommand } from '../cli/base-command.js';
-import { momentFlags, readMoment } from '../cli/moment.js';
-import { type ListedPackage, listPackage, packageTable } from '../cli/package-table.js';
+import { momentFlags, readMoment } from '../cli/flags/moment.js';
+import { type ListedPackage, listPackage, packageTable } from '../cli/output/packages.js';
 import { allPackages } from '../projections/find-packages.js';
 
 export default class List extends AxiomCommand {

@@ -1,13 +1,13 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { integerFlag } from '../cli/flags.js';
-import { pack, type Packed } from '../operations/pack.js';
+import { integerFlag } from '../cli/flags/common.js';
+import { pack, type Packed } from '../operations/packages/pack.js';
 import { parseRequirement } from '../packages/constraint.js';
 import { isVersion, VERSION_RULE } from '../packages/version.js';
-import { inputError } from '../validation/errors.js';
+import { inputError } from '../system/errors.js';
+import { formatSize } from '../system/sizes.js';
 import { parseName } from '../validation/names.js';
-import { formatSize } from '../validation/numbers.js';
 import { plural } from '../validation/text.js';
 
 const BARE = { dependsOn: ['name'], helpGroup: 'BARE TREE' };

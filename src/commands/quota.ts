@@ -1,10 +1,10 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { fields } from '../cli/table.js';
-import { changeQuota, parseQuota, readUsage, type Usage } from '../operations/quota.js';
+import { fields } from '../cli/output/table.js';
 import { mutate } from '../operations/write-path/mutate.js';
-import { formatSize } from '../validation/numbers.js';
+import { changeQuota, parseQuota, readUsage, type Usage } from '../operations/zfs/quota.js';
+import { formatSize } from '../system/sizes.js';
 import { describeQuota } from '../zfs/quota.js';
 
 export default class Quota extends MutatingCommand {

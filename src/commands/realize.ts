@@ -1,10 +1,10 @@
 import { Args } from '@oclif/core';
 
-import { conflictPolicyFlag } from '../cli/flags.js';
+import { conflictPolicyFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
-import { realize } from '../operations/realize.js';
-import type { GenerationRow } from '../projections/environments.js';
+import { realize } from '../operations/environments/realize.js';
 import { environmentPath } from '../projections/paths.js';
+import type { GenerationRow } from '../projections/rows.js';
 import { parseName } from '../validation/names.js';
 import { plural } from '../validation/text.js';
 

@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core';
 
 import { EnvironmentCommand, environmentFlags, type EnvironmentReport } from '../cli/environment-command.js';
-import { variadic } from '../cli/flags.js';
+import { variadic } from '../cli/flags/common.js';
 
 export default class Remove extends EnvironmentCommand {
   static override summary = 'Take packages out of an environment, with whatever only they needed.';

@@ -3,10 +3,10 @@ import { Flags } from '@oclif/core';
 import { auditStore } from '../audit/audit.js';
 import { withLogSource } from '../audit/log/open-source.js';
 import { reportDocument } from '../audit/report/document.js';
-import { type Survey, surveyLog } from '../audit/report/survey.js';
+import { gatherReportData, type ReportData } from '../audit/report/report-data.js';
 import { AxiomCommand } from '../cli/base-command.js';
-import { writeOutput } from '../cli/output-file.js';
-import { readVerification, verificationFlags } from '../cli/verification.js';
+import { readVerification, verificationFlags } from '../cli/flags/verification.js';
+import { writeOutput } from '../cli/output/file.js';
 
 export default class Report extends AxiomCommand {
   static override summary =
@@ -26,14 +26,19 @@ export default class Report extends AxiomCommand {
     ...verificationFlags,
   };
 
-  async run(): Promise<Pick<Survey, 'ok' | 'events' | 'findings'> & { output: string }> {
+  async run(): Promise<Pick<ReportData, 'ok' | 'events' | 'findings'> & { output: string }> {
     const { flags } = await this.parse(Report);
     const context = await this.context(flags);
     const { layout } = context;
     const disk =
       flags.source === undefined ? await auditStore(layout, await readVerification(context, flags)) : undefined;
     const options = await readVerification(context, flags);
-    const survey = await withLogSource(flags.source, layout, (source) => surveyLog(source, disk, options), flags);
+    const survey = await withLogSource(
+      flags.source,
+      layout,
+      (source) => gatherReportData(source, disk, options),
+      flags,
+    );
     await writeOutput(layout, flags.output, reportDocument(survey, new Date()));
     const { ok, events, findings } = survey;
     return this.verdict({ ok, events, findings, output: flags.output }, survey.verdict, `Wrote ${flags.output}.`);

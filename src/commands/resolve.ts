@@ -1,14 +1,14 @@
 import { Args, Flags } from '@oclif/core';
 
-import { variadic } from '../cli/flags.js';
+import { variadic } from '../cli/flags/common.js';
+import { limitFlags, readLimits } from '../cli/flags/resolver.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
-import { describeChanges, describeFetched } from '../cli/profile-lines.js';
-import { limitFlags, readLimits } from '../cli/resolver-flags.js';
-import { fields } from '../cli/table.js';
-import { type ProfileResolution, resolveProfile } from '../operations/resolve.js';
-import { applySolving } from '../operations/solving.js';
+import { describeChanges, describeFetched } from '../cli/output/profiles.js';
+import { fields } from '../cli/output/table.js';
+import { type ProfileResolution, resolveProfile } from '../operations/environments/resolve.js';
+import { applySolving } from '../operations/environments/solving.js';
 import { findProfile, type LockSummary, summarizeLock } from '../projections/profiles.js';
-import { inputError } from '../validation/errors.js';
+import { inputError } from '../system/errors.js';
 import { plural } from '../validation/text.js';
 
 interface Resolved extends Pick<ProfileResolution, 'profile' | 'changes' | 'cycles'> {

@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core';
 
-import { integerFlag } from '../cli/flags.js';
+import { integerFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { describeEvent } from '../events/catalogue.js';
-import { rollBackEnvironment, rollBackProfile, rollBackStore, stateAt } from '../operations/rollback.js';
+import { rollBackEnvironment, rollBackProfile, rollBackStore, stateAt } from '../operations/environments/rollback.js';
 import { type Decide, preview } from '../operations/write-path/mutate.js';
-import { silentReporter } from '../validation/reporter.js';
+import { silentReporter } from '../system/reporter.js';
 import { plural } from '../validation/text.js';
 import { parseWhen } from '../validation/when.js';
 

@@ -2,7 +2,7 @@ import { Args, Flags } from '@oclif/core';
 
 import { describeAsCycloneDx } from '../audit/inquiry/sbom.js';
 import { AxiomCommand } from '../cli/base-command.js';
-import { momentFlags } from '../cli/moment.js';
+import { momentFlags } from '../cli/flags/moment.js';
 import { replayMoment } from '../cli/replay.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { replaceFile } from '../store/durable.js';

@@ -1,9 +1,9 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { type ListedPackage, listPackage, packageTable } from '../cli/package-table.js';
-import { remoteTable } from '../cli/remote-table.js';
-import type { RemotePackage } from '../operations/search-remote.js';
+import { type ListedPackage, listPackage, packageTable } from '../cli/output/packages.js';
+import { remoteTable } from '../cli/output/remote.js';
+import type { RemotePackage } from '../operations/sources/search-remote.js';
 import { matchesSearch } from '../packages/search.js';
 import { allPackages } from '../projections/find-packages.js';
 import { readStore } from '../store/store.js';
@@ -18,7 +18,7 @@ export default class Search extends AxiomCommand {
     const { args, flags } = await this.parse(Search);
     const context = await this.context(flags);
     if (flags.remote) {
-      const { searchRemote } = await import('../operations/search-remote.js');
+      const { searchRemote } = await import('../operations/sources/search-remote.js');
       const offered = await searchRemote(context, args.text);
       return this.report(offered, remoteTable(offered, `No package in a cache matches "${args.text}".`));
     }

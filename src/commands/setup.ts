@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core';
 
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { columns } from '../cli/table.js';
-import { checkSetup } from '../operations/check-setup.js';
-import { parseQuota } from '../operations/quota.js';
-import { setUp, type SetupResult } from '../operations/setup.js';
-import { Exit } from '../validation/errors.js';
+import { columns } from '../cli/output/table.js';
+import { checkSetup } from '../operations/setup/check.js';
+import { setUp, type SetupResult } from '../operations/setup/setup.js';
+import { parseQuota } from '../operations/zfs/quota.js';
+import { Exit } from '../system/errors.js';
 import { PASSPHRASE_VARIABLE } from '../zfs/encryption.js';
 import { DEFAULT_DATASET } from '../zfs/names.js';
 

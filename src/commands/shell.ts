@@ -2,8 +2,8 @@ import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
 import { cliError } from '../cli/errors.js';
-import { variadic } from '../cli/flags.js';
-import { runInEnvironment } from '../operations/shell.js';
+import { variadic } from '../cli/flags/common.js';
+import { runInEnvironment } from '../operations/environments/shell.js';
 import { currentUid } from '../store/ownership.js';
 
 export default class Shell extends AxiomCommand {

@@ -1,14 +1,14 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { momentFlags, readMoment } from '../cli/moment.js';
-import { type ListedPackage, listPackage } from '../cli/package-table.js';
-import { fields } from '../cli/table.js';
+import { momentFlags, readMoment } from '../cli/flags/moment.js';
+import { type ListedPackage, listPackage } from '../cli/output/packages.js';
+import { fields } from '../cli/output/table.js';
 import type { PackageMetadata } from '../packages/metadata-schema.js';
 import { findPackage, findPackages } from '../projections/find-packages.js';
-import type { PackageRow } from '../projections/packages.js';
+import type { PackageRow } from '../projections/rows.js';
+import { formatSize } from '../system/sizes.js';
 import { standingOf } from '../trust/standing.js';
-import { formatSize } from '../validation/numbers.js';
 import { plural } from '../validation/text.js';
 import { formatTime } from '../validation/time.js';
 

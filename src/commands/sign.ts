@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { variadic } from '../cli/flags.js';
-import { certificateFlag, signingKeyFlag } from '../cli/signing-flags.js';
-import { type Signed, signPackage } from '../operations/sign.js';
+import { variadic } from '../cli/flags/common.js';
+import { certificateFlag, signingKeyFlag } from '../cli/flags/signing.js';
+import { type Signed, signPackage } from '../operations/packages/sign.js';
 import { readCertificate } from '../trust/certificate-file.js';
 import { openSigningKey } from '../trust/signing-key.js';
 

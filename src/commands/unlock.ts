@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core';
 
 import { MutatingCommand } from '../cli/mutating-command.js';
-import { unlock, type Unlocked } from '../operations/setup-zfs.js';
+import { unlock, type Unlocked } from '../operations/setup/zfs.js';
 import { plural } from '../validation/text.js';
 import { PASSPHRASE_VARIABLE } from '../zfs/encryption.js';
 

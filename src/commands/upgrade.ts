@@ -6,7 +6,7 @@ import {
   type EnvironmentReport,
   offlineFlag,
 } from '../cli/environment-command.js';
-import { variadic } from '../cli/flags.js';
+import { variadic } from '../cli/flags/common.js';
 
 export default class Upgrade extends EnvironmentCommand {
   static override summary = "Move an environment's packages to the newest versions that its profile allows.";

@@ -1,10 +1,10 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
-import { variadic } from '../cli/flags.js';
-import { describeSignatures, describeVerification } from '../cli/package-verdicts.js';
-import { type Verification, verifyPackages, verifyWithKeys } from '../operations/verify-packages.js';
-import { inputError } from '../validation/errors.js';
+import { variadic } from '../cli/flags/common.js';
+import { describeSignatures, describeVerification } from '../cli/output/verdicts.js';
+import { type Verification, verifyPackages, verifyWithKeys } from '../operations/packages/verify.js';
+import { inputError } from '../system/errors.js';
 
 export default class Verify extends AxiomCommand {
   static override summary = "Check packages' contents and signatures.";

@@ -1,7 +1,7 @@
 import { Point } from '@noble/ed25519';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
 
-import { concatBytes, equalBytes, toHex, utf8 } from '../validation/bytes.js';
+import { concatBytes, equalBytes, toHex, utf8 } from '../system/bytes.js';
 import type { Primitives } from './primitives.js';
 
 const ORDER = Point.CURVE().n;

@@ -1,4 +1,4 @@
-import { utf8 } from '../validation/bytes.js';
+import { utf8 } from '../system/bytes.js';
 import { isObject } from './body.js';
 
 /** RFC 8785: keys sorted by UTF-16 code unit, no white space, and ECMAScript's own numbers and strings. */

@@ -1,4 +1,4 @@
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { parseJson } from '../validation/schema.js';
 import { type LogEvent, logEvent } from './catalogue.js';
 import { logError } from './errors.js';

@@ -5,7 +5,7 @@
 // BODY is canonical JSON, and `sig` is Ed25519 over "axiom-event-v1\n" and BODY. The record's hash is SHA-256 of a
 // zero byte and the record: the next event's `prev`, and an RFC 6962 leaf.
 import type { Primitives } from '../crypto/primitives.js';
-import { fromBase64, toBase64, utf8 } from '../validation/bytes.js';
+import { fromBase64, toBase64, utf8 } from '../system/bytes.js';
 import { canonicalJson } from './canonical-json.js';
 import { logError } from './errors.js';
 

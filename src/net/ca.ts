@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 
-import { readInputFile } from '../validation/files.js';
+import { readInputFile } from '../system/files.js';
 import { netError } from './errors.js';
 
 /** The certificates of a private authority, from a PEM or DER file. TLS itself would pass over a wrong file in silence. */

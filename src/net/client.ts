@@ -3,9 +3,9 @@ import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import { type Measured, writeHashed } from '../validation/hashed-file.js';
-import { AxiomError } from '../validation/errors.js';
-import { interruption } from '../validation/interrupt.js';
+import { AxiomError } from '../system/errors.js';
+import { type Measured, writeHashed } from '../system/hashed-file.js';
+import { interruption } from '../system/interrupt.js';
 import { publicUrl } from '../validation/url.js';
 import { netError } from './errors.js';
 import { type Route, send } from './send.js';

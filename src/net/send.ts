@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { RequestOptions } from 'node:https';
 import { connect as connectTls, TLSSocket } from 'node:tls';
 
-import { AxiomError, errorCode, errorMessage } from '../validation/errors.js';
+import { AxiomError, errorCode, errorMessage } from '../system/errors.js';
 import { parseUrl, publicUrl } from '../validation/url.js';
 import { netError } from './errors.js';
 import { addressOf, basicAuthorization, openTunnel, proxyFor, proxyHeaders, requestTo } from './proxy.js';

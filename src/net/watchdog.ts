@@ -1,4 +1,4 @@
-import { formatSize, KiB } from '../validation/numbers.js';
+import { formatSize, KiB } from '../system/sizes.js';
 import { netError } from './errors.js';
 
 /** Less than this within the timeout is a stall, so a server cannot hold us by sending a byte now and then. */

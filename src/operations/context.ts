@@ -4,7 +4,7 @@ import { hostname, userInfo } from 'node:os';
 import type { Actor } from '../events/envelope.js';
 import type { Layout } from '../store/layout.js';
 import { currentUid } from '../store/ownership.js';
-import type { Reporter } from '../validation/reporter.js';
+import type { Reporter } from '../system/reporter.js';
 import { truncate } from '../validation/text.js';
 
 /** One run of one command. */

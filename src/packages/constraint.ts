@@ -1,4 +1,4 @@
-import { type AxiomError, defineErrors, Exit } from '../validation/errors.js';
+import { type AxiomError, defineErrors, Exit } from '../system/errors.js';
 import { parseName } from '../validation/names.js';
 import { truncate } from '../validation/text.js';
 import { compareVersions, isVersion, sharesNumbers } from './version.js';

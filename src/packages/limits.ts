@@ -1,5 +1,5 @@
-import { utf8 } from '../validation/bytes.js';
-import { formatSize, GiB, MiB } from '../validation/numbers.js';
+import { utf8 } from '../system/bytes.js';
+import { formatSize, GiB, MiB } from '../system/sizes.js';
 import { truncate } from '../validation/text.js';
 import { packageError } from './errors.js';
 

@@ -7,8 +7,8 @@
 //   ./bin/hi type=file mode=0555 size=3 sha256=<hex>
 //
 // A byte outside 0x21-0x7e, or one of \ # = * ? [, is written as \ and three octal digits.
-import { fromUtf8, utf8 } from '../validation/bytes.js';
-import type { AxiomError } from '../validation/errors.js';
+import { fromUtf8, utf8 } from '../system/bytes.js';
+import type { AxiomError } from '../system/errors.js';
 import { compareText } from '../validation/text.js';
 import { packageError } from './errors.js';
 import { assertSafePath, decodeName, octal, parentOf } from './paths.js';

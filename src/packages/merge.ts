@@ -1,4 +1,4 @@
-import type { AxiomError } from '../validation/errors.js';
+import type { AxiomError } from '../system/errors.js';
 import { abridge } from '../validation/text.js';
 import { packageError } from './errors.js';
 import { describeLinks, outsideLinks } from './links.js';

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 
-import { utf8 } from '../validation/bytes.js';
-import { errorMessage } from '../validation/errors.js';
+import { utf8 } from '../system/bytes.js';
+import { errorMessage } from '../system/errors.js';
 import { safeName } from '../validation/schema.js';
 import { printableJson } from '../validation/text.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';

@@ -1,5 +1,5 @@
-import { fromUtf8 } from '../validation/bytes.js';
-import type { AxiomError } from '../validation/errors.js';
+import { fromUtf8 } from '../system/bytes.js';
+import type { AxiomError } from '../system/errors.js';
 import { truncate } from '../validation/text.js';
 import { packageError } from './errors.js';
 

@@ -5,7 +5,7 @@
 //   deps sha256:<hex of deps.yaml's bytes, or of no bytes>
 //   content sha256:<hex of the listing's bytes>
 import { digestOf, type Primitives } from '../crypto/primitives.js';
-import { utf8 } from '../validation/bytes.js';
+import { utf8 } from '../system/bytes.js';
 
 const BUILD_ID_LENGTH = 16;
 

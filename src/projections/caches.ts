@@ -1,19 +1,9 @@
-import * as z from 'zod';
-
 import type { Events, Handlers } from '../events/catalogue.js';
-import { type Sighting, sighting } from '../events/catalogue/caches.js';
-import { count, digest } from '../validation/schema.js';
+import type { AcceptedIndex } from '../events/catalogue/caches.js';
+import type { CacheConfigRow, CacheIndexRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
 const KEY = 'caches';
-
-/** `file` names the blob of cache.yaml's bytes, and is absent once the file is deleted. */
-export const cacheConfigRow = z.strictObject({ file: digest.optional(), seq: count });
-export type CacheConfigRow = z.infer<typeof cacheConfigRow>;
-
-/** It outlives the cache's place in cache.yaml, so removing and adding a cache lets no old index back in. */
-export const cacheIndexRow = sighting.extend({ seq: count });
-export type CacheIndexRow = z.infer<typeof cacheIndexRow>;
 
 export const cacheProjection: Handlers<Projecting> = {
   'cache.configured': configure,
@@ -33,7 +23,7 @@ export function cacheConfigOf(state: State): CacheConfigRow | undefined {
   return state.cache_config.get(KEY);
 }
 
-type IndexName = Pick<Sighting, 'url' | 'trusted_key'>;
+type IndexName = Pick<AcceptedIndex, 'url' | 'trusted_key'>;
 
 function indexKey({ url, trusted_key }: IndexName): string {
   return `${url} ${trusted_key}`;

@@ -1,41 +1,10 @@
-import * as z from 'zod';
-
 import type { Handlers } from '../events/catalogue.js';
-import { conflictPolicy } from '../events/catalogue/environments.js';
 import { lock } from '../events/catalogue/profiles.js';
-import { count, digest, parseJson, safeName } from '../validation/schema.js';
+import { parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
 import { stateError } from './errors.js';
+import type { GenerationRef, GenerationRow } from './rows.js';
 import type { Projecting, State } from './state.js';
-
-// The row outlives the environment, so that no generation number is used twice.
-export const environmentRow = z.strictObject({
-  name: safeName,
-  /** The current generation. A destroyed environment has none. */
-  generation: count.optional(),
-  newest: count,
-  seq: count,
-});
-export type EnvironmentRow = z.infer<typeof environmentRow>;
-
-// The row outlives the folder, so that a rollback can build it again.
-export const generationRow = z.strictObject({
-  name: safeName,
-  generation: count,
-  /** The generation that was current when this one was realized. */
-  parent: count.optional(),
-  profile: z.string(),
-  /** In order of priority. */
-  packages: lock,
-  conflict_policy: conflictPolicy,
-  activate: digest,
-  /** Whether it is on disk. */
-  kept: z.boolean(),
-  seq: count,
-  time: z.string(),
-});
-export type GenerationRow = z.infer<typeof generationRow>;
-export type GenerationRef = Pick<GenerationRow, 'name' | 'generation'>;
 
 export const environmentProjection: Handlers<Projecting> = {
   'env.realized': ({ data, seq, time }, { state, blob }) => {

@@ -5,7 +5,8 @@ import { compareVersions } from '../packages/version.js';
 import { didYouMean } from '../validation/suggest.js';
 import { abridge, compareText } from '../validation/text.js';
 import { stateError } from './errors.js';
-import { type PackageRow, packagesAnswering } from './packages.js';
+import { packagesAnswering } from './packages.js';
+import type { PackageRow } from './rows.js';
 import type { State } from './state.js';
 
 /** By name, then oldest first. */

@@ -1,21 +1,9 @@
-import * as z from 'zod';
-
 import type { Events, Handlers } from '../events/catalogue.js';
-import { admission } from '../events/catalogue/packages.js';
 import { namesOf } from '../packages/constraint.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
-import { count, parseJson } from '../validation/schema.js';
+import { parseJson } from '../validation/schema.js';
+import type { PackageRow } from './rows.js';
 import type { Projecting, State } from './state.js';
-
-export const packageRow = z.strictObject({
-  ...admission.shape,
-  metadata: packageMetadata,
-  /** The event that brought it in, and the one whose signatures it now rests on. */
-  imported_seq: count,
-  imported_at: z.string(),
-  seq: count,
-});
-export type PackageRow = z.infer<typeof packageRow>;
 
 export const packageProjection: Handlers<Projecting> = {
   'package.imported': admit,

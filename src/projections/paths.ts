@@ -1,7 +1,7 @@
 // Where things are, below the store's root.
 import type { PackageRef } from '../events/catalogue/packages.js';
 import { buildIdOf } from '../packages/statement.js';
-import type { GenerationRef } from './environments.js';
+import type { GenerationRef } from './rows.js';
 
 export const PACKAGES = 'store/pkg';
 export const TRUSTED_KEYS = 'keys/trusted';

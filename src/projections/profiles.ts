@@ -1,24 +1,11 @@
-import * as z from 'zod';
-
 import type { Events, Handlers } from '../events/catalogue.js';
-import { type Lock, lock, requirements } from '../events/catalogue/profiles.js';
+import { lock, type Lockfile, requirements } from '../events/catalogue/profiles.js';
 import { buildIdOf } from '../packages/statement.js';
-import { count, parseJson } from '../validation/schema.js';
+import { parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
 import { stateError } from './errors.js';
+import type { ProfileRow } from './rows.js';
 import type { Projecting, State } from './state.js';
-
-export const profileRow = z.strictObject({
-  name: z.string(),
-  packages: requirements,
-  lock: lock.optional(),
-  /** Whether the lock was made for these packages. */
-  resolved: z.boolean(),
-  /** The event that made it so, and the one before that. */
-  seq: count,
-  parent: count.optional(),
-});
-export type ProfileRow = z.infer<typeof profileRow>;
 
 export const profileProjection: Handlers<Projecting> = {
   'profile.created': putVersion,
@@ -56,7 +43,7 @@ export function findProfile(state: State, name: string): ProfileRow {
   );
 }
 
-export type LockSummary = (Lock[number] & { build_id: string })[];
+export type LockSummary = (Lockfile[number] & { build_id: string })[];
 
 export interface ProfileSummary extends Pick<ProfileRow, 'name' | 'packages'> {
   /** A stale profile has changed since its lock was made. */
@@ -73,7 +60,7 @@ export function summarizeProfile(row: ProfileRow): ProfileSummary {
   };
 }
 
-export function summarizeLock(entries: Lock): LockSummary {
+export function summarizeLock(entries: Lockfile): LockSummary {
   return entries.map(({ name, version, revision, id, requested }) => ({
     name,
     version,

@@ -2,14 +2,31 @@ import * as z from 'zod';
 
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
 import { digest } from '../validation/schema.js';
-import { type CacheConfigRow, cacheConfigRow, type CacheIndexRow, cacheIndexRow } from './caches.js';
-import { type EnvironmentRow, environmentRow, type GenerationRow, generationRow } from './environments.js';
-import { type PackageRow, packageRow } from './packages.js';
-import { type ProfileRow, profileRow } from './profiles.js';
-import { type StoreRow, storeRow } from './store.js';
+import {
+  cacheConfigRow,
+  type CacheConfigRow,
+  type CacheIndexRow,
+  cacheIndexRow,
+  environmentRow,
+  type EnvironmentRow,
+  type GenerationRow,
+  generationRow,
+  type PackageRow,
+  packageRow,
+  policyRow,
+  type PolicyRow,
+  profileRow,
+  type ProfileRow,
+  quotaRow,
+  type QuotaRow,
+  senderRow,
+  type SenderRow,
+  snapshotRow,
+  type SnapshotRow,
+  storeRow,
+  type StoreRow,
+} from './rows.js';
 import { type OpenTable, Table } from './table.js';
-import { type PolicyRow, policyRow } from './trust.js';
-import { type QuotaRow, quotaRow, type SenderRow, senderRow, type SnapshotRow, snapshotRow } from './zfs.js';
 
 /** Everything that the log adds up to. Each key is also the name of an SQL table. */
 export type State = {

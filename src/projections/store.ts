@@ -1,27 +1,10 @@
-import * as z from 'zod';
-
 import type { LogEvent } from '../events/catalogue.js';
-import { count, digest } from '../validation/schema.js';
+import { digest } from '../validation/schema.js';
 import { REBUILD_HINT, stateError } from './errors.js';
+import type { StoreRow } from './rows.js';
 import type { State } from './state.js';
 
 const KEY = 'store';
-
-export const storeRow = z.strictObject({
-  origin: z.string(),
-  backend: z.enum(['dir', 'zfs']),
-  dataset: z.string().optional(),
-  /** The key that signs the next event. */
-  log_key: z.string(),
-  /** The events that replaced the log key. */
-  rotations: z.array(count).optional(),
-  /** The bytes of witnesses.yaml, and the event that recorded them. */
-  witnesses: z.strictObject({ digest, seq: count }).optional(),
-  /** The last event applied, and the key that signed it. */
-  seq: count,
-  signed_by: z.string(),
-});
-export type StoreRow = z.infer<typeof storeRow>;
 
 export function storeOf(state: State): StoreRow {
   const row = state.store.get(KEY);

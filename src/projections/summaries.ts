@@ -1,9 +1,9 @@
 // The JSON that listings and replay print. Programs rely on these shapes: add to them, and take nothing away.
-import type { Lock } from '../events/catalogue/profiles.js';
+import type { Lockfile } from '../events/catalogue/profiles.js';
 import { buildIdOf } from '../packages/statement.js';
 import { standingOf } from '../trust/standing.js';
-import { currentGenerations, type GenerationRow, keptGenerations } from './environments.js';
-import type { PackageRow } from './packages.js';
+import { currentGenerations, keptGenerations } from './environments.js';
+import type { GenerationRow, PackageRow } from './rows.js';
 import type { State } from './state.js';
 
 export interface PackageSummary extends Pick<
@@ -39,7 +39,7 @@ export interface EnvironmentSummary extends Pick<GenerationRow, 'name' | 'genera
   realized_at: string;
   /** Those on disk, the current one among them. */
   generations: number[];
-  packages: Lock;
+  packages: Lockfile;
 }
 
 export function summarizeEnvironments(state: State): EnvironmentSummary[] {

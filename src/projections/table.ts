@@ -18,7 +18,7 @@ export class Table<Row> {
   constructor(private readonly stored?: StoredRows<Row>) {}
 
   /** Whether `changes` holds every row. */
-  get isWhole(): boolean {
+  get isInMemory(): boolean {
     return this.stored === undefined;
   }
 

@@ -1,25 +1,14 @@
-import * as z from 'zod';
-
 import type { Events, Handlers } from '../events/catalogue.js';
 import { keyError } from '../trust/errors.js';
-import { decoded, publicKeyPem, typedKeyId } from '../trust/key-id.js';
+import { typedKeyId } from '../trust/key-id.js';
 import type { KeyRecord } from '../trust/key-record.js';
-import { DEFAULT_POLICY, type Policy, policy } from '../trust/policy-schema.js';
-import { count, digest, parseJson } from '../validation/schema.js';
+import { DEFAULT_POLICY, policy, type Policy } from '../trust/policy-schema.js';
+import { parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
-import { TRUSTED_KEYS } from './paths.js';
+import type { PolicyRow } from './rows.js';
 import type { Projecting, State } from './state.js';
-import type { View } from './views.js';
 
 const POLICY_KEY = 'policy';
-
-export const policyRow = z.strictObject({
-  policy,
-  /** The blob that holds policy.yaml as it was recorded. Absent where there was no file. */
-  file: digest.optional(),
-  seq: count,
-});
-export type PolicyRow = z.infer<typeof policyRow>;
 
 export const trustProjection: Handlers<Projecting> = {
   'key.added': ({ data, seq }, { state }) =>
@@ -77,11 +66,4 @@ export function findKey(state: State, wanted: string): KeyRecord {
 /** What `key list` and `log replay` print. */
 export function summarizeKeys(state: State): KeyRecord[] {
   return state.keys.values();
-}
-
-export function keyView(state: State, id: string): View {
-  const path = `${TRUSTED_KEYS}/${id}.pub`;
-  const key = state.keys.get(id);
-  if (key?.public_key === undefined || !isInTrustStore(key)) return { path, kind: 'absent' };
-  return { path, kind: 'file', text: publicKeyPem(decoded(key.public_key)), seq: key.changed_seq };
 }

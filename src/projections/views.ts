@@ -1,10 +1,11 @@
 // The files and links that show projections on disk. Nothing is ever read back from them.
 import type { LogEvent } from '../events/catalogue.js';
 import { buildIdOf } from '../packages/statement.js';
+import { decoded, publicKeyPem } from '../trust/key-id.js';
 import { printableJson } from '../validation/text.js';
-import { environmentPath, ENVIRONMENTS, generationPath, PROFILES } from './paths.js';
+import { environmentPath, ENVIRONMENTS, generationPath, PROFILES, TRUSTED_KEYS } from './paths.js';
 import type { State } from './state.js';
-import { keyView } from './trust.js';
+import { isInTrustStore } from './trust.js';
 
 /** What should be at a path below the store's root, and the event that says so. */
 export type View =
@@ -29,6 +30,13 @@ export function allViews(state: State): View[] {
     ...state.profiles.values().flatMap(({ name }) => profileViews(state, name)),
     ...state.environments.values().map(({ name }) => environmentView(state, name)),
   ];
+}
+
+export function keyView(state: State, id: string): View {
+  const path = `${TRUSTED_KEYS}/${id}.pub`;
+  const key = state.keys.get(id);
+  if (key?.public_key === undefined || !isInTrustStore(key)) return { path, kind: 'absent' };
+  return { path, kind: 'file', text: publicKeyPem(decoded(key.public_key)), seq: key.changed_seq };
 }
 
 function environmentView(state: State, name: string): View {

@@ -1,38 +1,9 @@
-import * as z from 'zod';
-
 import type { Handlers } from '../events/catalogue.js';
-import { holdTag, snapshotPurpose } from '../events/catalogue/zfs.js';
-import { count, digest, safeName } from '../validation/schema.js';
+import { digest } from '../validation/schema.js';
+import type { QuotaRow, SnapshotRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
 const QUOTA = 'store';
-
-export const snapshotRow = z.strictObject({
-  name: safeName,
-  snapshot: z.string(),
-  purpose: snapshotPurpose,
-  holds: z.array(z.strictObject({ tag: holdTag, seq: count })),
-  /** Whether a stream was made of it, so that the next one can build on it. */
-  sent: z.boolean(),
-  seq: count,
-  time: z.string(),
-});
-export type SnapshotRow = z.infer<typeof snapshotRow>;
-
-export const quotaRow = z.strictObject({ bytes: count, seq: count });
-export type QuotaRow = z.infer<typeof quotaRow>;
-
-/** The last stream from one sender. */
-export const senderRow = z.strictObject({
-  origin: z.string(),
-  name: safeName,
-  digest,
-  sender_seq: count,
-  copy: z.strictObject({ id: safeName, snapshot: safeName }),
-  seq: count,
-  time: z.string(),
-});
-export type SenderRow = z.infer<typeof senderRow>;
 
 export const zfsProjection: Handlers<Projecting> = {
   'snapshot.created': ({ data, seq, time }, { state }) =>

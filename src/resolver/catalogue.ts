@@ -1,5 +1,5 @@
 // The candidates that have been read from the source, each read and paid for once.
-import { type Constraint, parseConstraint, splitRequirement, type Requirement } from '../packages/constraint.js';
+import { type Constraint, parseConstraint, type Requirement, splitRequirement } from '../packages/constraint.js';
 import type { Budget } from './budget.js';
 import { byNameThenNewest, type Candidate, type CandidateSource, claimedVersion, fits } from './candidate.js';
 

@@ -1,6 +1,6 @@
 // Says why there is no solution, from the rules that contradict each other.
 import { formatRequirement } from '../packages/constraint.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { didYouMean } from '../validation/suggest.js';
 import { abridge, plural } from '../validation/text.js';
 import type { Budget } from './budget.js';

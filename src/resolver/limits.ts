@@ -1,4 +1,4 @@
-import { MiB } from '../validation/numbers.js';
+import { MiB } from '../system/sizes.js';
 
 export const DEFAULT_LIMITS = {
   max_resolution_time_ms: 30_000,

@@ -4,7 +4,7 @@ import { canonicalBytes } from '../events/canonical-json.js';
 import type { Admission } from '../events/catalogue/packages.js';
 import { listingTotals, parseListing } from '../packages/listing.js';
 import { buildIdOf, type PackageDocuments } from '../packages/statement.js';
-import type { PackageRow } from '../projections/packages.js';
+import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import { policyOf } from '../projections/trust.js';
 import { admitPackage } from '../trust/admission.js';

@@ -1,4 +1,4 @@
-import { defineErrors, Exit } from '../validation/errors.js';
+import { defineErrors, Exit } from '../system/errors.js';
 
 export const ruleError = defineErrors({
   package_collected: Exit.failed,

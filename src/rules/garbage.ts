@@ -1,6 +1,6 @@
-import { currentGenerations, type GenerationRow, keptGenerations } from '../projections/environments.js';
+import { currentGenerations, keptGenerations } from '../projections/environments.js';
 import { allPackages } from '../projections/find-packages.js';
-import type { PackageRow } from '../projections/packages.js';
+import type { GenerationRow, PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 
 export const DEFAULT_KEEP = 3;

@@ -1,14 +1,13 @@
 import { packageLabel } from '../events/catalogue/packages.js';
-import type { Lock } from '../events/catalogue/profiles.js';
+import type { Lockfile } from '../events/catalogue/profiles.js';
 import type { Requirement } from '../packages/constraint.js';
-import type { PackageRow } from '../projections/packages.js';
-import type { ProfileRow } from '../projections/profiles.js';
+import type { PackageRow, ProfileRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import { type Candidate, type CandidateSource, indexByName } from '../resolver/candidate.js';
 import { faultInSolution } from '../resolver/check-solution.js';
 import { type Resolution, resolve, type ResolveRequest } from '../resolver/resolve.js';
+import { about, defineErrors, Exit, inputError } from '../system/errors.js';
 import { standingOf } from '../trust/standing.js';
-import { about, defineErrors, Exit, inputError } from '../validation/errors.js';
 import { didYouMean } from '../validation/suggest.js';
 import { usablePackages } from './usable-packages.js';
 
@@ -49,7 +48,7 @@ export function solveProfile(state: State, profile: ProfileDraft, options: Solve
   );
 }
 
-export function lockOf({ packages }: Resolution): Lock {
+export function lockOf({ packages }: Resolution): Lockfile {
   return packages.map(({ candidate: { id, name, version, revision }, requested }) => ({
     id,
     name,

@@ -4,11 +4,11 @@ import { canonicalJson } from '../events/canonical-json.js';
 import type { Draft, Events, Handlers } from '../events/catalogue.js';
 import type { Projecting, State } from '../projections/state.js';
 import { findKey, isInTrustStore } from '../projections/trust.js';
+import { fromUtf8 } from '../system/bytes.js';
 import { keyError, trustError } from '../trust/errors.js';
 import { decoded, keyIdOf, typedKeyId } from '../trust/key-id.js';
 import { parsePolicy } from '../trust/policy.js';
 import { DEFAULT_POLICY } from '../trust/policy-schema.js';
-import { fromUtf8 } from '../validation/bytes.js';
 
 export type KeyDraft = Extract<Draft, { type: `key.${string}` }>;
 

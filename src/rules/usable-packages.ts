@@ -1,6 +1,6 @@
 import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
 import { buildIdOf } from '../packages/statement.js';
-import type { PackageRow } from '../projections/packages.js';
+import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import { standingOf } from '../trust/standing.js';
 import { ruleError } from './errors.js';

@@ -1,5 +1,5 @@
 import type { Draft, LogEvent } from '../events/catalogue.js';
-import type { GenerationRef } from '../projections/environments.js';
+import type { GenerationRef } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import type { Creation } from './pending.js';
 

@@ -2,8 +2,8 @@ import type { Admission } from '../events/catalogue/packages.js';
 import { type Entry, parseListing } from '../packages/listing.js';
 import { DOCUMENT_FILES } from '../packages/statement.js';
 import { packagePath } from '../projections/paths.js';
-import type { Reporter } from '../validation/reporter.js';
-import { checkTrees, type Difference } from './files/check-trees.js';
+import type { Reporter } from '../system/reporter.js';
+import { checkTrees, type FileFinding } from './files/check-trees.js';
 import type { Layout } from './layout.js';
 
 type Blob = (digest: string) => Uint8Array;
@@ -15,7 +15,7 @@ export function checkPackages(
   blob: Blob,
   reporter: Reporter,
   owner?: number,
-): Promise<Difference[][]> {
+): Promise<FileFinding[][]> {
   const trees = packages.map((admission) => ({
     directory: layout.path(packagePath(admission)),
     entries: directoryEntries(admission, blob),

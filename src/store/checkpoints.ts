@@ -1,14 +1,14 @@
 // The checkpoints that a store keeps: its own latest, and the latest that witnesses have cosigned.
 import { nodeCrypto } from '../crypto/node.js';
 import type { EventLog } from '../events/log.js';
-import { type Checkpoint, checkCheckpoint, parseCheckpoint } from '../events/tlog/checkpoint.js';
+import { checkCheckpoint, type Checkpoint, parseCheckpoint } from '../events/tlog/checkpoint.js';
 import { checkConsistency, leafHash, proveConsistency } from '../events/tlog/merkle.js';
 import { formatVkey, noteKey } from '../events/tlog/note.js';
 import { treeDamaged } from '../events/tlog/stored-tree.js';
 import type { State } from '../projections/state.js';
 import { storeOf } from '../projections/store.js';
+import { ifExists, readInputFile } from '../system/files.js';
 import { decoded } from '../trust/key-id.js';
-import { ifExists, readInputFile } from '../validation/files.js';
 import { statOf } from './durable.js';
 import type { Layout } from './layout.js';
 import type { Store } from './store.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 
-import { inputError } from '../validation/errors.js';
-import { readInputFile } from '../validation/files.js';
+import { inputError } from '../system/errors.js';
+import { readInputFile } from '../system/files.js';
 import { statOf } from './durable.js';
 import { storeError } from './errors.js';
 import type { Layout } from './layout.js';

@@ -8,8 +8,8 @@ import Sqlite, { type Database } from 'better-sqlite3';
 
 import { isTable } from '../events/is-table.js';
 import { PACKAGES } from '../projections/paths.js';
-import { errorCode, errorMessage } from '../validation/errors.js';
-import { ifExists } from '../validation/files.js';
+import { errorCode, errorMessage } from '../system/errors.js';
+import { ifExists } from '../system/files.js';
 import { RESTORE_HINT, storeError } from './errors.js';
 import type { Layout } from './layout.js';
 import { FORMAT_VERSION, formatVersionOf } from './migrations.js';
@@ -84,7 +84,7 @@ function openChecked(path: string, layout: Layout, readonly: boolean): Database 
     return database;
   } catch (error) {
     database.close();
-    throw namingDamage(error, layout);
+    throw translateSqliteError(error, layout);
   }
 }
 
@@ -104,7 +104,7 @@ function assertReadable(database: Database, layout: Layout): void {
 }
 
 /** Gives SQLite's complaints about the file a name. Other errors pass through. */
-export function namingDamage(error: unknown, layout: Layout): unknown {
+export function translateSqliteError(error: unknown, layout: Layout): unknown {
   if (!/^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(errorCode(error) ?? '')) return error;
   return storeError('database_damaged', `${layout.database} is damaged: ${errorMessage(error)}`, RESTORE_HINT);
 }

@@ -1,8 +1,8 @@
 import { chmodSync } from 'node:fs';
 import { dirname } from 'node:path';
 
-import type { GenerationRef } from '../projections/environments.js';
 import { generationPath, GENERATIONS } from '../projections/paths.js';
+import type { GenerationRef } from '../projections/rows.js';
 import type { Backend } from './backend.js';
 import { makeFolders, pruneFolders } from './durable.js';
 import { removeTree } from './files/remove-tree.js';

@@ -17,7 +17,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 
-import { errorCode, inputError } from '../validation/errors.js';
+import { errorCode, inputError } from '../system/errors.js';
 
 /** Follows no link. Undefined where nothing is there. */
 export function statOf(path: string): Stats | undefined {

@@ -1,10 +1,10 @@
 import { closeSync, constants, fstatSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { type Lock, tryLock } from './lock.js';
+import { type FileLock, tryLock } from './lock.js';
 
 /** Locks a folder that a web server reads. The lock's file is there only while it is held. */
-export function tryLockFolder(folder: string): Lock | undefined {
+export function tryLockFolder(folder: string): FileLock | undefined {
   const path = join(folder, '.publish.lock');
   // Made here, since SQLite would follow a link, and would let any user open it and hold it.
   const fd = openSync(path, constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);

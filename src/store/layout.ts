@@ -2,7 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 
 import { ENVIRONMENTS, GENERATIONS, PACKAGES, PROFILES, QUARANTINE, TRUSTED_KEYS } from '../projections/paths.js';
-import { inHome } from '../validation/home.js';
+import { inHome } from '../system/home.js';
 
 const SYSTEM_ROOT = '/axiom';
 

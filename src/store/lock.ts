@@ -3,18 +3,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import Sqlite from 'better-sqlite3';
 
-import { errorCode } from '../validation/errors.js';
-import { ifExists } from '../validation/files.js';
-import { interruption } from '../validation/interrupt.js';
+import { errorCode } from '../system/errors.js';
+import { ifExists } from '../system/files.js';
+import { interruption } from '../system/interrupt.js';
+import type { Reporter } from '../system/reporter.js';
 import { parseInteger } from '../validation/numbers.js';
-import type { Reporter } from '../validation/reporter.js';
 import { storeError } from './errors.js';
 import type { Layout } from './layout.js';
 
 const DEFAULT_WAIT_SECONDS = 120;
 const QUIET_WAIT_MS = 1000;
 
-export interface Lock {
+export interface FileLock {
   release(): void;
 }
 
@@ -22,7 +22,7 @@ export interface Lock {
  * A kernel lock, which dies with its process. Node.js has no call for one, so SQLite takes it on an empty file; the
  * transaction is never committed, and so it needs no disk space.
  */
-export function tryLock(path: string): Lock | undefined {
+export function tryLock(path: string): FileLock | undefined {
   const database = new Sqlite(path, { timeout: 0 });
   try {
     database.unsafeMode().exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE');
@@ -35,7 +35,7 @@ export function tryLock(path: string): Lock | undefined {
 }
 
 /** Takes the lock that every change holds. Other users cannot open its file, so they cannot hold it. */
-export async function lockForWriting(layout: Layout, command: string, reporter: Reporter): Promise<Lock> {
+export async function lockForWriting(layout: Layout, command: string, reporter: Reporter): Promise<FileLock> {
   const seconds = parseInteger(process.env.AXIOM_LOCK_WAIT ?? `${DEFAULT_WAIT_SECONDS}`, 'AXIOM_LOCK_WAIT', 0);
   const holderFile = layout.private('writer.txt');
   const holder = (): string => ifExists(() => readFileSync(holderFile, 'utf8')) || 'another command';
@@ -57,7 +57,7 @@ export async function lockForWriting(layout: Layout, command: string, reporter: 
   }
 }
 
-function named(lock: Lock, holderFile: string, holder: string): Lock {
+function named(lock: FileLock, holderFile: string, holder: string): FileLock {
   try {
     writeFileSync(holderFile, holder);
   } catch {

@@ -3,8 +3,8 @@ import { chmodSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 
 import { rawPublicKey } from '../crypto/node.js';
-import { toBase64 } from '../validation/bytes.js';
-import { ifExists } from '../validation/files.js';
+import { toBase64 } from '../system/bytes.js';
+import { ifExists } from '../system/files.js';
 import { removeFile, replaceFile, statOf, syncPath, temporaryName } from './durable.js';
 import { RESTORE_HINT, storeError } from './errors.js';
 import type { Layout } from './layout.js';

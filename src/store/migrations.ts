@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 
 import type { Database } from 'better-sqlite3';
 
-import { installedPath } from '../validation/installation.js';
+import { installedPath } from '../system/installation.js';
 
 /** SQLite's `user_version`. The files migrations/<version>-*.sql lead to it from the version before. */
 export const FORMAT_VERSION = 1;

@@ -2,8 +2,8 @@
 // apart. It cannot lie under the mount, since not every ZFS mounts over a folder that holds something.
 import { basename, dirname, join } from 'node:path';
 
-import { readInputFile } from '../validation/files.js';
-import { KiB } from '../validation/numbers.js';
+import { readInputFile } from '../system/files.js';
+import { KiB } from '../system/sizes.js';
 import { replaceFile, statOf } from './durable.js';
 import { storeError } from './errors.js';
 import type { Layout } from './layout.js';

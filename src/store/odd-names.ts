@@ -1,6 +1,6 @@
 import { lstatSync, type Stats } from 'node:fs';
 
-import { ifExists } from '../validation/files.js';
+import { ifExists } from '../system/files.js';
 import { statOf } from './durable.js';
 import { pathBytes } from './files/differences.js';
 

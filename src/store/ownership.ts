@@ -20,7 +20,7 @@ export function assertMayWrite(layout: Layout): void {
     throw storeError('not_owner', `only its owner (uid ${owner}) may change the store at ${layout.root}`, hint);
   }
   const folders = [layout.root, layout.etc, ...STORE_FOLDERS.map(([path]) => layout.path(path))];
-  for (const path of [...folders, layout.database]) assertOnlyOurs(path);
+  for (const path of [...folders, layout.database]) assertOwned(path);
   if (currentUid() === 0) assertParentsOnlyRoots(layout.root);
 }
 
@@ -31,7 +31,7 @@ export function exposureOf(stats: Stats, owner: number): string | undefined {
   return stats.mode & WRITABLE_BY_OTHERS ? 'can be written by other users' : undefined;
 }
 
-export function assertOnlyOurs(path: string): void {
+export function assertOwned(path: string): void {
   const stats = statOf(path);
   const exposure = stats && exposureOf(stats, currentUid());
   if (!exposure) return;
@@ -40,11 +40,11 @@ export function assertOnlyOurs(path: string): void {
 }
 
 /** Every folder on the way from the root to `path`, which is below it. */
-export function assertWayOnlyOurs(layout: Layout, path: string): void {
+export function assertAncestorsOwned(layout: Layout, path: string): void {
   const folder = dirname(path);
   if (!folder.startsWith(`${layout.root}/`)) return;
-  assertWayOnlyOurs(layout, folder);
-  assertOnlyOurs(folder);
+  assertAncestorsOwned(layout, folder);
+  assertOwned(folder);
 }
 
 // Whoever can rename a parent can put a store of their own, full of links, in this one's place.

@@ -3,8 +3,8 @@ import * as z from 'zod';
 
 import { canonicalBytes } from '../events/canonical-json.js';
 import { packageRef } from '../events/catalogue/packages.js';
-import { ifExists, readInputFile } from '../validation/files.js';
-import { MiB } from '../validation/numbers.js';
+import { ifExists, readInputFile } from '../system/files.js';
+import { MiB } from '../system/sizes.js';
 import { count, parseJson, safeName } from '../validation/schema.js';
 import { removeFile, replaceFile, temporaryName } from './durable.js';
 import type { Layout } from './layout.js';

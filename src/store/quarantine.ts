@@ -3,7 +3,7 @@ import { chmodSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 import { quarantinePath } from '../projections/paths.js';
-import { errorCode } from '../validation/errors.js';
+import { errorCode } from '../system/errors.js';
 import { makeFolders, statOf, syncPath, whileWritable } from './durable.js';
 import { pathBytes } from './files/differences.js';
 import { removeTree } from './files/remove-tree.js';

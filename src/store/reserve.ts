@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync, statfsSync, writeFileSync } from 'node:fs';
 
-import { MiB } from '../validation/numbers.js';
+import { MiB } from '../system/sizes.js';
 import { statOf } from './durable.js';
 import type { Layout } from './layout.js';
 

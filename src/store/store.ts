@@ -5,7 +5,7 @@ import { REBUILD_HINT, stateError } from '../projections/errors.js';
 import { PACKAGES } from '../projections/paths.js';
 import type { State } from '../projections/state.js';
 import { storeOf } from '../projections/store.js';
-import { namingDamage, openDatabase } from './database.js';
+import { openDatabase, translateSqliteError } from './database.js';
 import { statOf } from './durable.js';
 import { storeError } from './errors.js';
 import type { Layout } from './layout.js';
@@ -28,7 +28,7 @@ export class Store {
     try {
       return this.database.transaction(read)();
     } catch (error) {
-      throw namingDamage(error, this.layout);
+      throw translateSqliteError(error, this.layout);
     }
   }
 

@@ -5,7 +5,7 @@ import { canonicalJson } from '../events/canonical-json.js';
 import { REBUILD_HINT, stateError } from '../projections/errors.js';
 import { createState, type State, tablesOf } from '../projections/state.js';
 import { type StoredRows, Table } from '../projections/table.js';
-import { errorMessage } from '../validation/errors.js';
+import { errorMessage } from '../system/errors.js';
 import { parseJson } from '../validation/schema.js';
 
 /** The projections in a database. Rows are read as they are asked for, and changes stay in memory until saved. */
@@ -15,8 +15,8 @@ export function storedState(database: Database): State {
 
 /** Call inside a transaction. A state that was built in memory replaces all that is stored. */
 export function saveState(database: Database, state: State): void {
-  for (const [name, { changes, isWhole }] of tablesOf(state)) {
-    if (isWhole) database.exec(`DELETE FROM ${name}`);
+  for (const [name, { changes, isInMemory }] of tablesOf(state)) {
+    if (isInMemory) database.exec(`DELETE FROM ${name}`);
     if (changes.size === 0) continue;
     const put = database.prepare(`INSERT OR REPLACE INTO ${name} (key, value) VALUES (?, ?)`);
     const remove = database.prepare(`DELETE FROM ${name} WHERE key = ?`);

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 
 import Sqlite, { type Database } from 'better-sqlite3';
 
-import { errorCode } from '../validation/errors.js';
+import { errorCode } from '../system/errors.js';
 import { journalOf } from './database.js';
 import { removeFile, syncPath } from './durable.js';
 import type { Layout } from './layout.js';

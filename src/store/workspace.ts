@@ -3,11 +3,11 @@ import { readdirSync, rmSync } from 'node:fs';
 import { makeFolders, statOf, syncPath } from './durable.js';
 import { removeTree } from './files/remove-tree.js';
 import type { Layout } from './layout.js';
-import { type Lock, tryLock } from './lock.js';
+import { type FileLock, tryLock } from './lock.js';
 
 /** An operation's staging folder. A locked file announces it, which tells a live one from one that a crash left. */
 export class Workspace {
-  private lock?: Lock;
+  private lock?: FileLock;
 
   constructor(
     private readonly layout: Layout,
@@ -45,7 +45,7 @@ export function removeAbandonedWorkspaces(layout: Layout): void {
   }
 }
 
-function removeWorkspace(layout: Layout, op: string, lock: Lock): void {
+function removeWorkspace(layout: Layout, op: string, lock: FileLock): void {
   try {
     removeTree(layout.workspace(op));
     rmSync(markerOf(layout, op), { force: true });

@@ -1,4 +1,4 @@
-import { readInputFile } from '../validation/files.js';
+import { readInputFile } from '../system/files.js';
 import { parseYaml } from '../validation/yaml.js';
 import { type Certificate, certificate } from './certificate.js';
 

@@ -11,7 +11,7 @@
 // No field can hold a space or a line break, so two certificates never give the same bytes.
 import * as z from 'zod';
 
-import { utf8 } from '../validation/bytes.js';
+import { utf8 } from '../system/bytes.js';
 import { safeName, timestamp } from '../validation/schema.js';
 import { decoded, keyIdOf, typedKeyId } from './key-id.js';
 import { encodedKey } from './key-record.js';

@@ -1,7 +1,7 @@
 // Whether one signature counts: from the bytes to the key, and from the key to the trust store.
 import type { Primitives } from '../crypto/primitives.js';
 import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { formatTime } from '../validation/time.js';
 import { type Certificate, certifiedBytes, subjectOf } from './certificate.js';
 import { trustError } from './errors.js';

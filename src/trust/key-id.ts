@@ -1,6 +1,6 @@
 import * as z from 'zod';
 
-import { fromBase64, toBase64, toHex } from '../validation/bytes.js';
+import { fromBase64, toBase64, toHex } from '../system/bytes.js';
 import { keyId } from './key-record.js';
 
 /** Base64 of the 12 bytes that start the SPKI form of every Ed25519 key (RFC 8410). */

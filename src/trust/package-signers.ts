@@ -1,5 +1,5 @@
 import type { Primitives } from '../crypto/primitives.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { subjectOf } from './certificate.js';
 import { isForgery, judgeSignature, type TrustContext } from './chain.js';
 import { trustError } from './errors.js';

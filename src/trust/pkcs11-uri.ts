@@ -1,6 +1,6 @@
 // RFC 7512: pkcs11:token=release;object=key1?module-path=/usr/lib/softhsm/libsofthsm2.so&pin-source=file:/run/pin
 // No error repeats a value from the URI, since a mistyped one can hold a PIN anywhere.
-import type { AxiomError } from '../validation/errors.js';
+import type { AxiomError } from '../system/errors.js';
 import { keyError } from './errors.js';
 
 export const PIN_VARIABLE = 'AXIOM_PKCS11_PIN';

@@ -5,8 +5,8 @@ import { isAbsolute, join } from 'node:path';
 import type * as Binding from 'pkcs11js';
 
 import { nodeCrypto } from '../crypto/node.js';
-import { AxiomError, errorMessage } from '../validation/errors.js';
-import { ifExists, readInputFile } from '../validation/files.js';
+import { AxiomError, errorMessage } from '../system/errors.js';
+import { ifExists, readInputFile } from '../system/files.js';
 import { decodeText, plural } from '../validation/text.js';
 import { keyError } from './errors.js';
 import { parsePkcs11Uri, PIN_VARIABLE, type Pkcs11Attribute, type Pkcs11Uri } from './pkcs11-uri.js';

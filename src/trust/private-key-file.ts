@@ -1,6 +1,6 @@
 import { createCipheriv, createPrivateKey, type KeyObject, pbkdf2Sync, randomBytes } from 'node:crypto';
 
-import { readInputFile } from '../validation/files.js';
+import { readInputFile } from '../system/files.js';
 import { decodeText } from '../validation/text.js';
 import { keyError } from './errors.js';
 import { obtainSecret, PASSPHRASE_VARIABLE, refuseExposed } from './secrets.js';

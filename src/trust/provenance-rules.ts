@@ -1,7 +1,7 @@
 import type { Primitives } from '../crypto/primitives.js';
 import { listingTotals, parseListing } from '../packages/listing.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
 import { isForgery, isRevocation, judgeSignature, type TrustContext } from './chain.js';
 import { trustError } from './errors.js';

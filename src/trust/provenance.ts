@@ -7,8 +7,8 @@
 import * as z from 'zod';
 
 import type { Primitives } from '../crypto/primitives.js';
-import { concatBytes, fromHex, utf8 } from '../validation/bytes.js';
-import { AxiomError } from '../validation/errors.js';
+import { concatBytes, fromHex, utf8 } from '../system/bytes.js';
+import { AxiomError } from '../system/errors.js';
 import { digest, sha256Hex } from '../validation/schema.js';
 import { parseTime } from '../validation/time.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';

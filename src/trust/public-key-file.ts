@@ -1,9 +1,9 @@
 import * as z from 'zod';
 
 import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
-import { fromBase64, fromHex } from '../validation/bytes.js';
-import type { AxiomError } from '../validation/errors.js';
-import { readInputFile } from '../validation/files.js';
+import { fromBase64, fromHex } from '../system/bytes.js';
+import type { AxiomError } from '../system/errors.js';
+import { readInputFile } from '../system/files.js';
 import { decodeText } from '../validation/text.js';
 import { parseYaml } from '../validation/yaml.js';
 import { keyError, trustError } from './errors.js';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { sha256Hex } from '../validation/schema.js';
 import { parseYaml, yamlList } from '../validation/yaml.js';
 import { certificate } from './certificate.js';

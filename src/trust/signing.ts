@@ -3,7 +3,7 @@ import { isMap, parseDocument, stringify } from 'yaml';
 
 import type { Primitives } from '../crypto/primitives.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
-import { concatBytes, toBase64, utf8 } from '../validation/bytes.js';
+import { concatBytes, toBase64, utf8 } from '../system/bytes.js';
 import { decodeText } from '../validation/text.js';
 import { parseYaml } from '../validation/yaml.js';
 import { type Certificate, type CertificateTerms, certifiedBytes, subjectOf } from './certificate.js';

@@ -1,5 +1,5 @@
 // Provenance for other tools: an in-toto v1 statement with an SLSA v1 predicate, and a DSSE envelope for it.
-import { concatBytes, toBase64, utf8 } from '../validation/bytes.js';
+import { concatBytes, toBase64, utf8 } from '../system/bytes.js';
 import type { ProvenanceRecord } from './provenance.js';
 import type { SigningKey } from './signing-key.js';
 

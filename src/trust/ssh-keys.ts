@@ -1,5 +1,5 @@
 // OpenSSH's key files. Both kinds are made of fields with a 32-bit length in front (RFC 4251, RFC 8709).
-import { fromBase64, fromUtf8 } from '../validation/bytes.js';
+import { fromBase64, fromUtf8 } from '../system/bytes.js';
 
 const KEY_TYPE = 'ssh-ed25519';
 const PRIVATE_MAGIC = 'openssh-key-v1\0';

@@ -1,6 +1,6 @@
 import type { Primitives } from '../crypto/primitives.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { isRevocation, judgeSignature } from './chain.js';
 import { trustError } from './errors.js';
 import type { KeyRing } from './key-record.js';

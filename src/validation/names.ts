@@ -1,4 +1,4 @@
-import { inputError } from './errors.js';
+import { inputError } from '../system/errors.js';
 import { truncate } from './text.js';
 
 /** Names become folder names, so none can hold a slash, or start with a dot or a dash. */

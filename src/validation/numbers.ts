@@ -1,10 +1,5 @@
-import { inputError } from './errors.js';
-
-export const KiB = 1024;
-export const MiB = 1024 * KiB;
-export const GiB = 1024 * MiB;
-const TiB = 1024 * GiB;
-const UNITS = 'BKMGT';
+import { inputError } from '../system/errors.js';
+import { formatSize, KiB, SIZE_UNITS, TiB } from '../system/sizes.js';
 
 export function parseInteger(text: string, what: string, min: number, max = Number.MAX_SAFE_INTEGER): number {
   const value = /^-?\d{1,16}$/.test(text) ? Number(text) : NaN;
@@ -16,14 +11,8 @@ export function parseInteger(text: string, what: string, min: number, max = Numb
 /** Bytes, or a number with K, M, G or T, counted in 1024s as ZFS does. */
 export function parseSize(text: string, what: string, max = 100 * TiB): number {
   const [, amount, unit = 'B'] = /^(\d{1,16}(?:\.\d{1,6})?) ?(?:([KMGT])(?:i?B)?|B)?$/i.exec(text) ?? [];
-  const value = Math.floor(Number(amount) * KiB ** UNITS.indexOf(unit.toUpperCase()));
+  const value = Math.floor(Number(amount) * KiB ** SIZE_UNITS.indexOf(unit.toUpperCase()));
   if (value >= 1 && value <= max) return value;
   const message = `${what}: "${text}" is not a size from 1 byte to ${formatSize(max)}`;
   throw inputError('invalid_number', message, 'Write it as 1048576, 64M or 1.5G.');
-}
-
-export function formatSize(bytes: number): string {
-  let power = 0;
-  while (power < UNITS.length - 1 && bytes >= KiB ** (power + 1)) power++;
-  return power === 0 ? `${bytes} B` : `${Number((bytes / KiB ** power).toFixed(1))} ${UNITS.charAt(power)}iB`;
 }

@@ -1,8 +1,8 @@
 // Schemas for JSON that Axiom wrote. Files that people write go through yaml.ts.
 import * as z from 'zod';
 
-import { fromUtf8 } from './bytes.js';
-import { inputError } from './errors.js';
+import { fromUtf8 } from '../system/bytes.js';
+import { inputError } from '../system/errors.js';
 import { NAME_PATTERN, NAME_RULE } from './names.js';
 
 export const sha256Hex = z.string().regex(/^[0-9a-f]{64}$/, 'expected 64 lower-case hex digits');

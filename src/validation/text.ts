@@ -1,5 +1,5 @@
-import { fromUtf8 } from './bytes.js';
-import { inputError } from './errors.js';
+import { fromUtf8 } from '../system/bytes.js';
+import { inputError } from '../system/errors.js';
 
 /** Decodes a file that a person saved: UTF-8 or UTF-16, with or without a byte-order mark, any line ending. */
 export function decodeText(bytes: Uint8Array, file: string): string {

@@ -1,4 +1,4 @@
-import { type AxiomError, inputError } from './errors.js';
+import { type AxiomError, inputError } from '../system/errors.js';
 
 const YEAR_2100 = Date.UTC(2100, 0, 1);
 export const DAY_MS = 86_400_000;

@@ -1,5 +1,5 @@
-import { type AxiomError, inputError } from './errors.js';
-import { withoutSecrets } from './secrets.js';
+import { type AxiomError, inputError } from '../system/errors.js';
+import { withoutSecrets } from '../system/secrets.js';
 import { truncate } from './text.js';
 
 const MAX_LENGTH = 8192;

@@ -1,8 +1,8 @@
 // Unbounded, the YAML library takes minutes and gigabytes over a hostile megabyte, so it is fed a token at a time.
 import { Composer, CST, type Document, isScalar, Lexer, LineCounter, Parser, visit } from 'yaml';
 
-import { type AxiomError, errorMessage, inputError } from './errors.js';
-import { KiB } from './numbers.js';
+import { type AxiomError, errorMessage, inputError } from '../system/errors.js';
+import { KiB } from '../system/sizes.js';
 import { truncate } from './text.js';
 
 const MAX_TOKENS = 250_000;

@@ -1,7 +1,7 @@
 import { type Document, isMap, isNode, isScalar } from 'yaml';
 import * as z from 'zod';
 
-import { inputError } from './errors.js';
+import { inputError } from '../system/errors.js';
 import { fieldPath } from './schema.js';
 import { decodeText, truncate } from './text.js';
 import { readYamlDocument } from './yaml-document.js';

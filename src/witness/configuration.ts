@@ -12,8 +12,8 @@ import { nodeCrypto } from '../crypto/node.js';
 import { type NoteKey, parseVkey } from '../events/tlog/note.js';
 import { readConfigFile } from '../store/config-file.js';
 import type { Layout } from '../store/layout.js';
-import { toHex } from '../validation/bytes.js';
-import { about, inputError } from '../validation/errors.js';
+import { toHex } from '../system/bytes.js';
+import { about, inputError } from '../system/errors.js';
 import { mayHoldSecret, parseUrl } from '../validation/url.js';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 

@@ -8,7 +8,7 @@ import { nodeCrypto } from '../crypto/node.js';
 import { type Checkpoint, parseCheckpoint } from '../events/tlog/checkpoint.js';
 import { formatNote } from '../events/tlog/note.js';
 import { syncPath, uniqueTemporaryName } from '../store/durable.js';
-import { type AxiomError, errorCode, errorMessage } from '../validation/errors.js';
+import { type AxiomError, errorCode, errorMessage } from '../system/errors.js';
 import { witnessError } from './errors.js';
 
 const APPLICATION_ID = 0x41785731;

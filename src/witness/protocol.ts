@@ -6,7 +6,7 @@
 //   the signed checkpoint
 import { parseDecimal } from '../events/tlog/checkpoint.js';
 import { formatHashesAndCheckpoint, type HashesAndCheckpoint, parseHashesAndCheckpoint } from '../events/tlog/proof.js';
-import { KiB } from '../validation/numbers.js';
+import { KiB } from '../system/sizes.js';
 
 export const ADD_CHECKPOINT = 'add-checkpoint';
 export const SIZE_CONTENT_TYPE = 'text/x.tlog.size';

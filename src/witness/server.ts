@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 
-import { fromUtf8 } from '../validation/bytes.js';
-import { errorMessage, inputError } from '../validation/errors.js';
+import { fromUtf8 } from '../system/bytes.js';
+import { errorMessage, inputError } from '../system/errors.js';
+import type { Reporter } from '../system/reporter.js';
 import { parseInteger } from '../validation/numbers.js';
-import type { Reporter } from '../validation/reporter.js';
 import { witnessError } from './errors.js';
 import { ADD_CHECKPOINT, MAX_MESSAGE_BYTES } from './protocol.js';
 import type { Reply, Witness } from './witness.js';

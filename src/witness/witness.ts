@@ -10,7 +10,7 @@ import {
   type NoteKey,
   type Signer,
 } from '../events/tlog/note.js';
-import type { Reporter } from '../validation/reporter.js';
+import type { Reporter } from '../system/reporter.js';
 import type { WitnessMemory } from './memory.js';
 import { parseSubmission, SIZE_CONTENT_TYPE, type Submission } from './protocol.js';
 

@@ -1,10 +1,11 @@
 import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
-import { type GenerationRef, getGeneration } from '../projections/environments.js';
+import { getGeneration } from '../projections/environments.js';
+import type { GenerationRef } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import type { Backend, Recorder } from '../store/backend.js';
 import { storeError } from '../store/errors.js';
-import { errorCode, errorMessage } from '../validation/errors.js';
-import type { Reporter } from '../validation/reporter.js';
+import { errorCode, errorMessage } from '../system/errors.js';
+import type { Reporter } from '../system/reporter.js';
 import { type Dataset, readDatasets, readFileSystems } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';

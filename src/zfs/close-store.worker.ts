@@ -1,7 +1,7 @@
 // What the guard does once its writer has died.
 import { Layout } from '../store/layout.js';
 import { lockForWriting } from '../store/lock.js';
-import { silentReporter } from '../validation/reporter.js';
+import { silentReporter } from '../system/reporter.js';
 import { Datasets } from './datasets.js';
 
 const [root = '', base = '', origin = ''] = process.argv.slice(2);

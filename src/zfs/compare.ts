@@ -2,8 +2,9 @@
 import * as z from 'zod';
 
 import { keptGenerations } from '../projections/environments.js';
+import type { SnapshotRow } from '../projections/rows.js';
 import type { Projecting, State } from '../projections/state.js';
-import { allSnapshots, quotaOf, type SnapshotRow } from '../projections/zfs.js';
+import { allSnapshots, quotaOf } from '../projections/zfs.js';
 import { parseJson } from '../validation/schema.js';
 import { type Dataset, readTree } from './dataset.js';
 import type { Datasets } from './datasets.js';

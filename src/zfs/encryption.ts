@@ -1,9 +1,9 @@
 import { realpathSync } from 'node:fs';
 
 import type { Layout } from '../store/layout.js';
+import { readInputFile } from '../system/files.js';
+import { KiB } from '../system/sizes.js';
 import { obtainSecret, refuseExposed } from '../trust/secrets.js';
-import { readInputFile } from '../validation/files.js';
-import { KiB } from '../validation/numbers.js';
 import { readDataset } from './dataset.js';
 import type { Properties } from './datasets.js';
 import { zfsError } from './errors.js';

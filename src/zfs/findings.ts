@@ -4,7 +4,7 @@ import { storeOf } from '../projections/store.js';
 import type { Layout } from '../store/layout.js';
 import { tryLock } from '../store/lock.js';
 import { Store } from '../store/store.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { datasetFindings, historyFindings, type ZfsFinding } from './compare.js';
 import { reachDatasets } from './reach.js';
 

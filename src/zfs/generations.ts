@@ -2,11 +2,11 @@
 import { chmodSync } from 'node:fs';
 import { dirname } from 'node:path';
 
-import type { GenerationRef } from '../projections/environments.js';
 import { generationPath, GENERATIONS } from '../projections/paths.js';
+import type { GenerationRef } from '../projections/rows.js';
 import { makeFolders, pruneFolders, statOf } from '../store/durable.js';
 import { removeTree } from '../store/files/remove-tree.js';
-import { errorCode } from '../validation/errors.js';
+import { errorCode } from '../system/errors.js';
 import { abridge } from '../validation/text.js';
 import { readDataset, readTree } from './dataset.js';
 import type { Datasets } from './datasets.js';

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 
-import { installedPath } from '../validation/installation.js';
+import { installedPath } from '../system/installation.js';
 import type { Datasets } from './datasets.js';
 
 /**

@@ -7,7 +7,7 @@ import * as z from 'zod';
 
 import { replaceFile } from '../store/durable.js';
 import type { Layout } from '../store/layout.js';
-import { ifExists } from '../validation/files.js';
+import { ifExists } from '../system/files.js';
 import { parseJson, timestamp } from '../validation/schema.js';
 
 export const commandEntry = z.strictObject({

@@ -1,8 +1,8 @@
 // Every name that reaches `zfs` is made here. None can start with a dash, leave the store's datasets, or hold the
 // characters that make a snapshot (@), a bookmark (#), a list (,) or a range (%).
 import { holdTag } from '../events/catalogue/zfs.js';
-import type { GenerationRef } from '../projections/environments.js';
-import { inputError } from '../validation/errors.js';
+import type { GenerationRef } from '../projections/rows.js';
+import { inputError } from '../system/errors.js';
 import { NAME_PATTERN, parseName } from '../validation/names.js';
 import { truncate } from '../validation/text.js';
 import { zfsError } from './errors.js';

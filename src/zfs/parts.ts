@@ -1,6 +1,6 @@
 // The datasets that every store has, and the properties that they and a generation's dataset must keep.
-import type { GenerationRef } from '../projections/environments.js';
 import { ENVIRONMENTS, generationPath } from '../projections/paths.js';
+import type { GenerationRef } from '../projections/rows.js';
 import type { Dataset } from './dataset.js';
 import type { Datasets, Properties } from './datasets.js';
 

@@ -2,10 +2,10 @@
 import { spawn, spawnSync } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 
-import type { AxiomError } from '../validation/errors.js';
-import { interruption } from '../validation/interrupt.js';
-import { GiB } from '../validation/numbers.js';
-import { systemProgram } from '../validation/programs.js';
+import type { AxiomError } from '../system/errors.js';
+import { interruption } from '../system/interrupt.js';
+import { systemProgram } from '../system/programs.js';
+import { GiB } from '../system/sizes.js';
 import { truncate } from '../validation/text.js';
 import { zfsError } from './errors.js';
 

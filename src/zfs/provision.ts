@@ -7,7 +7,7 @@ import { RESTORE_HINT, storeError } from '../store/errors.js';
 import type { Layout } from '../store/layout.js';
 import { datasetAt, markerOf, markMountPoint } from '../store/mount-marker.js';
 import { currentUid } from '../store/ownership.js';
-import { findProgram } from '../validation/programs.js';
+import { findProgram } from '../system/programs.js';
 import { type Dataset, readDataset, readFileSystems } from './dataset.js';
 import { Datasets } from './datasets.js';
 import { newEncryption } from './encryption.js';

@@ -1,6 +1,6 @@
 // At its quota, ZFS cannot even delete a file that a snapshot shares, since that takes new blocks. So part of the
 // quota is reserved for an empty child, and given up for as long as a command frees space.
-import { formatSize, MiB } from '../validation/numbers.js';
+import { formatSize, MiB } from '../system/sizes.js';
 import { type Dataset, readDatasets } from './dataset.js';
 import type { Datasets } from './datasets.js';
 

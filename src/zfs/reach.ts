@@ -1,7 +1,7 @@
 // For commands that only read. They work without ZFS, so each asks here whether it can add what ZFS knows.
-import type { StoreRow } from '../projections/store.js';
+import type { StoreRow } from '../projections/rows.js';
 import type { Layout } from '../store/layout.js';
-import { AxiomError } from '../validation/errors.js';
+import { AxiomError } from '../system/errors.js';
 import { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';
 

@@ -1,4 +1,4 @@
-import type { SnapshotRow } from '../projections/zfs.js';
+import type { SnapshotRow } from '../projections/rows.js';
 import type { Recorder } from '../store/backend.js';
 import { abridge, plural } from '../validation/text.js';
 import { type Dataset, readDataset, readDatasets } from './dataset.js';

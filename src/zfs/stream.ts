@@ -3,10 +3,10 @@ import { createHash, hash } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 
-import { AxiomError } from '../validation/errors.js';
-import { interruption } from '../validation/interrupt.js';
-import { MiB } from '../validation/numbers.js';
-import type { Reporter } from '../validation/reporter.js';
+import { AxiomError } from '../system/errors.js';
+import { interruption } from '../system/interrupt.js';
+import type { Reporter } from '../system/reporter.js';
+import { MiB } from '../system/sizes.js';
 import { type Datasets, optionsFor } from './datasets.js';
 import { zfsError } from './errors.js';
 import { QUARANTINED, UNMOUNTED } from './parts.js';

@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
 
-import { readMoment } from '../../src/cli/moment.js';
+import { readMoment } from '../../src/cli/flags/moment.js';
 import { tablesOf } from '../../src/projections/state.js';
 import { Layout } from '../../src/store/layout.js';
-import { silentReporter } from '../../src/validation/reporter.js';
+import { silentReporter } from '../../src/system/reporter.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
 

@@ -8,7 +8,7 @@ import { formatListing, parseListing } from '../../src/packages/listing.js';
 import { parseMetadata } from '../../src/packages/metadata.js';
 import { finishPackage } from '../../src/store/files/contents.js';
 import { readArchive } from '../../src/store/files/read-archive.js';
-import { AxiomError } from '../../src/validation/errors.js';
+import { AxiomError } from '../../src/system/errors.js';
 import { hardlink, MANIFEST, member, packageTar, pax, symlink, withChecksum } from './support.js';
 
 const RUNS = Number(process.env.AXIOM_FUZZ_RUNS ?? 1500);

@@ -7,9 +7,9 @@ import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 
 import { copyFiles } from '../../src/store/files/copy-files.js';
-import { assertUnchanged, filesOf, surveyDirectory } from '../../src/store/files/read-directory.js';
+import { assertUnchanged, filesOf, scanDirectory } from '../../src/store/files/read-directory.js';
 import { SourceFolder } from '../../src/store/files/source-folder.js';
-import { GiB, MiB } from '../../src/validation/numbers.js';
+import { GiB, MiB } from '../../src/system/sizes.js';
 import { failureOf } from '../support/errors.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
@@ -220,7 +220,7 @@ describe('a source that changes while it is read', () => {
   for (const [name, swap] of Object.entries(swaps)) {
     it(`is refused when ${name}`, () => {
       const source = makePackage({ 'd/f': 'public' });
-      const files = [...filesOf(surveyDirectory(source, undefined), undefined)].map(([file]) => file);
+      const files = [...filesOf(scanDirectory(source, undefined), undefined)].map(([file]) => file);
       swap(join(source, 'root'), makeTree({ 'd/f': 'secret' }));
       expect(failureOf(() => copyFiles.run(files, () => undefined))).to.include({ code: 'source_changed', exit: 3 });
     });
@@ -229,7 +229,7 @@ describe('a source that changes while it is read', () => {
   it('is refused when a file is added', () => {
     const source = makePackage({ d: null });
     run('sleep', ['0.02']);
-    const survey = surveyDirectory(source, undefined);
+    const survey = scanDirectory(source, undefined);
     writeFileSync(join(source, 'root/d/new'), '');
     expect(failureOf(() => assertUnchanged(survey)).code).to.equal('source_changed');
   });

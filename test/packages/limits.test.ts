@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 
 import { Tally } from '../../src/packages/limits.js';
-import { surveyDirectory } from '../../src/store/files/read-directory.js';
-import { GiB, MiB } from '../../src/validation/numbers.js';
+import { scanDirectory } from '../../src/store/files/read-directory.js';
+import { GiB, MiB } from '../../src/system/sizes.js';
 import { axiom, expectFailure, expectOk } from '../support/cli.js';
 import { failureOf } from '../support/errors.js';
 import { scratch } from '../support/scratch.js';
@@ -70,7 +70,7 @@ describe('the import limits', () => {
   it('take 10 GiB of sparse files and no more, in a folder, judged before any is copied', async () => {
     const source = makePackage({ a: '', b: '' });
     for (const name of ['a', 'b']) truncateSync(join(source, 'root', name), 5 * GiB);
-    expect(surveyDirectory(source, undefined).contents.entries).to.have.length(2);
+    expect(scanDirectory(source, undefined).contents.entries).to.have.length(2);
     writeFileSync(join(source, 'root/c'), 'x');
     await expectRefusal(source, 'package_too_large', 5);
   });

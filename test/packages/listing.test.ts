@@ -7,7 +7,7 @@ import fc from 'fast-check';
 import { outsideLinks } from '../../src/packages/links.js';
 import { formatListing, listingTotals, parseListing } from '../../src/packages/listing.js';
 import { mergeListings } from '../../src/packages/merge.js';
-import { utf8 } from '../../src/validation/bytes.js';
+import { utf8 } from '../../src/system/bytes.js';
 import { failureOf } from '../support/errors.js';
 import { listingOf, makePackage, makeTree } from './support.js';
 

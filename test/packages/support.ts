@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 
 import { readPackage, stagePackages } from '../../src/store/files/stage-packages.js';
-import { silentReporter } from '../../src/validation/reporter.js';
+import { silentReporter } from '../../src/system/reporter.js';
 import { rejectionOf } from '../support/errors.js';
 import { scratch } from '../support/scratch.js';
 

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 
 import { expect } from 'chai';
 
-import { consumerOf, expectNothingImported, MockCache, run } from '../cache/fixtures.js';
+import { consumerOf, expectNothingImported, MockCache, run } from '../sources/cache/fixtures.js';
 import { expectFailure, expectOk } from '../support/cli.js';
 import { requires } from '../support/requires.js';
 import { expectSound } from '../support/store.js';

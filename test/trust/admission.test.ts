@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 
 import { nodeCrypto } from '../../src/crypto/node.js';
+import { toBase64, utf8 } from '../../src/system/bytes.js';
 import { verifyDetached } from '../../src/trust/chain.js';
 import { signDetached } from '../../src/trust/signing.js';
 import { standingOf } from '../../src/trust/standing.js';
-import { toBase64, utf8 } from '../../src/validation/bytes.js';
 import { failureOf } from '../support/errors.js';
 import { admit, certificateFor, documentsOf, newKey, NOW, refusal, ring, signatureBy, signed } from './fixtures.js';
 

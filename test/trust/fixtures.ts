@@ -2,12 +2,12 @@ import { generateKeyPairSync } from 'node:crypto';
 
 import { nodeCrypto } from '../../src/crypto/node.js';
 import { identify } from '../../src/packages/statement.js';
+import { toBase64, utf8 } from '../../src/system/bytes.js';
 import { admitPackage } from '../../src/trust/admission.js';
 import { parsePolicy } from '../../src/trust/policy.js';
 import { DEFAULT_POLICY } from '../../src/trust/policy-schema.js';
 import { certify, quotedYaml, signDetached } from '../../src/trust/signing.js';
 import { signingKeyOf } from '../../src/trust/signing-key.js';
-import { toBase64, utf8 } from '../../src/validation/bytes.js';
 import { failureOf } from '../support/errors.js';
 
 export const NOW = new Date('2030-06-01T00:00:00Z');

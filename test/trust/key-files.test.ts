@@ -6,12 +6,12 @@ import { join } from 'node:path';
 import { Point } from '@noble/ed25519';
 import { expect } from 'chai';
 
+import { toHex } from '../../src/system/bytes.js';
 import { publicKeyPem } from '../../src/trust/key-id.js';
 import { parsePkcs11Uri } from '../../src/trust/pkcs11-uri.js';
 import { privateKeyPem } from '../../src/trust/private-key-file.js';
 import { readPublicKey } from '../../src/trust/public-key-file.js';
 import { openSigningKey, signingKeyOf } from '../../src/trust/signing-key.js';
-import { toHex } from '../../src/validation/bytes.js';
 import { failureOf, rejectionOf } from '../support/errors.js';
 import { requires, skipBecause } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';

@@ -4,10 +4,10 @@ import { expect } from 'chai';
 import { parse } from 'yaml';
 
 import { nodeCrypto, publicKeyObject } from '../../src/crypto/node.js';
+import { concatBytes, fromUtf8, utf8 } from '../../src/system/bytes.js';
 import { bindingOf } from '../../src/trust/provenance.js';
 import { outputOf } from '../../src/trust/provenance-rules.js';
 import { quotedYaml, signDetached, signedProvenance } from '../../src/trust/signing.js';
-import { concatBytes, fromUtf8, utf8 } from '../../src/validation/bytes.js';
 import { admit, certificateFor, documentsOf, DRAFT, newKey, refusal, ring, signed } from './fixtures.js';
 
 const [publisher, builder, stranger] = Array.from({ length: 3 }, newKey);

@@ -8,10 +8,10 @@ import { handle } from '../../src/events/catalogue.js';
 import { createState } from '../../src/projections/state.js';
 import { trustProjection } from '../../src/projections/trust.js';
 import { decideAdmission } from '../../src/rules/admission.js';
+import { toBase64, utf8 } from '../../src/system/bytes.js';
 import { parsePolicy } from '../../src/trust/policy.js';
 import { DEFAULT_POLICY } from '../../src/trust/policy-schema.js';
 import { storedSignatureFaults } from '../../src/trust/stored-signatures.js';
-import { toBase64, utf8 } from '../../src/validation/bytes.js';
 import { admit, certificateFor, documentsOf, newKey, NOW, ring, signatureBy, signed } from './fixtures.js';
 
 const [root, release, other] = Array.from({ length: 3 }, newKey);

@@ -5,9 +5,10 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import * as z from 'zod';
 
-import { fromBase64, fromHex, fromUtf8, toBase64, toHex, utf8 } from '../../src/validation/bytes.js';
-import { ifExists, readInputFile } from '../../src/validation/files.js';
-import { formatSize, GiB, parseInteger, parseSize } from '../../src/validation/numbers.js';
+import { fromBase64, fromHex, fromUtf8, toBase64, toHex, utf8 } from '../../src/system/bytes.js';
+import { ifExists, readInputFile } from '../../src/system/files.js';
+import { formatSize, GiB } from '../../src/system/sizes.js';
+import { parseInteger, parseSize } from '../../src/validation/numbers.js';
 import { abridge, decodeText, printable, printableJson, shellQuote, truncate } from '../../src/validation/text.js';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../../src/validation/yaml.js';
 import { run } from '../packages/support.js';

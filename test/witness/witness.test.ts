@@ -9,12 +9,12 @@ import { nodeCrypto } from '../../src/crypto/node.js';
 import { parseCheckpoint } from '../../src/events/tlog/checkpoint.js';
 import { leafHash } from '../../src/events/tlog/merkle.js';
 import { checkNote, cosignNote, formatVkey, noteKey } from '../../src/events/tlog/note.js';
-import { silentReporter } from '../../src/validation/reporter.js';
+import { silentReporter } from '../../src/system/reporter.js';
 import { parseWitnessConfiguration } from '../../src/witness/configuration.js';
 import { WitnessMemory } from '../../src/witness/memory.js';
 import { formatSubmission } from '../../src/witness/protocol.js';
 import { Witness } from '../../src/witness/witness.js';
-import { fileWith, findingsOf, Forge, newKey, ORIGIN, sha256 } from '../log/forge.js';
+import { fileWith, findingsOf, Forge, newKey, ORIGIN, sha256 } from '../audit/log/forge.js';
 import { failureOf } from '../support/errors.js';
 import { scratch } from '../support/scratch.js';
 

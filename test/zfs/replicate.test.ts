@@ -6,8 +6,8 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
+import { silentReporter } from '../../src/system/reporter.js';
 import { openSigningKey } from '../../src/trust/signing-key.js';
-import { silentReporter } from '../../src/validation/reporter.js';
 import { CheckedStream } from '../../src/zfs/stream.js';
 import { signStatement } from '../../src/zfs/stream-signature.js';
 import { rejectionOf } from '../support/errors.js';

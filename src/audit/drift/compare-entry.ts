@@ -2,13 +2,13 @@ import { readlinkSync, type Stats } from 'node:fs';
 
 import { holdsBytes } from '../../store/views.js';
 import type { Expected } from './expectations.js';
-import { byHand, type Content, type Drift, type Remedy } from './finding.js';
+import { byHand, type Content, type DiskFinding, type Remedy } from './finding.js';
 
 const OWNER_WRITE = 0o200;
 const WRITABLE_BY_OTHERS = 0o022;
 const SET_ID = 0o6000;
 
-export type Mismatch = Pick<Drift, 'code' | 'message' | 'remedy'>;
+export type Mismatch = Pick<DiskFinding, 'code' | 'message' | 'remedy'>;
 
 export function kindOf(stats: Stats): string {
   if (stats.isSymbolicLink()) return 'link';

@@ -1,7 +1,7 @@
 import { cacheConfigOf } from '../../projections/caches.js';
 import { storeOf } from '../../projections/store.js';
 import { recordedPolicy } from '../../projections/trust.js';
-import type { Site } from './site.js';
+import type { AuditContext } from './context.js';
 
 export interface ConfigurationFile {
   path: string;
@@ -12,7 +12,7 @@ export interface ConfigurationFile {
 }
 
 /** The files in etc/ as the log last recorded them. */
-export function configurationFiles({ state, blob }: Site): ConfigurationFile[] {
+export function configurationFiles({ state, blob }: AuditContext): ConfigurationFile[] {
   const file = (name: string, code: string, digest?: string, seq = storeOf(state).seq): ConfigurationFile => ({
     path: `etc/${name}`,
     code,

@@ -5,10 +5,10 @@ import { storeOf } from '../../projections/store.js';
 import { RESTORE_HINT } from '../../store/errors.js';
 import { schemaDifferences } from '../../store/schema.js';
 import { storedState } from '../../store/stored-state.js';
-import { errorCode, errorMessage } from '../../validation/errors.js';
+import { errorCode, errorMessage } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
 import { differingRows } from '../log/compare-rows.js';
-import { byHand, type Drift, type Observations } from './finding.js';
+import { byHand, type DiskFinding, type Observations } from './finding.js';
 
 const path = 'log/events.db';
 const ROW_STATES = { missing: 'is missing', extra: 'follows from no event', altered: 'is not what the log gives' };
@@ -31,7 +31,7 @@ export function examineSchema(database: Database, seen: Observations): void {
 }
 
 /** A log with its tail cut off is still a good chain, and the stored rows may be the last trace of what followed. */
-export function signOfTruncation(database: Database, replayed: State): Drift | undefined {
+export function signOfTruncation(database: Database, replayed: State): DiskFinding | undefined {
   const { seq } = storeOf(replayed);
   try {
     const reached = storeOf(storedState(database)).seq;
@@ -47,7 +47,7 @@ export function signOfTruncation(database: Database, replayed: State): Drift | u
   }
 }
 
-function check(seen: Observations, find: () => Drift[]): void {
+function check(seen: Observations, find: () => DiskFinding[]): void {
   try {
     for (const finding of find()) seen.findings.push(finding);
   } catch (error) {
@@ -60,17 +60,17 @@ function hasViews(database: Database): boolean {
   return database.prepare("SELECT 1 FROM pragma_table_list WHERE type IN ('view', 'virtual')").get() !== undefined;
 }
 
-function damaged(message: string): Drift {
+function damaged(message: string): DiskFinding {
   return { code: 'database_damaged', path, message, seq: 0, remedy: byHand(RESTORE_HINT) };
 }
 
 /** An index that disagrees with its table would show one row to a lookup and another to a scan. */
-function damage(database: Database): Drift[] {
+function damage(database: Database): DiskFinding[] {
   const complaints = database.prepare<[], string>('PRAGMA integrity_check(20)').pluck().all();
   return complaints.filter((complaint) => complaint !== 'ok').map(damaged);
 }
 
-function schemaDrift(database: Database): Drift[] {
+function schemaDrift(database: Database): DiskFinding[] {
   return schemaDifferences(database).map(({ type, name, difference, found, restorable }) => ({
     code: 'schema_changed',
     path,
@@ -82,7 +82,7 @@ function schemaDrift(database: Database): Drift[] {
   }));
 }
 
-function rowDrift(database: Database, state: State): Drift[] {
+function rowDrift(database: Database, state: State): DiskFinding[] {
   const tables = new Map(tablesOf(state));
   return differingRows(database, state).map(({ table, key, difference, rows }) => ({
     code: 'projection_altered',

@@ -9,37 +9,37 @@ import { statOf } from '../../store/durable.js';
 import { RESTORE_HINT } from '../../store/errors.js';
 import type { Layout } from '../../store/layout.js';
 import { nextLogKeyPath, readLogKey } from '../../store/log-key.js';
+import { errorCode } from '../../system/errors.js';
 import { standingOf } from '../../trust/standing.js';
-import { errorCode } from '../../validation/errors.js';
 import { abridge } from '../../validation/text.js';
+import type { AuditContext } from './context.js';
 import { expectationsOf, foundations } from './expectations.js';
 import { byHand, type Observations, type Remedy } from './finding.js';
 import { examineOperations, workspacesOf } from './operations.js';
-import type { Site } from './site.js';
 import { examineTrees } from './trees.js';
 import { Walk } from './walk.js';
 
 export const MOUNT_HINT = 'Run `axiom setup` to mount it, or `axiom unlock` if it is encrypted.';
 
 /** Everything below the root. `sound` remembers the packages and generations that need no second look. */
-export async function examineDisk(site: Site, seen: Observations, sound = new Set<string>()): Promise<void> {
-  const { layout, state, owner, annals } = site;
+export async function examineDisk(context: AuditContext, seen: Observations, sound = new Set<string>()): Promise<void> {
+  const { layout, state, owner, facts } = context;
   const { seq } = storeOf(state);
   const workspaces = workspacesOf(layout);
-  const walk = new Walk(layout, expectationsOf(site, workspaces), seen);
+  const walk = new Walk(layout, expectationsOf(context, workspaces), seen);
   walk.compareExpected(owner);
   walk.findStrays(seq);
-  if (walk.presenceOf('log/private/log.key') === 'present') examineLogKey(site, seen);
+  if (walk.presenceOf('log/private/log.key') === 'present') examineLogKey(context, seen);
   examineOperations(layout, workspaces, seq, seen);
-  await examineTrees(site, (path) => walk.presenceOf(path), seen, sound);
+  await examineTrees(context, (path) => walk.presenceOf(path), seen, sound);
 
-  for (const path of [...annals.certificates].map((name) => `etc/${name}`)) {
+  for (const path of [...facts.certificates].map((name) => `etc/${name}`)) {
     if (walk.presenceOf(path) === 'present')
       seen.unexamined.push({ path, why: "the log names a cache's certificate, but does not record its contents" });
   }
   if (mayBeUnmounted(layout, state)) seen.notes.push(`A dataset may be unmounted, and not empty. ${MOUNT_HINT}`);
-  if (owner !== annals.creator)
-    seen.notes.push(`Uid ${annals.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);
+  if (owner !== facts.creator)
+    seen.notes.push(`Uid ${facts.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);
   for (const { name, packages } of currentGenerations(state)) {
     const revoked = packages
       .flatMap(({ id }) => state.packages.get(id) ?? [])
@@ -54,7 +54,7 @@ export function mayBeUnmounted(layout: Layout, state: State): boolean {
 }
 
 /** After a rotation that was interrupted, the key in force is still under its next name. */
-function examineLogKey({ layout, state }: Site, seen: Observations): void {
+function examineLogKey({ layout, state }: AuditContext, seen: Observations): void {
   const { log_key, seq } = storeOf(state);
   const faultOf = (path: string): string | undefined => {
     try {
@@ -80,11 +80,11 @@ export function examineFoundations(layout: Layout, seen: Observations): void {
 }
 
 /** The datasets, their properties and snapshots, and the pool's history, for a store on ZFS. */
-export async function examinePool(site: Site, seen: Observations): Promise<void> {
-  const { backend, seq: last } = storeOf(site.state);
+export async function examinePool(context: AuditContext, seen: Observations): Promise<void> {
+  const { backend, seq: last } = storeOf(context.state);
   if (backend !== 'zfs') return;
   const { zfsFindings } = await import('../../zfs/findings.js');
-  const { findings, notes } = zfsFindings(site.layout, site);
+  const { findings, notes } = zfsFindings(context.layout, context);
   for (const { code, path, detail, seq = last, repairable } of findings) {
     const remedy: Remedy = repairable
       ? { kind: 'backend' }

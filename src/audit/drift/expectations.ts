@@ -8,10 +8,10 @@ import { allViews, type View } from '../../projections/views.js';
 import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
 import { STORE_FOLDERS } from '../../store/layout.js';
+import { utf8 } from '../../system/bytes.js';
 import { decoded, publicKeyPem } from '../../trust/key-id.js';
-import { utf8 } from '../../validation/bytes.js';
 import { configurationFiles } from './configuration.js';
-import type { Site } from './site.js';
+import type { AuditContext } from './context.js';
 
 export interface Expected {
   /** A `tree` is a folder whose inside is another examiner's business, and `evidence` can be anything at all. */
@@ -62,9 +62,9 @@ export function foundations(isOriginal: boolean): Expectations {
 }
 
 /** Each folder comes before what it holds. */
-export function expectationsOf(site: Site, workspaces: readonly string[]): Expectations {
-  const { state, annals, owner } = site;
-  const expectations = foundations(owner === annals.creator);
+export function expectationsOf(context: AuditContext, workspaces: readonly string[]): Expectations {
+  const { state, facts, owner } = context;
+  const expectations = foundations(owner === facts.creator);
   const expect = (path: string, expected: Expected): void => {
     const parent = posix.dirname(path);
     const mode = parent.startsWith(QUARANTINE) ? undefined : 0o755;
@@ -76,7 +76,7 @@ export function expectationsOf(site: Site, workspaces: readonly string[]): Expec
   for (const path of WORKING_FILES) expect(path, { ...transient, type: 'file' });
   for (const name of ['log.key.next', '.log.key.next.new'])
     expect(`log/private/${name}`, { ...transient, type: 'file', mode: 0o600 });
-  const firstKey = utf8(publicKeyPem(decoded(annals.firstLogKey)));
+  const firstKey = utf8(publicKeyPem(decoded(facts.firstLogKey)));
   expect('log/log.pub', { type: 'file', seq: 0, mode: 0o644, bytes: firstKey, code: 'log_key_replaced' });
   for (const op of workspaces) {
     expect(`log/private/operations/${op}`, { ...transient, type: 'file' });
@@ -88,14 +88,14 @@ export function expectationsOf(site: Site, workspaces: readonly string[]): Expec
     expect('log/private/zfs', { ...transient, type: 'tree' });
   }
 
-  for (const name of annals.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
-  for (const { path, ...file } of configurationFiles(site))
+  for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
+  for (const { path, ...file } of configurationFiles(context))
     expect(path, { ...file, type: file.bytes ? 'file' : 'nothing' });
   for (const view of allViews(state)) if (view.kind !== 'absent') expect(view.path, expectedView(view));
   for (const row of state.packages.values()) expect(packagePath(row), { type: 'tree', seq: row.seq, optional: true });
   for (const row of keptGenerations(state)) expect(generationPath(row), { type: 'tree', seq: row.seq, optional: true });
   // The owner may clear the quarantine out.
-  for (const [path, seq] of annals.quarantined) expect(path, { type: 'evidence', seq, optional: true });
+  for (const [path, seq] of facts.quarantined) expect(path, { type: 'evidence', seq, optional: true });
   return expectations;
 }
 

@@ -1,4 +1,4 @@
-import type { GenerationRef } from '../../projections/environments.js';
+import type { GenerationRef } from '../../projections/rows.js';
 
 /** Something that the log holds in full, and so can put back. */
 export type Content =
@@ -22,7 +22,7 @@ export type Remedy =
   | { kind: 'database' | 'recover' | 'backend' }
   | { kind: 'manual'; how: string };
 
-export interface Drift {
+export interface DiskFinding {
   code: string;
   /** Below the store's root. What is in the configuration folder is `etc/NAME`, wherever that folder is. */
   path: string;
@@ -41,7 +41,7 @@ export interface Unexamined {
 
 /** What the examiners have seen so far. */
 export class Observations {
-  readonly findings: Drift[] = [];
+  readonly findings: DiskFinding[] = [];
   readonly unexamined: Unexamined[] = [];
   readonly notes: string[] = [];
 }
@@ -50,7 +50,7 @@ export function byHand(how: string): Remedy {
   return { kind: 'manual', how };
 }
 
-export function describeRemedy({ path, remedy }: Drift): string {
+export function describeRemedy({ path, remedy }: DiskFinding): string {
   if (path.startsWith('etc/') && (remedy.kind === 'restore' || remedy.kind === 'quarantine'))
     return 'If the edit is yours, the next change to the store records it. If not, first run `axiom audit --repair`.';
   switch (remedy.kind) {

@@ -7,9 +7,9 @@ import Sqlite from 'better-sqlite3';
 import { statOf } from '../../store/durable.js';
 import type { Layout } from '../../store/layout.js';
 import { type Pending, readPending } from '../../store/pending.js';
-import { errorCode, toAxiomError } from '../../validation/errors.js';
+import { errorCode, toAxiomError } from '../../system/errors.js';
+import type { Reporter } from '../../system/reporter.js';
 import { NAME_PATTERN } from '../../validation/names.js';
-import type { Reporter } from '../../validation/reporter.js';
 import { byHand, type Observations } from './finding.js';
 
 const WAIT_FOR_WRITER_MS = 30_000;

@@ -3,15 +3,16 @@ import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
-import { type GenerationRow, keptGenerations } from '../../projections/environments.js';
+import { keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
+import type { GenerationRow } from '../../projections/rows.js';
 import { storeOf } from '../../projections/store.js';
 import { blobEntry, checkPackages } from '../../store/check-packages.js';
-import { checkTrees, type Difference, type Tree } from '../../store/files/check-trees.js';
+import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
 import { planGeneration } from '../../store/generations.js';
+import type { AuditContext } from './context.js';
 import type { Observations, Remedy } from './finding.js';
-import { Mender, partOf, partsOf } from './mender.js';
-import type { Site } from './site.js';
+import { partOf, partsOf, RemedyChooser } from './remedies.js';
 import type { Presence } from './walk.js';
 
 interface Subject {
@@ -22,15 +23,15 @@ interface Subject {
 
 /** `sound` holds those that an earlier look at the same store found in order, and gains those that this one does. */
 export async function examineTrees(
-  site: Site,
+  context: AuditContext,
   presenceOf: (path: string) => Presence,
   seen: Observations,
   sound: Set<string>,
 ): Promise<void> {
-  const { layout, state, blob, reporter, owner } = site;
+  const { layout, state, blob, reporter, owner } = context;
   const keyOf = ({ path, seq }: Subject): string => `${seq} ${path}`;
   const isDue = (subject: Subject): boolean => presenceOf(subject.path) === 'present' && !sound.has(keyOf(subject));
-  const record = (subject: Subject, differences: Difference[], remedyFor: (found: Difference) => Remedy): void => {
+  const record = (subject: Subject, differences: FileFinding[], remedyFor: (found: FileFinding) => Remedy): void => {
     if (differences.length === 0) sound.add(keyOf(subject));
     for (const found of differences) {
       const message = `${found.detail} (${subject.label})`;
@@ -61,16 +62,16 @@ export async function examineTrees(
   duePackages.forEach((subject, index) => {
     const differences = inPackages[index] ?? [];
     const { id } = subject.row;
-    const mender = new Mender(
-      site,
+    const remedies = new RemedyChooser(
+      context,
       subject.path,
       differences,
-      differences.length > 0 ? partsOf(site, subject.row) : [],
+      differences.length > 0 ? partsOf(context, subject.row) : [],
     );
-    const isLost = differences.some((found) => !mender.mend(found));
+    const isLost = differences.some((found) => !remedies.mend(found));
     if (isLost) lost.add(id);
     const reimport: Remedy = { kind: 'import', ids: [id] };
-    record(subject, differences, (found) => (isLost ? mender.contain(found) : mender.mend(found)) ?? reimport);
+    record(subject, differences, (found) => (isLost ? remedies.contain(found) : remedies.mend(found)) ?? reimport);
   });
 
   const soundRoots = new Set(
@@ -89,22 +90,28 @@ export async function examineTrees(
       ids.length > 0 ? { kind: 'import', ids } : { kind: 'rebuild', generation: { name, generation } };
     if (presenceOf(subject.path) === 'absent') recordAbsent(subject, 'generation_missing', remake);
     if (!isDue(subject)) continue;
-    const { entries, twinOf } = treeOf(site, row, soundRoots);
+    const { entries, twinOf } = treeOf(context, row, soundRoots);
     const tree = { directory: layout.path(subject.path), entries, owner, twinOf };
     const [differences = []] = await checkTrees([tree], reporter);
     // On ZFS a generation is a read-only dataset, which can only be made anew.
     const canContain = differences.length > 0 && ids.length > 0 && storeOf(state).backend === 'dir';
-    const mender = canContain ? new Mender(site, subject.path, differences, entries.map(partOf)) : undefined;
-    record(subject, differences, (found) => mender?.contain(found) ?? remake);
+    const remedies = canContain
+      ? new RemedyChooser(context, subject.path, differences, entries.map(partOf))
+      : undefined;
+    record(subject, differences, (found) => remedies?.contain(found) ?? remake);
   }
 }
 
 /** A hard link to a file that has just been hashed and found sound needs no second hashing. */
-function treeOf(site: Site, row: GenerationRow, soundRoots: Set<string>): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
-  const { items } = planGeneration(site.layout, row, site);
+function treeOf(
+  context: AuditContext,
+  row: GenerationRow,
+  soundRoots: Set<string>,
+): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
+  const { items } = planGeneration(context.layout, row, context);
   const roots = new Map(items.filter(({ from }) => soundRoots.has(from)).map(({ entry, from }) => [entry.path, from]));
   return {
-    entries: [blobEntry('activate', row.activate, site.blob), ...items.map(({ entry }) => entry)],
+    entries: [blobEntry('activate', row.activate, context.blob), ...items.map(({ entry }) => entry)],
     twinOf: (path) => (roots.has(path) ? `${roots.get(path)}/${path}` : undefined),
   };
 }

@@ -6,7 +6,7 @@ import { statOf } from '../../store/durable.js';
 import { pathText } from '../../store/files/differences.js';
 import type { Layout } from '../../store/layout.js';
 import { statAt } from '../../store/odd-names.js';
-import { errorCode, toAxiomError } from '../../validation/errors.js';
+import { errorCode, toAxiomError } from '../../system/errors.js';
 import { compareEntry, hasType, kindOf } from './compare-entry.js';
 import type { Expectations, Expected } from './expectations.js';
 import { byHand, type Observations, type Remedy } from './finding.js';

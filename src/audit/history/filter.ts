@@ -1,6 +1,6 @@
 import { isEventType, type LogEvent, logEvent } from '../../events/catalogue.js';
 import { lock } from '../../events/catalogue/profiles.js';
-import { inputError } from '../../validation/errors.js';
+import { inputError } from '../../system/errors.js';
 import { parseJson } from '../../validation/schema.js';
 import { didYouMean } from '../../validation/suggest.js';
 import { isAfter, type When } from '../../validation/when.js';

@@ -1,10 +1,10 @@
 // Reading events as they are recorded. Nothing here checks a signature.
 import type { LogEvent } from '../../events/catalogue.js';
 import { parseEvent } from '../../events/parse-event.js';
-import { namingDamage } from '../../store/database.js';
+import { translateSqliteError } from '../../store/database.js';
 import type { Layout } from '../../store/layout.js';
 import { Store } from '../../store/store.js';
-import { AxiomError } from '../../validation/errors.js';
+import { AxiomError } from '../../system/errors.js';
 import type { LogSource, RawRecord } from '../log/source.js';
 import { type EventFilter, matchesFilter, type ReadBlob } from './filter.js';
 
@@ -35,7 +35,7 @@ export async function* storePages(layout: Layout, filter: EventFilter, from: num
       rows = select.all(page.next, last, PAGE_SIZE);
     }
   } catch (error) {
-    throw namingDamage(error, layout);
+    throw translateSqliteError(error, layout);
   } finally {
     store.close();
   }

@@ -1,8 +1,8 @@
 import type { Events, LogEvent } from '../../events/catalogue.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
-import { currentGenerations, type GenerationRow } from '../../projections/environments.js';
-import type { PackageRow } from '../../projections/packages.js';
+import { currentGenerations } from '../../projections/environments.js';
+import type { GenerationRow, PackageRow } from '../../projections/rows.js';
 import type { Projecting, State } from '../../projections/state.js';
 import { type PackageSummary, summarizePackage } from '../../projections/summaries.js';
 import { storedPackages } from '../../rules/usable-packages.js';

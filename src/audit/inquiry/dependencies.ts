@@ -1,5 +1,5 @@
 import { parseRequirement } from '../../packages/constraint.js';
-import type { PackageRow } from '../../projections/packages.js';
+import type { PackageRow } from '../../projections/rows.js';
 
 /** For each package of a lock, the others in it that meet its dependencies. */
 export function dependencyGraph(packages: readonly PackageRow[]): Map<PackageRow, PackageRow[]> {

@@ -1,5 +1,5 @@
 import { packageLabel } from '../../events/catalogue/packages.js';
-import type { Lock } from '../../events/catalogue/profiles.js';
+import type { Lockfile } from '../../events/catalogue/profiles.js';
 import { buildIdOf } from '../../packages/statement.js';
 import { currentGenerations } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
@@ -93,7 +93,7 @@ function environmentItems(state: State): Item[] {
   }));
 }
 
-function lockFacts(verb: string, lock: Lock = []): Fact[] {
+function lockFacts(verb: string, lock: Lockfile = []): Fact[] {
   return lock.map(({ name, version, id }) => [`${verb} ${name}`, `${version} [${buildIdOf(id)}]`]);
 }
 

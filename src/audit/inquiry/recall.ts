@@ -7,7 +7,7 @@ import { isAfter, type When } from '../../validation/when.js';
 import { auditError } from '../errors.js';
 import { assertVerified, type LogReport } from '../log/report.js';
 import type { LogSource } from '../log/source.js';
-import { type ReplayOptions, replayLog } from '../log/verify.js';
+import { replayLog, type ReplayOptions } from '../log/verify.js';
 
 /** The state just after an event. Before the store was made it is empty, and there is no event. */
 export interface Moment extends Projecting {

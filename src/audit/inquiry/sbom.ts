@@ -3,7 +3,7 @@ import type { Primitives } from '../../crypto/primitives.js';
 import { buildIdOf } from '../../packages/statement.js';
 import { currentGeneration } from '../../projections/environments.js';
 import { comparePackages } from '../../projections/find-packages.js';
-import type { PackageRow } from '../../projections/packages.js';
+import type { PackageRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import { storedPackages } from '../../rules/usable-packages.js';

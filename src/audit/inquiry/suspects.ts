@@ -3,10 +3,10 @@ import type { Admission } from '../../events/catalogue/packages.js';
 import { parseConstraint, satisfies } from '../../packages/constraint.js';
 import { parseListing } from '../../packages/listing.js';
 import type { Projecting } from '../../projections/state.js';
+import { inputError } from '../../system/errors.js';
 import { typedKeyId } from '../../trust/key-id.js';
 import type { Signer } from '../../trust/key-record.js';
 import { parseProvenance } from '../../trust/provenance.js';
-import { inputError } from '../../validation/errors.js';
 import { parseName } from '../../validation/names.js';
 import { abridge } from '../../validation/text.js';
 

@@ -1,13 +1,13 @@
 // A chain cannot show that its tail was cut off, or that its key's holder wrote it anew. Checkpoints kept elsewhere can.
 import type { Primitives } from '../../crypto/primitives.js';
 import { isObject } from '../../events/body.js';
-import { type Checkpoint, checkCheckpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
+import { checkCheckpoint, type Checkpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
 import { GrowingTree } from '../../events/tlog/merkle.js';
+import { equalBytes, fromHex } from '../../system/bytes.js';
 import { decoded } from '../../trust/key-id.js';
-import { equalBytes, fromHex } from '../../validation/bytes.js';
 import { plural } from '../../validation/text.js';
 import type { Link } from './chain.js';
-import type { Fault, LogFinding } from './findings.js';
+import type { Finding, LogFinding } from './findings.js';
 import type { OwnCheckpoint } from './source.js';
 import { type Cosigning, cosigningsOf, quorumFault, witnessedSize, type WitnessPolicy } from './witnesses.js';
 
@@ -75,8 +75,8 @@ export class Anchors {
     for (const claim of this.claims) if (claim.checkpoint.size === seq + 1) claim.found = found;
   }
 
-  /** `isWhole` is false where the log broke off after `size` events, so that what lies beyond cannot be judged. */
-  judge(size: number, isWhole: boolean): { anchors: Anchor[]; witnessed?: number; findings: LogFinding[] } {
+  /** `isComplete` is false where the log broke off after `size` events, so that what lies beyond cannot be judged. */
+  judge(size: number, isComplete: boolean): { anchors: Anchor[]; witnessed?: number; findings: LogFinding[] } {
     const findings = this.unreadable.map((name): LogFinding => ({
       code: 'checkpoint_invalid',
       seq: 0,
@@ -84,7 +84,7 @@ export class Anchors {
     }));
     const held: (Anchor & Pick<Claim, 'weight'>)[] = [];
     const policy = this.options.witnesses;
-    for (const claim of this.claims.filter(({ checkpoint }) => isWhole || checkpoint.size <= size)) {
+    for (const claim of this.claims.filter(({ checkpoint }) => isComplete || checkpoint.size <= size)) {
       const { name, checkpoint, weight } = claim;
       const seq = Math.max(0, Math.min(size, checkpoint.size - 1));
       const fault = this.faultOf(claim, size);
@@ -94,7 +94,7 @@ export class Anchors {
       if (!fault && forged) findings.push({ ...forged, seq });
     }
     const witnessed = policy && witnessedSize(held, policy);
-    if (policy && witnessed === 0 && isWhole) findings.push({ ...quorumFault(held, policy), seq: 0 });
+    if (policy && witnessed === 0 && isComplete) findings.push({ ...quorumFault(held, policy), seq: 0 });
     const anchors = held
       .filter(({ weight, witnesses }) => weight === 'anchor' || (witnessed && witnesses.length > 0))
       .map(({ name, size: covered, witnesses, weight }) => ({
@@ -105,9 +105,9 @@ export class Anchors {
     return { anchors, witnessed, findings };
   }
 
-  private faultOf(claim: Claim, size: number): Fault | undefined {
+  private faultOf(claim: Claim, size: number): Finding | undefined {
     const { name, checkpoint, found } = claim;
-    const invalid = (cause: string): Fault => ({ code: 'checkpoint_invalid', message: `${name} ${cause}` });
+    const invalid = (cause: string): Finding => ({ code: 'checkpoint_invalid', message: `${name} ${cause}` });
     if (checkpoint.origin !== this.origin)
       return { code: 'checkpoint_foreign', message: `${name} is of the log ${checkpoint.origin}, not ${this.origin}` };
     if (this.keys.some((key) => checkCheckpoint(this.crypto, checkpoint, key) === 'forged'))

@@ -1,7 +1,7 @@
 import { digestOf, type Primitives } from '../../crypto/primitives.js';
 import { logError } from '../../events/errors.js';
-import { AxiomError } from '../../validation/errors.js';
-import { KiB, MiB } from '../../validation/numbers.js';
+import { AxiomError } from '../../system/errors.js';
+import { KiB, MiB } from '../../system/sizes.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
 import type { LogSource } from './source.js';

@@ -1,12 +1,12 @@
 // What can be said of a record from the records before it, short of checking its signature.
 import type { Primitives } from '../../crypto/primitives.js';
 import { isPrimeOrderPoint } from '../../crypto/weak-keys.js';
-import { isEventType } from '../../events/catalogue.js';
 import { blobsNamedBy, type Body, isObject, parseBody } from '../../events/body.js';
+import { isEventType } from '../../events/catalogue.js';
 import { fitsRecord, type Frame, NO_PREVIOUS, recordHash, splitRecord } from '../../events/record.js';
-import { equalBytes, fromBase64 } from '../../validation/bytes.js';
+import { equalBytes, fromBase64 } from '../../system/bytes.js';
 import { truncate } from '../../validation/text.js';
-import type { Fault } from './findings.js';
+import type { Finding } from './findings.js';
 import type { RawRecord } from './source.js';
 
 /**
@@ -26,7 +26,7 @@ export class Link {
   ) {}
 }
 
-export interface Break extends Fault {
+export interface Break extends Finding {
   /** Where the fault may be no more than a changed byte, the signature that would show that. */
   signed?: Pick<Link, 'frame' | 'key'>;
 }
@@ -71,7 +71,7 @@ export class Chain {
     return new Link(seq, record, this.head, frame, body, blobs, key);
   }
 
-  private placeFault({ seq, prev }: Body): Fault | undefined {
+  private placeFault({ seq, prev }: Body): Finding | undefined {
     if (seq !== this.size) {
       const found = typeof seq === 'number' ? `one numbered ${seq}` : 'one with no number';
       return { code: 'sequence_broken', message: `where event ${this.size} belongs there is ${found}` };
@@ -80,7 +80,7 @@ export class Chain {
     return { code: 'chain_broken', message: `event ${this.size} does not carry the hash of what comes before it` };
   }
 
-  private formatFault({ v, type, time }: Body): Fault | undefined {
+  private formatFault({ v, type, time }: Body): Finding | undefined {
     const seq = this.size;
     const unknown = (what: string, value: unknown): string =>
       `event ${seq} has ${what} ${truncate(JSON.stringify(value ?? null), 100)}, which this version of Axiom does not know`;
@@ -98,10 +98,10 @@ export function logKeyOf({ data }: Body): Uint8Array | undefined {
   return key && isPrimeOrderPoint(key) ? key : undefined;
 }
 
-function weakKey(seq: number): Fault {
+function weakKey(seq: number): Finding {
   return { code: 'log_key_invalid', message: `event ${seq} does not name a sound log key` };
 }
 
-function malformed(seq: number, cause: string): Fault {
+function malformed(seq: number, cause: string): Finding {
   return { code: 'record_malformed', message: `event ${seq} ${cause}` };
 }

@@ -5,9 +5,9 @@ import { isSignedBy, splitRecord } from '../../events/record.js';
 import { checkCheckpoint } from '../../events/tlog/checkpoint.js';
 import { checkInclusion, leafHash } from '../../events/tlog/merkle.js';
 import type { Proof } from '../../events/tlog/proof.js';
-import { fromUtf8 } from '../../validation/bytes.js';
+import { fromUtf8 } from '../../system/bytes.js';
 import { logKeyOf } from './chain.js';
-import type { Fault, LogFinding } from './findings.js';
+import type { Finding, LogFinding } from './findings.js';
 import { type Cosigning, cosigningsOf, quorumFault, witnessedSize, type WitnessPolicy } from './witnesses.js';
 
 export interface ProofOptions {
@@ -44,7 +44,7 @@ export function checkProof(crypto: Primitives, proof: Proof, record: string, opt
   return { ok: !fault, seq, origin, size, witnesses, findings: fault ? [{ ...fault, seq }] : [] };
 }
 
-function faultOf(crypto: Primitives, proof: Proof, record: string, pinned: ProofOptions['key']): Fault | undefined {
+function faultOf(crypto: Primitives, proof: Proof, record: string, pinned: ProofOptions['key']): Finding | undefined {
   const { checkpoint, hashes, index } = proof;
   if ((pinned.name ?? checkpoint.origin) !== checkpoint.origin)
     return { code: 'checkpoint_foreign', message: `the proof is of the log ${checkpoint.origin}, not ${pinned.name}` };

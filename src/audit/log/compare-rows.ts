@@ -10,9 +10,9 @@ import { GrowingTree, leafHash } from '../../events/tlog/merkle.js';
 import { type State, tablesOf } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import type { Table } from '../../projections/table.js';
+import { equalBytes } from '../../system/bytes.js';
+import { errorCode } from '../../system/errors.js';
 import { decoded } from '../../trust/key-id.js';
-import { equalBytes } from '../../validation/bytes.js';
-import { errorCode } from '../../validation/errors.js';
 
 export interface RowDifference {
   table: string;

@@ -1,8 +1,8 @@
 // An export is JSON Lines: the records as they are, and each blob once, before its first use, as exactly
 //
 //   {"blob":"sha256:<64 hex digits>","base64":"<canonical base64>"}
-import { fromBase64, fromUtf8, toBase64 } from '../../validation/bytes.js';
-import { KiB } from '../../validation/numbers.js';
+import { fromBase64, fromUtf8, toBase64 } from '../../system/bytes.js';
+import { KiB } from '../../system/sizes.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, type RawRecord, rawRecord } from './source.js';
 
 const CHUNK_BYTES = 256 * KiB;

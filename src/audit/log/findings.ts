@@ -30,12 +30,12 @@ export type FindingCode =
   | 'cosignature_invalid'
   | 'witness_quorum_not_met';
 
-export interface Fault {
+export interface Finding {
   code: FindingCode;
   message: string;
 }
 
-export interface LogFinding extends Fault {
+export interface LogFinding extends Finding {
   /** The first event that it casts doubt on. For a fork it is the last event that the checkpoint covers. */
   seq: number;
 }
@@ -56,7 +56,7 @@ export class Observations {
   private hasOmitted = false;
 
   /** For what may be true of any number of events. */
-  find(seq: number, { code, message }: Fault): void {
+  find(seq: number, { code, message }: Finding): void {
     if (this.findings.length < MOST) return void this.findings.push({ code, seq, message });
     if (this.hasOmitted) return;
     this.hasOmitted = true;

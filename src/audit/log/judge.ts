@@ -3,7 +3,7 @@ import type { Primitives } from '../../crypto/primitives.js';
 import { canonicalJson } from '../../events/canonical-json.js';
 import { type Events, handle, type Handlers, type LogEvent } from '../../events/catalogue.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
-import { type Lock, lock, requirements } from '../../events/catalogue/profiles.js';
+import { lock, type Lockfile, requirements } from '../../events/catalogue/profiles.js';
 import { currentGeneration, findGeneration } from '../../projections/environments.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { Projecting, State } from '../../projections/state.js';
@@ -12,9 +12,9 @@ import { neededPackages } from '../../rules/garbage.js';
 import { assertLockHolds } from '../../rules/profiles.js';
 import { trustReviews } from '../../rules/trust.js';
 import { storedPackages, usablePackages } from '../../rules/usable-packages.js';
-import { AxiomError } from '../../validation/errors.js';
+import { AxiomError } from '../../system/errors.js';
 import { parseJson } from '../../validation/schema.js';
-import type { Fault } from './findings.js';
+import type { Finding } from './findings.js';
 
 interface Case extends Projecting {
   crypto: Primitives;
@@ -54,7 +54,7 @@ export class Judge {
   }
 
   /** Call with the state as it was before the event. */
-  faultOf(event: LogEvent): Fault | undefined {
+  faultOf(event: LogEvent): Finding | undefined {
     if (event.type !== 'package.collected') this.needed = undefined;
     try {
       const objection = handle(rules, event, this.case);
@@ -112,7 +112,7 @@ function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }
   return unusable(state, entries);
 }
 
-function unusable(state: State, entries: Lock): Objection {
+function unusable(state: State, entries: Lockfile): Objection {
   return misnamed(entries, usablePackages(state, entries));
 }
 
@@ -124,7 +124,7 @@ function misnamed(recorded: readonly Named[], stored: readonly Named[]): Objecti
   return wrong && `what it calls ${wrong} is another package`;
 }
 
-function isSameLock(a: Lock, b: Lock): boolean {
-  const spelt = (entries: Lock): string => entries.map(canonicalJson).sort().join();
+function isSameLock(a: Lockfile, b: Lockfile): boolean {
+  const spelt = (entries: Lockfile): string => entries.map(canonicalJson).sort().join();
   return spelt(a) === spelt(b);
 }

@@ -6,7 +6,7 @@ import type { Proof } from '../../events/tlog/proof.js';
 import { storeOf } from '../../projections/store.js';
 import { cosignedCheckpoint, currentCheckpoint } from '../../store/checkpoints.js';
 import type { Store } from '../../store/store.js';
-import { utf8 } from '../../validation/bytes.js';
+import { utf8 } from '../../system/bytes.js';
 
 /** Reads O(log n) rows. It proves against the cosigned checkpoint where that covers the event. */
 export function proveEvent(store: Store, seq: number): { proof: Proof; record: string } {

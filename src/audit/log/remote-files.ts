@@ -1,8 +1,8 @@
-import { inParallel } from '../../cache/in-parallel.js';
 import { blobPath } from '../../events/tlog/tiles.js';
 import { readCa } from '../../net/ca.js';
 import { getBytes } from '../../net/client.js';
-import { errorCode } from '../../validation/errors.js';
+import { errorCode } from '../../system/errors.js';
+import { inParallel } from '../../system/in-parallel.js';
 import { parseUrl, publicUrl, urlInside } from '../../validation/url.js';
 import { MAX_BLOB_BYTES } from './source.js';
 import { Spool } from './spool.js';

@@ -3,7 +3,7 @@ import { isCanonical } from '../../events/canonical-json.js';
 import { type LogEvent, logEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
-import { AxiomError } from '../../validation/errors.js';
+import { AxiomError } from '../../system/errors.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
 import type { Blobs } from './blobs.js';
 import type { Link } from './chain.js';

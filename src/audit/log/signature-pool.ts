@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 
 import { nodeCrypto } from '../../crypto/node.js';
 import { type Frame, isSignedBy } from '../../events/record.js';
-import { installedPath } from '../../validation/installation.js';
+import { installedPath } from '../../system/installation.js';
 import type { SignaturePool } from './vouch.js';
 
 /** Past this, the one thread that reads and judges the events cannot keep more busy. */

@@ -1,6 +1,6 @@
-import { fromUtf8 } from '../../validation/bytes.js';
-import { MiB } from '../../validation/numbers.js';
-import type { Fault } from './findings.js';
+import { fromUtf8 } from '../../system/bytes.js';
+import { MiB } from '../../system/sizes.js';
+import type { Finding } from './findings.js';
 
 export const MAX_BLOB_BYTES = 256 * MiB;
 
@@ -10,7 +10,7 @@ export type RawRecord = string | Uint8Array;
 export interface Batch {
   records: RawRecord[];
   /** What is wrong with the source itself, straight after these records. */
-  fault?: Fault;
+  fault?: Finding;
 }
 
 /** A checkpoint that came with the log. It is no anchor, since whoever rewrote the one could rewrite the other. */

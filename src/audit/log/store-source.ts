@@ -7,10 +7,10 @@ import { MAX_RECORD_BYTES } from '../../events/record.js';
 import { leafHash } from '../../events/tlog/merkle.js';
 import { formatNote } from '../../events/tlog/note.js';
 import { readCosigned } from '../../store/checkpoints.js';
-import { namingDamage } from '../../store/database.js';
+import { translateSqliteError } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
-import { AxiomError, errorMessage } from '../../validation/errors.js';
-import { MiB } from '../../validation/numbers.js';
+import { AxiomError, errorMessage } from '../../system/errors.js';
+import { MiB } from '../../system/sizes.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, type RawRecord, rawRecord } from './source.js';
 
 const ROWS_AT_ONCE = 512;
@@ -111,7 +111,7 @@ function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
       if (!Number.isSafeInteger(expected)) return;
     }
   } catch (error) {
-    if (!(namingDamage(error, store.layout) instanceof AxiomError)) throw error;
+    if (!(translateSqliteError(error, store.layout) instanceof AxiomError)) throw error;
     yield { records, fault: { code: 'database_damaged', message: `the database is damaged: ${errorMessage(error)}` } };
   }
 }
@@ -132,7 +132,7 @@ function unlessDamaged<Result>(store: Store, read: () => Result): Result | undef
   try {
     return read();
   } catch (error) {
-    if (namingDamage(error, store.layout) instanceof AxiomError) return undefined;
+    if (translateSqliteError(error, store.layout) instanceof AxiomError) return undefined;
     throw error;
   }
 }

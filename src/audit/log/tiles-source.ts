@@ -14,9 +14,9 @@ import {
   tilePath,
   unpackBundle,
 } from '../../events/tlog/tiles.js';
-import { concatBytes, equalBytes, fromUtf8 } from '../../validation/bytes.js';
-import { MiB } from '../../validation/numbers.js';
-import type { Fault } from './findings.js';
+import { concatBytes, equalBytes, fromUtf8 } from '../../system/bytes.js';
+import { MiB } from '../../system/sizes.js';
+import type { Finding } from './findings.js';
 import { type Batch, type LogSource, rawRecord } from './source.js';
 
 /** Over a network, waiting for each bundle in turn would be most of the time taken. */
@@ -34,7 +34,7 @@ export async function tilesSource(crypto: Primitives, files: PublishedFiles): Pr
   if (!bytes) throw logError('no_log', `there is no ${name}`, 'Name an export, a store or a published log.');
   const note = fromUtf8(bytes) ?? '';
   const size = parseCheckpoint(note)?.size;
-  const unreadable: Fault = { code: 'checkpoint_invalid', message: `${name} is not a signed checkpoint` };
+  const unreadable: Finding = { code: 'checkpoint_invalid', message: `${name} is not a signed checkpoint` };
   return {
     ...files,
     size,
@@ -61,15 +61,15 @@ async function* batchesOf(crypto: Primitives, files: PublishedFiles, size: numbe
   }
 }
 
-async function readBundle(files: PublishedFiles, tile: Tile): Promise<{ entries: Uint8Array[]; fault?: Fault }> {
+async function readBundle(files: PublishedFiles, tile: Tile): Promise<{ entries: Uint8Array[]; fault?: Finding }> {
   const found = await readTile(files, tile, MAX_BUNDLE_BYTES);
   if (!found) return { entries: [], fault: missing(tile) };
-  const { entries, isWhole } = unpackBundle(found.bytes);
-  const isSound = isWhole && entries.length === found.width;
+  const { entries, isComplete } = unpackBundle(found.bytes);
+  const isSound = isComplete && entries.length === found.width;
   return { entries: entries.slice(0, tile.width), fault: isSound ? undefined : altered(found) };
 }
 
-async function checkHashTile(files: PublishedFiles, tile: FilledTile): Promise<Fault | undefined> {
+async function checkHashTile(files: PublishedFiles, tile: FilledTile): Promise<Finding | undefined> {
   const found = await readTile(files, tile, MiB);
   if (!found) return missing(tile);
   const isSame = equalBytes(found.bytes.subarray(0, tile.bytes.length), tile.bytes);
@@ -83,10 +83,10 @@ async function readTile(files: PublishedFiles, tile: Tile, limit: number): Promi
   return tile.width === TILE_WIDTH ? undefined : readTile(files, { ...tile, width: TILE_WIDTH }, limit);
 }
 
-function missing(tile: Tile): Fault {
+function missing(tile: Tile): Finding {
   return { code: 'tile_missing', message: `${tilePath(tile)} is missing` };
 }
 
-function altered(tile: Tile): Fault {
+function altered(tile: Tile): Finding {
   return { code: 'tile_altered', message: `${tilePath(tile)} does not match the log` };
 }

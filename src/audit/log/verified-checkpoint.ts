@@ -3,7 +3,7 @@ import type { Checkpoint } from '../../events/tlog/checkpoint.js';
 import { latestCheckpoint } from '../../store/checkpoints.js';
 import type { Layout } from '../../store/layout.js';
 import { Store } from '../../store/store.js';
-import type { Reporter } from '../../validation/reporter.js';
+import type { Reporter } from '../../system/reporter.js';
 import { assertVerified } from './report.js';
 import type { LogSource } from './source.js';
 import { storeSource } from './store-source.js';

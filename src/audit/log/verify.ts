@@ -1,7 +1,7 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import type { Projecting } from '../../projections/state.js';
-import { toBase64 } from '../../validation/bytes.js';
-import { type Reporter, silentReporter } from '../../validation/reporter.js';
+import { toBase64 } from '../../system/bytes.js';
+import { type Reporter, silentReporter } from '../../system/reporter.js';
 import { type AnchorOptions, Anchors } from './anchors.js';
 import { Blobs } from './blobs.js';
 import type { Link } from './chain.js';
@@ -58,7 +58,7 @@ async function readLog(
   const anchors = new Anchors(crypto, source.checkpoints, options);
   const progress = (options.reporter ?? silentReporter).progress('Verifying the log', 'items', source.size);
   let last: Link | undefined;
-  let isWhole = true;
+  let isComplete = true;
   try {
     for await (const { links, finding } of vouchedRecords(crypto, source, options)) {
       for (const link of links) {
@@ -70,14 +70,14 @@ async function readLog(
       await options.onRecords?.(links);
       progress.update(last?.seq ?? 0);
       if (finding) seen.findings.push(finding);
-      isWhole = !finding;
+      isComplete = !finding;
     }
   } finally {
     progress.finish();
   }
 
   const events = last ? last.seq + 1 : 0;
-  const judged = anchors.judge(events, isWhole);
+  const judged = anchors.judge(events, isComplete);
   const findings = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings];
   const [firstKey] = anchors.keys;
   return {

@@ -2,10 +2,10 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import type { Checkpoint } from '../../events/tlog/checkpoint.js';
 import { checkNote, cosignedSeconds, linesOf, type NoteKey, parseVkey } from '../../events/tlog/note.js';
-import { toBase64 } from '../../validation/bytes.js';
-import { inputError } from '../../validation/errors.js';
+import { toBase64 } from '../../system/bytes.js';
+import { inputError } from '../../system/errors.js';
 import { plural } from '../../validation/text.js';
-import type { Fault } from './findings.js';
+import type { Finding } from './findings.js';
 
 const LAST_SECOND = Date.UTC(9999, 11, 31) / 1000;
 
@@ -45,7 +45,7 @@ export function cosigningsOf(
   crypto: Primitives,
   { name, checkpoint }: { name: string; checkpoint: Checkpoint },
   policy: WitnessPolicy | undefined,
-): { cosignings: Cosigning[]; forged?: Fault } {
+): { cosignings: Cosigning[]; forged?: Finding } {
   const cosignings = new Map<string, Cosigning>();
   for (const witness of policy?.keys ?? []) {
     if (checkNote(crypto, checkpoint, witness) === 'forged') {
@@ -66,7 +66,7 @@ export function witnessedSize(checkpoints: readonly Cosigned[], { quorum }: Witn
   return [...seenBy(checkpoints).values()].sort((a, b) => b - a)[quorum - 1] ?? 0;
 }
 
-export function quorumFault(checkpoints: readonly Cosigned[], { quorum }: WitnessPolicy): Fault {
+export function quorumFault(checkpoints: readonly Cosigned[], { quorum }: WitnessPolicy): Finding {
   const cosigners = plural(seenBy(checkpoints).size, 'witness has', 'witnesses have');
   return { code: 'witness_quorum_not_met', message: `${cosigners} cosigned this log, and the quorum is ${quorum}` };
 }

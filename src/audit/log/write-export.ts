@@ -1,7 +1,7 @@
 import { blobsNamedBy, parseBody } from '../../events/body.js';
 import { splitRecord } from '../../events/record.js';
-import { concatBytes, utf8 } from '../../validation/bytes.js';
-import { MiB } from '../../validation/numbers.js';
+import { concatBytes, utf8 } from '../../system/bytes.js';
+import { MiB } from '../../system/sizes.js';
 import { blobLine } from './export-source.js';
 import type { LogSource, RawRecord } from './source.js';
 

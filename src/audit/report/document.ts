@@ -2,18 +2,18 @@ import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 
-import { installedPath } from '../../validation/installation.js';
+import { installedPath } from '../../system/installation.js';
 import { formatTime } from '../../validation/time.js';
 import { html, htmlTable, type Markup } from './html.js';
 import { livesSection } from './lives.js';
-import type { Survey } from './survey.js';
+import type { ReportData } from './report-data.js';
 import { inventorySection, timelineTable, verdictBox } from './sections.js';
 import { STYLE } from './style.js';
 
 const MOST_FINDINGS_SHOWN = 2000;
 
 /** The page, in pieces. Its policy lets it run its own script and style, and load nothing. */
-export function reportDocument(survey: Survey, now: Date): string[] {
+export function reportDocument(survey: ReportData, now: Date): string[] {
   const script = readFileSync(installedPath('dist/audit/report/page/report.page.js'), 'utf8');
   const allow = (text: string): string => `'sha256-${hash('sha256', text, 'base64')}'`;
   const policy = `default-src 'none'; script-src ${allow(script)}; style-src ${allow(STYLE)}; img-src data:; base-uri 'none'; form-action 'none'`;
@@ -28,7 +28,7 @@ export function reportDocument(survey: Survey, now: Date): string[] {
 }
 
 function body(
-  { origin, source, ok, isAnchored, verdict, findings, chronicle, state, latest }: Survey,
+  { origin, source, ok, isAnchored, verdict, findings, lifetimes, state, latest }: ReportData,
   now: Date,
 ): Markup {
   const rows = findings
@@ -51,7 +51,7 @@ function body(
     <p class="quiet">Whoever could alter this page could alter its verifier too. If you doubt it, save the log and run your own <code>axiom log verify</code>.</p>
     <section id="findings"><h2>Findings</h2><div>${htmlTable(['Code', 'Event', 'Path', 'What is wrong'], rows, 'None.')}</div>
       ${omitted > 0 ? [html`<p>And ${omitted} more, which <code>axiom audit</code> lists.</p>`] : []}</section>
-    <section><h2>Lives</h2><div id="lives">${livesSection(chronicle)}</div></section>
+    <section><h2>Lives</h2><div id="lives">${livesSection(lifetimes)}</div></section>
     <section><h2>Timeline</h2>
       <form id="filters">
         <label class="wide">Search<input type="search" name="text"></label>

@@ -1,13 +1,13 @@
 import { formatTime } from '../../validation/time.js';
-import type { Chronicle, Life, Phase } from './chronicle.js';
 import { html, type Markup } from './html.js';
+import type { Life, Lifetimes, Phase } from './lifetimes.js';
 
 /** Finer than this cannot be seen, and a long log would make the picture as large as itself. */
 const STEPS = 500;
 const PERCENT_PER_LETTER = 0.85;
 
 /** One bar for each key and environment. Distance is in events, since work comes in bursts. */
-export function livesSection({ keys, environments, first, last }: Chronicle): Markup {
+export function livesSection({ keys, environments, first, last }: Lifetimes): Markup {
   if (!first || !last) return html`<p class="quiet">No event is vouched for.</p>`;
   const bars = (lives: Map<string, Life>, whenEmpty: string): Markup[] =>
     lives.size === 0

@@ -5,7 +5,7 @@ import { allPackages } from '../../projections/find-packages.js';
 import type { State } from '../../projections/state.js';
 import { summarizeEnvironments, summarizePackage } from '../../projections/summaries.js';
 import { summarizeKeys } from '../../projections/trust.js';
-import { formatSize } from '../../validation/numbers.js';
+import { formatSize } from '../../system/sizes.js';
 import { abridge } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 import { actorLabel } from '../history/formats.js';

@@ -2,9 +2,9 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
+import { INSIDE } from '../../sandbox/job.js';
+import type { BuildArea, Task } from '../build-area.js';
 import { buildError } from '../errors.js';
-import { INSIDE } from '../sandbox/job.js';
-import type { Task, Workshop } from '../workshop.js';
 import type { Origin } from './origin.js';
 
 const QUERY_TIMEOUT_MS = 300_000;
@@ -40,19 +40,19 @@ export function viewOfTree(directory: string): Required<Pick<Task, 'mounts' | 'h
   return { mounts, hidden: [join(directory, '.git')] };
 }
 
-export function askInTree(workshop: Workshop, directory: string, command: string[]): ReturnType<Workshop['ask']> {
-  return workshop.ask({ command, ...viewOfTree(directory) }, Math.min(QUERY_TIMEOUT_MS, workshop.options.timeoutMs));
+export function askInTree(area: BuildArea, directory: string, command: string[]): ReturnType<BuildArea['ask']> {
+  return area.ask({ command, ...viewOfTree(directory) }, Math.min(QUERY_TIMEOUT_MS, area.options.timeoutMs));
 }
 
 /** Looks up the named variables of a port. One that is not set is blank. */
 export async function readVariables<Name extends string>(
-  workshop: Workshop,
+  area: BuildArea,
   directory: string,
   origin: Origin,
   names: readonly Name[],
 ): Promise<(name: Name) => string> {
   const command = [...makeCommand(origin), ...names.flatMap((name) => ['-V', `\${${name}}`])];
-  const { status, answer, complaint } = await askInTree(workshop, directory, command);
+  const { status, answer, complaint } = await askInTree(area, directory, command);
   if (status === COMMAND_NOT_FOUND) {
     throw buildError('make_missing', `ports need BSD make: ${complaint}`, 'Install it (Debian: bmake).');
   }

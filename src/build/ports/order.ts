@@ -1,5 +1,5 @@
 import { ANY_VERSION, parseConstraint, type Requirement, satisfies } from '../../packages/constraint.js';
-import { aboutAsync } from '../../validation/errors.js';
+import { aboutAsync } from '../../system/errors.js';
 import { buildError } from '../errors.js';
 import { formatOrigin, type Origin, type PortDependency } from './origin.js';
 import type { Port } from './port.js';

@@ -1,7 +1,7 @@
 import { ANY_VERSION, parseConstraint } from '../../packages/constraint.js';
+import { INSIDE } from '../../sandbox/job.js';
 import { truncate } from '../../validation/text.js';
 import { buildError } from '../errors.js';
-import { INSIDE } from '../sandbox/job.js';
 
 const ORIGIN = /^([A-Za-z0-9][\w.+-]*\/[A-Za-z0-9_][\w.+-]*)\/?(?:@([a-z0-9_]+))?$/;
 

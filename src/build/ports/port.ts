@@ -5,13 +5,13 @@ import { pathToFileURL } from 'node:url';
 import { ANY_VERSION } from '../../packages/constraint.js';
 import { licenseExpression } from '../../packages/freebsd/license.js';
 import { isVersion } from '../../packages/version.js';
+import { INSIDE, isWithin } from '../../sandbox/job.js';
 import { parseName } from '../../validation/names.js';
 import { shellQuote, truncate } from '../../validation/text.js';
+import type { BuildArea } from '../build-area.js';
 import { buildError } from '../errors.js';
 import type { Manifest } from '../plan.js';
-import { INSIDE, isWithin } from '../sandbox/job.js';
 import type { Source } from '../sources.js';
-import type { Workshop } from '../workshop.js';
 import { type Distfile, distfilesIn } from './distinfo.js';
 import { askInTree, makeCommand, readVariables } from './make.js';
 import { type Origin, parseDependency, type PortDependency } from './origin.js';
@@ -35,7 +35,7 @@ export interface Port {
   commands: string[];
 }
 
-export async function readPort(workshop: Workshop, directory: string, asked: Origin): Promise<Port> {
+export async function readPort(area: BuildArea, directory: string, asked: Origin): Promise<Port> {
   if (!existsSync(join(directory, asked.path, 'Makefile'))) {
     throw buildError(
       'port_not_found',
@@ -43,20 +43,19 @@ export async function readPort(workshop: Workshop, directory: string, asked: Ori
       'Check its category and name, and --ports-dir.',
     );
   }
-  const value = await readVariables(workshop, directory, asked, VARIABLES);
+  const value = await readVariables(area, directory, asked, VARIABLES);
   const list = (...names: (typeof VARIABLES)[number][]): string[] =>
     names.flatMap((name) => value(name).split(/\s+/)).filter(Boolean);
 
   const origin = { path: asked.path, flavor: chooseFlavor(asked.flavor ?? value('FLAVOR'), list('FLAVORS')) };
   // The framework sets the default flavor late, so a Makefile may have been read without it.
-  if (origin.flavor !== asked.flavor) return readPort(workshop, directory, origin);
+  if (origin.flavor !== asked.flavor) return readPort(area, directory, origin);
 
   const files = value('ALLFILES') ? list('ALLFILES') : list('DISTFILES', 'PATCHFILES').map(withoutGroup);
   const names = [...new Set(files)].map((file) => (value('DIST_SUBDIR') ? `${value('DIST_SUBDIR')}/${file}` : file));
   const distinfo = value('DISTINFO_FILE') || `${INSIDE.ports}/${origin.path}/distinfo`;
   // The Makefile chooses this path, so it is read with the Makefile's own rights.
-  const recorded =
-    names.length > 0 ? (await askInTree(workshop, directory, ['cat', '--', distinfo])).answer : undefined;
+  const recorded = names.length > 0 ? (await askInTree(area, directory, ['cat', '--', distinfo])).answer : undefined;
   const [, base = '', version = ''] = /^(.*)-(.*)$/.exec(value('PKGNAME')) ?? [];
   return {
     origin,
@@ -82,11 +81,11 @@ export async function readPort(workshop: Workshop, directory: string, asked: Ori
 }
 
 /** Each distfile is looked for in `distdir`, and then at the addresses that the port gives. */
-export async function sourcesOf(workshop: Workshop, directory: string, port: Port, distdir: string): Promise<Source[]> {
+export async function sourcesOf(area: BuildArea, directory: string, port: Port, distdir: string): Promise<Source[]> {
   if (port.distfiles.length === 0) return [];
   // The framework creates DISTDIR even to list addresses.
   const command = [...makeCommand(port.origin), `DISTDIR=${INSIDE.work}/distfiles`, 'fetch-urlall-list'];
-  const listed = await askInTree(workshop, directory, command);
+  const listed = await askInTree(area, directory, command);
   const urls = listed.answer.toString().split(/\s+/);
   return port.distfiles.map((distfile) => {
     const file = distfile.name.split('/').at(-1) ?? '';

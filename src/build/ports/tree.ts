@@ -3,16 +3,16 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } f
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 
-import { errorMessage } from '../../validation/errors.js';
-import { ifExists } from '../../validation/files.js';
-import { interruption } from '../../validation/interrupt.js';
-import { findProgram, systemProgram } from '../../validation/programs.js';
-import { withoutSecrets } from '../../validation/secrets.js';
+import { INSIDE } from '../../sandbox/job.js';
+import { errorMessage } from '../../system/errors.js';
+import { ifExists } from '../../system/files.js';
+import { interruption } from '../../system/interrupt.js';
+import { findProgram, systemProgram } from '../../system/programs.js';
+import { withoutSecrets } from '../../system/secrets.js';
 import { truncate } from '../../validation/text.js';
 import { publicUrl } from '../../validation/url.js';
+import type { BuildArea } from '../build-area.js';
 import { buildError } from '../errors.js';
-import { INSIDE } from '../sandbox/job.js';
-import type { Workshop } from '../workshop.js';
 import { viewOfTree } from './make.js';
 
 export const PORTS_URL = 'https://git.FreeBSD.org/ports.git';
@@ -57,13 +57,13 @@ export async function clonePortsTree(url: URL, directory: string): Promise<void>
 }
 
 /** Undefined where the tree is not a git checkout. */
-export async function checkoutOf(workshop: Workshop, directory: string, port: string): Promise<Checkout | undefined> {
+export async function checkoutOf(area: BuildArea, directory: string, port: string): Promise<Checkout | undefined> {
   const commit = await commitOf(directory);
   if (commit === undefined) return undefined;
   // Unlike rev-parse, status runs whatever filters and monitors the repository's configuration names.
   const status = ['git', '-C', INSIDE.ports, '--git-dir=.git', '--no-optional-locks', 'status', '--porcelain'];
   const command = [...status, '--untracked-files=normal', '--', port, 'Mk'];
-  const result = await workshop.ask({ command, mounts: viewOfTree(directory).mounts });
+  const result = await area.ask({ command, mounts: viewOfTree(directory).mounts });
   return { commit, state: result.status !== 0 ? 'unknown' : result.answer.length > 0 ? 'modified' : 'clean' };
 }
 

@@ -3,11 +3,11 @@ import { resolve } from 'node:path';
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { variadic } from '../../cli/flags.js';
-import { writeOutput } from '../../cli/output-file.js';
-import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
-import { type Bundled, exportBundle } from '../../operations/bootstrap-export.js';
-import { formatSize } from '../../validation/numbers.js';
+import { variadic } from '../../cli/flags/common.js';
+import { openPublisher, outgoingArg, publisherFlags } from '../../cli/flags/publisher.js';
+import { writeOutput } from '../../cli/output/file.js';
+import { type Bundled, exportBundle } from '../../operations/sources/bootstrap-export.js';
+import { formatSize } from '../../system/sizes.js';
 import { plural } from '../../validation/text.js';
 
 export default class BootstrapExport extends AxiomCommand {

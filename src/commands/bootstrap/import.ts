@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
-import { describeImports } from '../../cli/import-lines.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { importBundle } from '../../operations/bootstrap-import.js';
-import type { Imported } from '../../operations/import.js';
+import { describeImports } from '../../cli/output/imports.js';
+import type { Imported } from '../../operations/packages/import.js';
+import { importBundle } from '../../operations/sources/bootstrap-import.js';
 
 export default class BootstrapImport extends MutatingCommand {
   static override summary = 'Check a bundle against the keys that the store trusts, and import all of it or none.';

@@ -2,17 +2,17 @@ import { resolve } from 'node:path';
 
 import { Args, Flags } from '@oclif/core';
 
+import { MutatingCommand } from '../../cli/mutating-command.js';
+import type { CacheSetting } from '../../events/catalogue/caches.js';
+import { readCa } from '../../net/ca.js';
+import { addCache } from '../../operations/sources/cache-config.js';
 import {
   DEFAULT_PRIORITY,
   DEFAULT_TIMEOUT_SECONDS,
   MAX_PRIORITY,
   MAX_TIMEOUT_SECONDS,
   parseCacheUrl,
-} from '../../cache/config.js';
-import { MutatingCommand } from '../../cli/mutating-command.js';
-import type { CacheSetting } from '../../events/catalogue/caches.js';
-import { readCa } from '../../net/ca.js';
-import { addCache } from '../../operations/cache-config.js';
+} from '../../sources/cache/config.js';
 import { parseInteger } from '../../validation/numbers.js';
 
 export default class CacheAdd extends MutatingCommand {

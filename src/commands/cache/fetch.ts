@@ -1,13 +1,13 @@
 import { Args } from '@oclif/core';
 
-import { variadic } from '../../cli/flags.js';
-import { describeImports } from '../../cli/import-lines.js';
+import { variadic } from '../../cli/flags/common.js';
+import { noDepsFlag } from '../../cli/flags/publisher.js';
 import { dryRunFlag, MutatingCommand } from '../../cli/mutating-command.js';
-import { noDepsFlag } from '../../cli/publisher.js';
-import { remoteTable } from '../../cli/remote-table.js';
-import { fetchPackages, previewFetch } from '../../operations/cache-fetch.js';
-import type { Imported } from '../../operations/import.js';
-import { type RemotePackage, summarizeOffers } from '../../operations/search-remote.js';
+import { describeImports } from '../../cli/output/imports.js';
+import { remoteTable } from '../../cli/output/remote.js';
+import type { Imported } from '../../operations/packages/import.js';
+import { fetchPackages, previewFetch } from '../../operations/sources/cache-fetch.js';
+import { type RemotePackage, summarizeOffers } from '../../operations/sources/search-remote.js';
 
 export default class CacheFetch extends MutatingCommand {
   static override summary = 'Download packages and their dependencies, and import all of them or none.';

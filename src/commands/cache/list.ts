@@ -1,6 +1,6 @@
 import { AxiomCommand } from '../../cli/base-command.js';
-import { table } from '../../cli/table.js';
-import { type ListedCache, listCaches } from '../../operations/read-caches.js';
+import { table } from '../../cli/output/table.js';
+import { listCaches, type ListedCache } from '../../operations/sources/read-caches.js';
 import { formatTime } from '../../validation/time.js';
 
 export default class CacheList extends AxiomCommand {

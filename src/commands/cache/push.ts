@@ -1,11 +1,11 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { variadic } from '../../cli/flags.js';
-import { assertOutsideStore } from '../../cli/output-file.js';
-import { openPublisher, outgoingArg, publisherFlags } from '../../cli/publisher.js';
-import { type Pushed, pushToCache } from '../../operations/cache-push.js';
-import { formatSize } from '../../validation/numbers.js';
+import { variadic } from '../../cli/flags/common.js';
+import { openPublisher, outgoingArg, publisherFlags } from '../../cli/flags/publisher.js';
+import { assertOutsideStore } from '../../cli/output/file.js';
+import { type Pushed, pushToCache } from '../../operations/sources/cache-push.js';
+import { formatSize } from '../../system/sizes.js';
 import { plural } from '../../validation/text.js';
 import { formatTime, parseTime } from '../../validation/time.js';
 

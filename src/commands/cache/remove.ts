@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
-import { parseCacheUrl } from '../../cache/config.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
-import { removeCache } from '../../operations/cache-config.js';
+import { removeCache } from '../../operations/sources/cache-config.js';
+import { parseCacheUrl } from '../../sources/cache/config.js';
 
 export default class CacheRemove extends MutatingCommand {
   static override summary = 'Take a cache out of cache.yaml. What was fetched from it stays.';

@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { destroyEnvironment } from '../../operations/realize.js';
+import { destroyEnvironment } from '../../operations/environments/realize.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 
 export default class EnvDestroy extends MutatingCommand {

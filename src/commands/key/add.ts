@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { addKeyFile, type ChangedKey } from '../../operations/keys.js';
+import { addKeyFile, type ChangedKey } from '../../operations/keys/trust-store.js';
 import { parseName } from '../../validation/names.js';
 
 export default class KeyAdd extends MutatingCommand {

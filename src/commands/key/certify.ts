@@ -1,8 +1,8 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { signingKeyFlag } from '../../cli/signing-flags.js';
-import { type Certified, certifyKey } from '../../operations/certify-key.js';
+import { signingKeyFlag } from '../../cli/flags/signing.js';
+import { type Certified, certifyKey } from '../../operations/keys/certify.js';
 import { openSigningKey } from '../../trust/signing-key.js';
 import { formatTime, parseTime } from '../../validation/time.js';
 

@@ -1,8 +1,8 @@
 import { Flags } from '@oclif/core';
 
+import { storedKeyArg } from '../../cli/flags/signing.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { storedKeyArg } from '../../cli/signing-flags.js';
-import { type ChangedKey, deprecateKey } from '../../operations/keys.js';
+import { type ChangedKey, deprecateKey } from '../../operations/keys/trust-store.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 import { formatTime, parseTime } from '../../validation/time.js';
 

@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { signingKeyFlag } from '../../cli/signing-flags.js';
+import { signingKeyFlag } from '../../cli/flags/signing.js';
 import { createFile } from '../../store/durable.js';
 import { publicKeyPem } from '../../trust/key-id.js';
 import { openSigningKey } from '../../trust/signing-key.js';

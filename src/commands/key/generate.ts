@@ -1,9 +1,9 @@
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { type GeneratedKey, generateKey } from '../../operations/generate-key.js';
+import { type GeneratedKey, generateKey } from '../../operations/keys/generate.js';
+import { inputError } from '../../system/errors.js';
 import { obtainNewPassphrase, PASSPHRASE_VARIABLE } from '../../trust/secrets.js';
-import { inputError } from '../../validation/errors.js';
 
 export default class KeyGenerate extends AxiomCommand {
   static override summary = 'Make an Ed25519 signing key.';

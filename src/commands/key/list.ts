@@ -1,6 +1,6 @@
 import { AxiomCommand } from '../../cli/base-command.js';
-import { momentFlags, readMoment } from '../../cli/moment.js';
-import { table } from '../../cli/table.js';
+import { momentFlags, readMoment } from '../../cli/flags/moment.js';
+import { table } from '../../cli/output/table.js';
 import { summarizeKeys } from '../../projections/trust.js';
 import type { KeyRecord } from '../../trust/key-record.js';
 import { formatTime } from '../../validation/time.js';

@@ -1,6 +1,6 @@
+import { storedKeyArg } from '../../cli/flags/signing.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { storedKeyArg } from '../../cli/signing-flags.js';
-import { type ChangedKey, removeKey } from '../../operations/keys.js';
+import { type ChangedKey, removeKey } from '../../operations/keys/trust-store.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 
 export default class KeyRemove extends MutatingCommand {

@@ -1,7 +1,7 @@
+import { storedKeyArg } from '../../cli/flags/signing.js';
 import { dryRunFlag, MutatingCommand } from '../../cli/mutating-command.js';
-import { storedKeyArg } from '../../cli/signing-flags.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
-import { type Revocation, revokeKey } from '../../operations/keys.js';
+import { type Revocation, revokeKey } from '../../operations/keys/trust-store.js';
 import { abridge } from '../../validation/text.js';
 
 export default class KeyRevoke extends MutatingCommand {

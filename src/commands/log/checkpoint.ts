@@ -1,7 +1,7 @@
 import { verifiedCheckpoint } from '../../audit/log/verified-checkpoint.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { type CheckpointSummary, linesOfText, summarizeCheckpoint } from '../../cli/checkpoint-summary.js';
-import { outputFlag, writeOutput } from '../../cli/output-file.js';
+import { type CheckpointSummary, linesOfText, summarizeCheckpoint } from '../../cli/output/checkpoint.js';
+import { outputFlag, writeOutput } from '../../cli/output/file.js';
 import { plural } from '../../validation/text.js';
 
 export default class LogCheckpoint extends AxiomCommand {

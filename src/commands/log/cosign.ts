@@ -2,11 +2,11 @@ import { Flags } from '@oclif/core';
 
 import { verifiedCheckpoint } from '../../audit/log/verified-checkpoint.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { type CheckpointSummary, summarizeCheckpoint } from '../../cli/checkpoint-summary.js';
-import { writeOutput } from '../../cli/output-file.js';
-import { configuredWitnesses, cosign } from '../../operations/cosign.js';
-import { assertMayWrite, currentUid } from '../../store/ownership.js';
+import { type CheckpointSummary, summarizeCheckpoint } from '../../cli/output/checkpoint.js';
+import { writeOutput } from '../../cli/output/file.js';
+import { configuredWitnesses, cosign } from '../../operations/log/cosign.js';
 import { statOf } from '../../store/durable.js';
+import { assertMayWrite, currentUid } from '../../store/ownership.js';
 import { plural } from '../../validation/text.js';
 
 export default class LogCosign extends AxiomCommand {

@@ -3,10 +3,10 @@ import { describeReport, type LogReport } from '../../audit/log/report.js';
 import { verifyLog } from '../../audit/log/verify.js';
 import { exportOf } from '../../audit/log/write-export.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { outputFlag, writeOutput } from '../../cli/output-file.js';
-import { sourceArg, verificationFlags } from '../../cli/verification.js';
+import { sourceArg, verificationFlags } from '../../cli/flags/verification.js';
+import { outputFlag, writeOutput } from '../../cli/output/file.js';
 import { nodeCrypto } from '../../crypto/node.js';
-import { inputError } from '../../validation/errors.js';
+import { inputError } from '../../system/errors.js';
 import { plural } from '../../validation/text.js';
 
 export default class LogExport extends AxiomCommand {

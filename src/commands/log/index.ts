@@ -5,7 +5,7 @@ import { FORMAT_NAMES, FORMATS } from '../../audit/history/formats.js';
 import { firstSeqOf, type Page, sourcePages, storePages } from '../../audit/history/read.js';
 import { AxiomCommand } from '../../cli/base-command.js';
 import type { Layout } from '../../store/layout.js';
-import { Exit } from '../../validation/errors.js';
+import { Exit } from '../../system/errors.js';
 import { parseWhen } from '../../validation/when.js';
 
 export default class Log extends AxiomCommand {

@@ -2,8 +2,8 @@ import { Args, Flags } from '@oclif/core';
 
 import { proveEvent } from '../../audit/log/prove.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { linesOfText } from '../../cli/checkpoint-summary.js';
-import { outputFlag, writeOutput } from '../../cli/output-file.js';
+import { linesOfText } from '../../cli/output/checkpoint.js';
+import { outputFlag, writeOutput } from '../../cli/output/file.js';
 import { formatProof } from '../../events/tlog/proof.js';
 import { readStore } from '../../store/store.js';
 import { parseInteger } from '../../validation/numbers.js';

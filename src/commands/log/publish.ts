@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { Args } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { assertOutsideStore } from '../../cli/output-file.js';
-import { type Published, publishLog } from '../../operations/publish-log.js';
+import { assertOutsideStore } from '../../cli/output/file.js';
+import { type Published, publishLog } from '../../operations/log/publish.js';
 import { plural } from '../../validation/text.js';
 
 export default class LogPublish extends AxiomCommand {

@@ -1,8 +1,8 @@
 import type { RowDifference } from '../../audit/log/compare-rows.js';
+import { readVerification, verificationFlags } from '../../cli/flags/verification.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { columns } from '../../cli/table.js';
-import { readVerification, verificationFlags } from '../../cli/verification.js';
-import { countRows, rebuildProjections } from '../../operations/rebuild.js';
+import { columns } from '../../cli/output/table.js';
+import { countRows, rebuildProjections } from '../../operations/log/rebuild.js';
 import { plural } from '../../validation/text.js';
 
 export default class LogRebuild extends MutatingCommand {

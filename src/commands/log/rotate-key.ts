@@ -1,5 +1,5 @@
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { rotateLogKey, type Rotation } from '../../operations/rotate-log-key.js';
+import { rotateLogKey, type Rotation } from '../../operations/log/rotate-key.js';
 
 export default class LogRotateKey extends MutatingCommand {
   static override summary = 'Replace the log key. The old key signs for the new one, and is then destroyed.';

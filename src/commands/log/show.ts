@@ -2,7 +2,7 @@ import { Args, Flags } from '@oclif/core';
 
 import { actorLabel } from '../../audit/history/formats.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { fields } from '../../cli/table.js';
+import { fields } from '../../cli/output/table.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { describeEvent, type LogEvent } from '../../events/catalogue.js';
 import { parseEvent } from '../../events/parse-event.js';

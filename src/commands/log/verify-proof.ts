@@ -2,10 +2,10 @@ import { Args, Flags } from '@oclif/core';
 
 import { checkProof, type ProofReport } from '../../audit/log/check-proof.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { readLogKey, readText, readWitnessPolicy, witnessFlags } from '../../cli/verification.js';
+import { readLogKey, readText, readWitnessPolicy, witnessFlags } from '../../cli/flags/verification.js';
 import { nodeCrypto } from '../../crypto/node.js';
-import { describeEvent, type LogEvent, logEvent } from '../../events/catalogue.js';
 import { parseBody } from '../../events/body.js';
+import { describeEvent, type LogEvent, logEvent } from '../../events/catalogue.js';
 import { logError } from '../../events/errors.js';
 import { splitRecord } from '../../events/record.js';
 import { parseProof } from '../../events/tlog/proof.js';

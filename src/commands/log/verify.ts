@@ -2,7 +2,7 @@ import { withLogSource } from '../../audit/log/open-source.js';
 import { describeReport, type LogReport } from '../../audit/log/report.js';
 import { verifyLog } from '../../audit/log/verify.js';
 import { AxiomCommand } from '../../cli/base-command.js';
-import { readVerification, sourceArg, verificationFlags } from '../../cli/verification.js';
+import { readVerification, sourceArg, verificationFlags } from '../../cli/flags/verification.js';
 import { nodeCrypto } from '../../crypto/node.js';
 
 export default class LogVerify extends AxiomCommand {

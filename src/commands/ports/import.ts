@@ -3,16 +3,16 @@ import { Args, Flags } from '@oclif/core';
 import { buildError } from '../../build/errors.js';
 import { parseOrigin } from '../../build/ports/origin.js';
 import { choosePortsDirectory, clonePortsTree, isAbsentOrEmpty, PORTS_URL } from '../../build/ports/tree.js';
-import { portsFlags, sandboxFlags, sandboxOptions } from '../../cli/build-flags.js';
+import { portsFlags, sandboxFlags, sandboxOptions } from '../../cli/flags/build.js';
+import { certificateFlag } from '../../cli/flags/signing.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from '../../cli/mutating-command.js';
-import { certificateFlag } from '../../cli/signing-flags.js';
-import { columns } from '../../cli/table.js';
+import { columns } from '../../cli/output/table.js';
+import { importPorts, planPorts, type PortOutcome } from '../../operations/build/ports-import.js';
 import type { Context } from '../../operations/context.js';
-import { importPorts, planPorts, type PortOutcome } from '../../operations/ports-import.js';
+import { inputError } from '../../system/errors.js';
+import { whileInterruptible } from '../../system/interrupt.js';
 import { readCertificate } from '../../trust/certificate-file.js';
 import { openSigningKey } from '../../trust/signing-key.js';
-import { inputError } from '../../validation/errors.js';
-import { whileInterruptible } from '../../validation/interrupt.js';
 import { parseUrl, publicUrl } from '../../validation/url.js';
 
 const OUTCOMES: Record<PortOutcome['outcome'], string> = {

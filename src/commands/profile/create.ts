@@ -1,12 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { describeRequests } from '../../cli/profile-lines.js';
-import { createProfile } from '../../operations/profiles.js';
+import { describeRequests } from '../../cli/output/profiles.js';
+import { createProfile } from '../../operations/environments/profiles.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 import { parseProfileFile } from '../../resolver/profile-file.js';
-import { readInputFile } from '../../validation/files.js';
+import { readInputFile } from '../../system/files.js';
 
 export default class ProfileCreate extends MutatingCommand {
   static override summary = 'Make a profile: a named list of the packages that you want.';

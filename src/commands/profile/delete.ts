@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { deleteProfile } from '../../operations/profiles.js';
+import { deleteProfile } from '../../operations/environments/profiles.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 
 export default class ProfileDelete extends MutatingCommand {

@@ -1,6 +1,6 @@
 import { AxiomCommand } from '../../cli/base-command.js';
-import { momentFlags, readMoment } from '../../cli/moment.js';
-import { table } from '../../cli/table.js';
+import { momentFlags, readMoment } from '../../cli/flags/moment.js';
+import { table } from '../../cli/output/table.js';
 import { formatRequirement } from '../../packages/constraint.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 import { abridge } from '../../validation/text.js';

@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
-import { variadic } from '../../cli/flags.js';
+import { variadic } from '../../cli/flags/common.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { describeRequests } from '../../cli/profile-lines.js';
-import { removeFromProfile } from '../../operations/profiles.js';
+import { describeRequests } from '../../cli/output/profiles.js';
+import { removeFromProfile } from '../../operations/environments/profiles.js';
 import { mutate } from '../../operations/write-path/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 

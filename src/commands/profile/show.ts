@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { momentFlags, readMoment } from '../../cli/moment.js';
-import { fields, table } from '../../cli/table.js';
+import { momentFlags, readMoment } from '../../cli/flags/moment.js';
+import { fields, table } from '../../cli/output/table.js';
 import { findProfile, type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 
 const STATUS = { resolved: 'resolved', stale: 'changed since it was resolved', unresolved: 'not resolved' };

@@ -1,9 +1,9 @@
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { describeBuild, describeVerification } from '../../cli/package-verdicts.js';
-import { fields } from '../../cli/table.js';
-import { type Verification, verifyProvenance } from '../../operations/verify-packages.js';
+import { fields } from '../../cli/output/table.js';
+import { describeBuild, describeVerification } from '../../cli/output/verdicts.js';
+import { type Verification, verifyProvenance } from '../../operations/packages/verify.js';
 import { readPolicyFile } from '../../store/policy-file.js';
 import type { Policy } from '../../trust/policy-schema.js';
 

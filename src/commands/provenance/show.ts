@@ -1,12 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { describeSigner } from '../../cli/package-verdicts.js';
-import { fields } from '../../cli/table.js';
+import { fields } from '../../cli/output/table.js';
+import { describeSigner } from '../../cli/output/verdicts.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
-import { exportSlsa, type ShownProvenance, showProvenance } from '../../operations/show-provenance.js';
+import { exportSlsa, type ShownProvenance, showProvenance } from '../../operations/packages/show-provenance.js';
+import { formatSize } from '../../system/sizes.js';
 import { openSigningKey } from '../../trust/signing-key.js';
-import { formatSize } from '../../validation/numbers.js';
 import { plural, printableJson } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 

@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { certificateFlag, signingKeyFlag } from '../../cli/signing-flags.js';
-import { type Signed, signProvenance } from '../../operations/sign.js';
+import { certificateFlag, signingKeyFlag } from '../../cli/flags/signing.js';
+import { type Signed, signProvenance } from '../../operations/packages/sign.js';
 import { readCertificate } from '../../trust/certificate-file.js';
 import { openSigningKey } from '../../trust/signing-key.js';
 

@@ -1,11 +1,11 @@
 import { Args } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { describeRebuild, rebuildFlags, rebuildOptions } from '../../cli/build-flags.js';
-import { variadic } from '../../cli/flags.js';
-import { describeBuild, describeVerification } from '../../cli/package-verdicts.js';
-import { type Verification, verifyProvenance } from '../../operations/verify-packages.js';
-import { inputError } from '../../validation/errors.js';
+import { describeRebuild, rebuildFlags, rebuildOptions } from '../../cli/flags/build.js';
+import { variadic } from '../../cli/flags/common.js';
+import { describeBuild, describeVerification } from '../../cli/output/verdicts.js';
+import { type Verification, verifyProvenance } from '../../operations/packages/verify.js';
+import { inputError } from '../../system/errors.js';
 
 export default class ProvenanceVerify extends AxiomCommand {
   static override summary = "Check that a package's provenance is true, signed by a trusted key, and within policy.";
@@ -28,7 +28,7 @@ export default class ProvenanceVerify extends AxiomCommand {
     if (target === undefined || others.length > 0) {
       throw inputError('usage', '--rebuild takes one package', 'Name a stored package.');
     }
-    const { verifyByRebuilding } = await import('../../operations/verify-rebuild.js');
+    const { verifyByRebuilding } = await import('../../operations/build/verify-rebuild.js');
     const result = await verifyByRebuilding(context, target, rebuildOptions(flags));
     const rebuilt = result.rebuild ? `${target}: ${describeRebuild(result.rebuild)}` : [];
     return this.verdict(result, rebuilt, describeVerification(result, describeBuild));

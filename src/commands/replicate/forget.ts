@@ -1,9 +1,9 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { forgetSender } from '../../operations/receive-stream.js';
 import { mutate } from '../../operations/write-path/mutate.js';
-import { formatSize } from '../../validation/numbers.js';
+import { forgetSender } from '../../operations/zfs/receive-stream.js';
+import { formatSize } from '../../system/sizes.js';
 
 export default class ReplicateForget extends MutatingCommand {
   static override summary = "Drop the copy that a sender's incremental streams build on. Its packages stay.";

@@ -1,6 +1,6 @@
 import { AxiomCommand } from '../../cli/base-command.js';
-import { table } from '../../cli/table.js';
-import type { SenderRow } from '../../projections/zfs.js';
+import { table } from '../../cli/output/table.js';
+import type { SenderRow } from '../../projections/rows.js';
 import { readStore } from '../../store/store.js';
 import { formatTime } from '../../validation/time.js';
 

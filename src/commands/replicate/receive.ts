@@ -1,9 +1,9 @@
 import { Args, Flags } from '@oclif/core';
 
-import { allowUnsignedFlag } from '../../cli/flags.js';
-import { describeImports } from '../../cli/import-lines.js';
+import { allowUnsignedFlag } from '../../cli/flags/common.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { type Received, receiveStream } from '../../operations/receive-stream.js';
+import { describeImports } from '../../cli/output/imports.js';
+import { type Received, receiveStream } from '../../operations/zfs/receive-stream.js';
 
 export default class ReplicateReceive extends MutatingCommand {
   static override summary = "Check a signed ZFS stream, and import its packages under this store's keys and policy.";

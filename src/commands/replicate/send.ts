@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core';
 
+import { certificateFlag, signingKeyFlag } from '../../cli/flags/signing.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { certificateFlag, signingKeyFlag } from '../../cli/signing-flags.js';
-import { sendStream, type Sent } from '../../operations/send-stream.js';
+import { sendStream, type Sent } from '../../operations/zfs/send-stream.js';
+import { formatSize } from '../../system/sizes.js';
 import { readCertificate } from '../../trust/certificate-file.js';
 import { openSigningKey } from '../../trust/signing-key.js';
-import { formatSize } from '../../validation/numbers.js';
 import { plural } from '../../validation/text.js';
 
 export default class ReplicateSend extends MutatingCommand {

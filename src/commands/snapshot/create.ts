@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { createSnapshot, type SnapshotSummary } from '../../operations/snapshots.js';
 import { mutate } from '../../operations/write-path/mutate.js';
+import { createSnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
 
 export default class SnapshotCreate extends MutatingCommand {
   static override summary = "Take a ZFS snapshot of the store's packages, which gc will leave alone.";

@@ -1,8 +1,8 @@
+import { snapshotArgument } from '../../cli/flags/snapshots.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { snapshotArgument } from '../../cli/snapshot-arguments.js';
-import { destroySnapshot, type SnapshotSummary } from '../../operations/snapshots.js';
 import { mutate } from '../../operations/write-path/mutate.js';
-import { formatSize } from '../../validation/numbers.js';
+import { destroySnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
+import { formatSize } from '../../system/sizes.js';
 
 export default class SnapshotDestroy extends MutatingCommand {
   static override summary = 'Destroy a snapshot that has no hold and no clone.';

@@ -1,7 +1,7 @@
+import { holdArguments } from '../../cli/flags/snapshots.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { holdArguments } from '../../cli/snapshot-arguments.js';
-import { holdSnapshot, type SnapshotSummary } from '../../operations/snapshots.js';
 import { mutate } from '../../operations/write-path/mutate.js';
+import { holdSnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
 
 export default class SnapshotHold extends MutatingCommand {
   static override summary = 'Keep a snapshot from being destroyed, by Axiom or by zfs.';

@@ -1,7 +1,7 @@
 import { AxiomCommand } from '../../cli/base-command.js';
-import { table } from '../../cli/table.js';
-import { listSnapshots, type SnapshotSummary } from '../../operations/snapshots.js';
-import { formatSize } from '../../validation/numbers.js';
+import { table } from '../../cli/output/table.js';
+import { listSnapshots, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
+import { formatSize } from '../../system/sizes.js';
 import { formatTime } from '../../validation/time.js';
 
 export default class SnapshotList extends AxiomCommand {

@@ -1,9 +1,9 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { certificateFlag } from '../../cli/signing-flags.js';
-import { type Signed, signPackage } from '../../operations/sign.js';
-import { absentKey } from '../../operations/sign-offline.js';
+import { certificateFlag } from '../../cli/flags/signing.js';
+import { type Signed, signPackage } from '../../operations/packages/sign.js';
+import { absentKey } from '../../operations/packages/sign-offline.js';
 import { readCertificate } from '../../trust/certificate-file.js';
 import { readPublicKey } from '../../trust/public-key-file.js';
 

@@ -1,8 +1,8 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { signingKeyFlag } from '../../cli/signing-flags.js';
-import { signStatement, type Statement } from '../../operations/sign-offline.js';
+import { signingKeyFlag } from '../../cli/flags/signing.js';
+import { signStatement, type Statement } from '../../operations/packages/sign-offline.js';
 import { openSigningKey } from '../../trust/signing-key.js';
 
 export default class StatementSign extends AxiomCommand {

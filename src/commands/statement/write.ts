@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { type Statement, writeStatement } from '../../operations/sign-offline.js';
+import { type Statement, writeStatement } from '../../operations/packages/sign-offline.js';
 
 export default class StatementWrite extends AxiomCommand {
   static override summary = 'Write the four lines that a signature covers, to sign them on another machine.';

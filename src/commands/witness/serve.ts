@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { readVkeys } from '../../cli/verification.js';
-import { witnessNameFlag, witnessVkey } from '../../cli/witness-flags.js';
+import { readVkeys } from '../../cli/flags/verification.js';
+import { witnessNameFlag, witnessVkey } from '../../cli/flags/witness.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { parseVkey } from '../../events/tlog/note.js';
+import { readInputFile } from '../../system/files.js';
 import { openSigningKey } from '../../trust/signing-key.js';
-import { readInputFile } from '../../validation/files.js';
 import { printableJson } from '../../validation/text.js';
 import { WitnessMemory } from '../../witness/memory.js';
 import { serveWitness } from '../../witness/server.js';

@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
-import { witnessNameFlag, witnessVkey } from '../../cli/witness-flags.js';
+import { witnessNameFlag, witnessVkey } from '../../cli/flags/witness.js';
 import { readPublicKey } from '../../trust/public-key-file.js';
 
 export default class WitnessVkey extends AxiomCommand {

@@ -21,7 +21,7 @@ export type CacheSetting = z.infer<typeof cacheSetting>;
 /** `replaces` is the file that the command read. Any other found in its place is somebody's edit, and is left alone. */
 const rewrite = { replaces: digest.optional(), blobs: z.strictObject({ file: digest }) };
 
-export const sighting = z.strictObject({
+export const acceptedIndex = z.strictObject({
   url: z.string(),
   /** The key that cache.yaml names, and the one that signed: itself, or one that it certified. */
   trusted_key: keyId,
@@ -30,7 +30,7 @@ export const sighting = z.strictObject({
   index: digest,
   expires: timestamp,
 });
-export type Sighting = z.infer<typeof sighting>;
+export type AcceptedIndex = z.infer<typeof acceptedIndex>;
 
 export const cacheEvents = [
   // cache.yaml was edited by hand, or deleted.
@@ -40,7 +40,7 @@ export const cacheEvents = [
   }),
   defineEvent('cache.added', { ...cacheSetting.shape, ...rewrite }),
   defineEvent('cache.removed', { url: z.string(), ...rewrite }),
-  defineEvent('cache.index_accepted', sighting.shape),
+  defineEvent('cache.index_accepted', acceptedIndex.shape),
   defineEvent('cache.refused', { url: z.string(), ...refusal }),
 ] as const;
 

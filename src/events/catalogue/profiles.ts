@@ -12,7 +12,7 @@ export type Requirements = z.infer<typeof requirements>;
 export const lock = z.array(
   z.strictObject({ id: sha256Hex, name: safeName, version: z.string(), revision: count, requested: z.boolean() }),
 );
-export type Lock = z.infer<typeof lock>;
+export type Lockfile = z.infer<typeof lock>;
 
 // Each event holds the whole profile, so a rollback copies an earlier one, found by following `parent`.
 const version = {

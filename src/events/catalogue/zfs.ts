@@ -1,7 +1,7 @@
 import * as z from 'zod';
 
+import { formatSize } from '../../system/sizes.js';
 import { keyId, signer } from '../../trust/key-record.js';
-import { formatSize } from '../../validation/numbers.js';
 import { count, digest, safeName } from '../../validation/schema.js';
 import { plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';

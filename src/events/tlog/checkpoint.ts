@@ -6,7 +6,7 @@
 //
 // and then any further lines, which are signed and not read.
 import type { Primitives } from '../../crypto/primitives.js';
-import { fromBase64, toBase64 } from '../../validation/bytes.js';
+import { fromBase64, toBase64 } from '../../system/bytes.js';
 import { logError } from '../errors.js';
 import { HASH_BYTES, type TreeHead } from './merkle.js';
 import { checkNote, type Note, noteKey, parseNote, type Signer, signNote } from './note.js';

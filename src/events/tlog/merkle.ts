@@ -4,7 +4,7 @@
 //
 // A tree of n > 1 leaves has the largest power of two below n on its left. Sizes can pass 2^32, so nothing here shifts.
 import type { Primitives } from '../../crypto/primitives.js';
-import { equalBytes } from '../../validation/bytes.js';
+import { equalBytes } from '../../system/bytes.js';
 
 export const HASH_BYTES = 32;
 

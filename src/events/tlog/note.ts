@@ -7,7 +7,7 @@
 // A cosignature has eight bytes of Unix time before the signature, which covers "cosignature/v1\ntime T\n" and TEXT.
 import type { Primitives } from '../../crypto/primitives.js';
 import { isPrimeOrderPoint } from '../../crypto/weak-keys.js';
-import { concatBytes, equalBytes, fromBase64, toBase64, toHex, utf8 } from '../../validation/bytes.js';
+import { concatBytes, equalBytes, fromBase64, toBase64, toHex, utf8 } from '../../system/bytes.js';
 import { truncate } from '../../validation/text.js';
 import { logError } from '../errors.js';
 

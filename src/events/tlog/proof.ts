@@ -6,7 +6,7 @@
 //   base64(hash)                one line for each sibling, the deepest first
 //   an empty line
 //   the signed checkpoint
-import { fromBase64, toBase64 } from '../../validation/bytes.js';
+import { fromBase64, toBase64 } from '../../system/bytes.js';
 import { type Checkpoint, parseCheckpoint, parseDecimal, parseHash } from './checkpoint.js';
 import { formatNote } from './note.js';
 

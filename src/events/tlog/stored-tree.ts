@@ -3,9 +3,9 @@
 import type { Database, Statement } from 'better-sqlite3';
 
 import { nodeCrypto } from '../../crypto/node.js';
-import { equalBytes } from '../../validation/bytes.js';
-import type { AxiomError } from '../../validation/errors.js';
-import { MiB } from '../../validation/numbers.js';
+import { equalBytes } from '../../system/bytes.js';
+import type { AxiomError } from '../../system/errors.js';
+import { MiB } from '../../system/sizes.js';
 import { logError } from '../errors.js';
 import { isTable } from '../is-table.js';
 import { type Checkpoint, parseCheckpoint } from './checkpoint.js';

@@ -7,7 +7,7 @@
 //
 // N is written in groups of three digits, as in x001/x234/067. A tile of fewer than 256 adds `.p/WIDTH`.
 import type { Primitives } from '../../crypto/primitives.js';
-import { concatBytes } from '../../validation/bytes.js';
+import { concatBytes } from '../../system/bytes.js';
 import { MAX_RECORD_BYTES } from '../record.js';
 import { GrowingTree } from './merkle.js';
 
@@ -41,7 +41,7 @@ export function packBundle(entries: readonly Uint8Array[]): Uint8Array {
 }
 
 /** The whole entries of a bundle, and whether they are all of it. */
-export function unpackBundle(bytes: Uint8Array): { entries: Uint8Array[]; isWhole: boolean } {
+export function unpackBundle(bytes: Uint8Array): { entries: Uint8Array[]; isComplete: boolean } {
   const entries: Uint8Array[] = [];
   let at = 0;
   while (at < bytes.length && entries.length < TILE_WIDTH) {
@@ -50,7 +50,7 @@ export function unpackBundle(bytes: Uint8Array): { entries: Uint8Array[]; isWhol
     entries.push(bytes.subarray(at + 2, end));
     at = end;
   }
-  return { entries, isWhole: at === bytes.length };
+  return { entries, isComplete: at === bytes.length };
 }
 
 /** Makes the hash tiles of a tree from its leaves. */

@@ -11,11 +11,11 @@ import { type View, viewsTouchedBy } from '../../projections/views.js';
 import type { Backend, Recorder } from '../../store/backend.js';
 import type { Creation } from '../../store/pending.js';
 import type { Workspace } from '../../store/workspace.js';
-import { inputError } from '../../validation/errors.js';
+import { inputError } from '../../system/errors.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
 import { type Context, currentActor } from '../context.js';
 
-export interface Surroundings {
+export interface ChangeInputs {
   context: Context;
   backend: Backend;
   workspace: Workspace;
@@ -39,13 +39,13 @@ export class Change implements Recorder {
   readonly creations: Creation[] = [];
   readonly effects: (() => void | Promise<void>)[] = [];
   private readonly actor = currentActor();
-  private readonly log: Surroundings['log'];
+  private readonly log: ChangeInputs['log'];
 
   constructor(
-    surroundings: Surroundings,
+    inputs: ChangeInputs,
     readonly state: State,
   ) {
-    ({ context: this.context, backend: this.backend, workspace: this.workspace, log: this.log } = surroundings);
+    ({ context: this.context, backend: this.backend, workspace: this.workspace, log: this.log } = inputs);
     this.from = this.log.size();
   }
 

@@ -30,7 +30,7 @@ export function verifiedHead(log: EventLog, state: State): string {
   const next = event?.type === 'log.key_rotated' ? event.data.log_key : signed_by;
   if (event?.seq !== seq || next !== log_key)
     throw storeError('log_tampered', `the last event (${seq}) is not signed by this store's log key`, VERIFY_HINT);
-  if (!state.store.isWhole) currentCheckpoint({ log, state });
+  if (!state.store.isInMemory) currentCheckpoint({ log, state });
   return recordHash(nodeCrypto, record);
 }
 
@@ -46,9 +46,9 @@ export function seal(change: Change, key: LogKey, head = NO_PREVIOUS): (database
   const { origin, log_key } = storeOf(state);
 
   return (database) => {
-    if (state.store.isWhole && from > 0) restoreSchema(database);
+    if (state.store.isInMemory && from > 0) restoreSchema(database);
     const log = new EventLog(database);
-    const tree = state.store.isWhole
+    const tree = state.store.isInMemory
       ? regrowTree(log, from, head)
       : log.tree.resume(
           signedCheckpoint(log, { origin, size: from, key: key.publicKey }),

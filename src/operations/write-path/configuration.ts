@@ -1,6 +1,6 @@
-import { recordCacheConfig } from '../cache-config.js';
-import { recordPolicy } from '../record-policy.js';
-import { recordWitnesses } from '../record-witnesses.js';
+import { recordPolicy } from '../keys/record-policy.js';
+import { recordWitnesses } from '../log/record-witnesses.js';
+import { recordCacheConfig } from '../sources/cache-config.js';
 import type { Change } from './change.js';
 
 /** The files in etc/ are the one input that is edited in place. Each change first records any edit to them. */

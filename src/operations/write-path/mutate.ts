@@ -5,22 +5,22 @@
 // Data is durable before the event that names it, and is deleted only after the event that releases it.
 import type { Draft, Events, LogEvent } from '../../events/catalogue.js';
 import type { Backend } from '../../store/backend.js';
-import { assertDatabaseExists, namingDamage } from '../../store/database.js';
+import { assertDatabaseExists, translateSqliteError } from '../../store/database.js';
 import { lockForWriting } from '../../store/lock.js';
 import { assertMayWrite } from '../../store/ownership.js';
 import { readPending } from '../../store/pending.js';
 import { keepReserve, spendReserveIfFull } from '../../store/reserve.js';
 import { Store } from '../../store/store.js';
 import { Workspace } from '../../store/workspace.js';
-import { AxiomError, errorMessage, Exit, type ExitCode } from '../../validation/errors.js';
-import { whileInterruptible } from '../../validation/interrupt.js';
+import { AxiomError, errorMessage, Exit, type ExitCode } from '../../system/errors.js';
+import { whileInterruptible } from '../../system/interrupt.js';
 import { truncate } from '../../validation/text.js';
 import { openBackend } from '../backends.js';
 import type { Context } from '../context.js';
-import { cosignAfterChange } from '../cosign-after-change.js';
+import { cosignAfterChange } from '../log/cosign-after-change.js';
 import { Change } from './change.js';
 import { recordConfiguration } from './configuration.js';
-import { creationOf, type WriterOptions, Writer } from './writer.js';
+import { creationOf, Writer, type WriterOptions } from './writer.js';
 
 /** Emits events, or throws. It changes nothing itself. */
 export type Decide<Result> = (change: Change) => Result | Promise<Result>;
@@ -95,7 +95,7 @@ export async function mutateStaged<Result>(
         }
       });
     } catch (error) {
-      throw namingDamage(error, layout);
+      throw translateSqliteError(error, layout);
     } finally {
       tidy();
     }
@@ -114,7 +114,7 @@ export async function preview<Result>(context: Context, decide: Decide<Result>):
     recordConfiguration(change);
     return { result: await decide(change), events: change.events, freedBytes: 0 };
   } catch (error) {
-    throw namingDamage(error, context.layout);
+    throw translateSqliteError(error, context.layout);
   } finally {
     store.close();
   }

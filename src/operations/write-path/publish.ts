@@ -12,8 +12,8 @@ import { placeStaged, removePackage, writeDocuments } from '../../store/packages
 import { quarantine } from '../../store/quarantine.js';
 import { publishRepairs } from '../../store/restore.js';
 import { writeView } from '../../store/views.js';
-import { writeCacheFile } from '../cache-config.js';
 import type { Context } from '../context.js';
+import { writeCacheFile } from '../sources/cache-config.js';
 
 export interface Publishing extends Projecting, Pick<Context, 'layout' | 'reporter'> {
   backend: Backend;

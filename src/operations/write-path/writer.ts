@@ -6,15 +6,15 @@ import { storeOf } from '../../projections/store.js';
 import type { Backend } from '../../store/backend.js';
 import { storeError } from '../../store/errors.js';
 import { loadLogKey, type LogKey } from '../../store/log-key.js';
-import { assertWayOnlyOurs } from '../../store/ownership.js';
+import { assertAncestorsOwned } from '../../store/ownership.js';
 import { announce } from '../../store/pending.js';
 import { Store } from '../../store/store.js';
 import { storedState } from '../../store/stored-state.js';
 import { settleDatabase, transact } from '../../store/transaction.js';
 import { compareView } from '../../store/views.js';
 import { removeAbandonedWorkspaces, type Workspace } from '../../store/workspace.js';
-import { toAxiomError } from '../../validation/errors.js';
-import { interruption } from '../../validation/interrupt.js';
+import { toAxiomError } from '../../system/errors.js';
+import { interruption } from '../../system/interrupt.js';
 import type { Context } from '../context.js';
 import { Change } from './change.js';
 import { seal, verifiedHead } from './commit.js';
@@ -106,7 +106,7 @@ export class Writer {
     const { layout, reporter } = this.context;
     const setAside = new Set(change.events.flatMap(({ type, data }) => (type === 'file.quarantined' ? data.path : [])));
     for (const view of change.replacedViews.values()) {
-      assertWayOnlyOurs(layout, layout.path(view.path));
+      assertAncestorsOwned(layout, layout.path(view.path));
       if (setAside.has(view.path) || compareView(layout, view) !== 'different') continue;
       change.emit({ type: 'file.quarantined', data: { path: view.path, why: 'it was changed by hand' } });
       reporter.warn(`${layout.path(view.path)} was changed by hand, which has no effect; it is now in quarantine`);

@@ -1,4 +1,4 @@
-import { defineErrors, Exit } from '../../validation/errors.js';
+import { defineErrors, Exit } from '../../system/errors.js';
 
 export const pkgError = defineErrors({
   pkg_malformed: Exit.usage,

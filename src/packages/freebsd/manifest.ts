@@ -1,13 +1,13 @@
 // +MANIFEST, as pkg writes it before and since 2.4. Keys that Axiom has no use for are passed over, as pkg does.
 import * as z from 'zod';
 
-import { fromUtf8 } from '../../validation/bytes.js';
+import { fromUtf8 } from '../../system/bytes.js';
 import { NAME_PATTERN } from '../../validation/names.js';
 import { parseJson, safeName } from '../../validation/schema.js';
 import { abridge } from '../../validation/text.js';
 import { ANY_VERSION } from '../constraint.js';
-import { packageVersion } from '../metadata-schema.js';
 import { formatMetadata } from '../metadata.js';
+import { packageVersion } from '../metadata-schema.js';
 import { decodeName, normalizePath } from '../paths.js';
 import type { PackageDocuments } from '../statement.js';
 import { type Checksum, parseChecksum } from './checksum.js';

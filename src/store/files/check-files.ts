@@ -1,6 +1,6 @@
 import { fstatSync, lstatSync, openSync } from 'node:fs';
 
-import { failedToRead, type Flaw, statusFlaws, wrongType } from './differences.js';
+import { type EntryFinding, failedToRead, statusFindings, wrongType } from './differences.js';
 import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
 import type { Advance, Task } from './pool.js';
 
@@ -13,18 +13,18 @@ export interface FileToCheck {
   twin?: string;
 }
 
-export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: Flaw }[]> = {
+export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: EntryFinding }[]> = {
   name: 'check',
   run: (files, advance) =>
     files.flatMap((file) => flawsOf(file, advance).map((flaw) => ({ tree: file.tree.index, path: file.path, flaw }))),
 };
 
-function flawsOf({ tree, path, mode, size, sha256, twin }: FileToCheck, advance: Advance): Flaw[] {
+function flawsOf({ tree, path, mode, size, sha256, twin }: FileToCheck, advance: Advance): EntryFinding[] {
   try {
     return withFile(openSync(`${tree.directory}/${path}`, READ_NO_FOLLOW), (fd) => {
       const stats = fstatSync(fd);
       if (!stats.isFile()) return [wrongType('file')];
-      const flaws = statusFlaws(stats, mode, tree.owner);
+      const flaws = statusFindings(stats, mode, tree.owner);
       if (twin !== undefined && isSameInode(fd, twin)) advance(size);
       else if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
         flaws.unshift({ code: 'file_changed', detail: 'its contents changed' });

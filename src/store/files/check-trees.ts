@@ -2,13 +2,21 @@ import { lstatSync, readdirSync, readlinkSync } from 'node:fs';
 
 import { type Entry, fileMode, FOLDER_MODE } from '../../packages/listing.js';
 import { childOf, nameOf, parentOf } from '../../packages/paths.js';
-import type { Reporter } from '../../validation/reporter.js';
+import type { Reporter } from '../../system/reporter.js';
 import { compareText } from '../../validation/text.js';
 import { checkFiles, type FileToCheck } from './check-files.js';
-import { type Difference, failedToRead, type Flaw, MISSING, pathText, statusFlaws, wrongType } from './differences.js';
+import {
+  type EntryFinding,
+  failedToRead,
+  type FileFinding,
+  MISSING,
+  pathText,
+  statusFindings,
+  wrongType,
+} from './differences.js';
 import { runTask } from './pool.js';
 
-export type { Difference };
+export type { FileFinding };
 
 export interface Tree {
   directory: string;
@@ -28,8 +36,8 @@ export async function checkTrees(
   trees: readonly Tree[],
   reporter: Reporter,
   totalBytes?: number,
-): Promise<Difference[][]> {
-  const found = trees.map((): Difference[] => []);
+): Promise<FileFinding[][]> {
+  const found = trees.map((): FileFinding[] => []);
   function* files(): Generator<FileToCheck> {
     for (const [index, tree] of trees.entries())
       yield* walk(tree, index, (path, flaw) => found[index]?.push({ ...flaw, path: path || '.' }));
@@ -54,17 +62,17 @@ export async function checkTrees(
 function* walk(
   { directory, entries, owner, twinOf }: Tree,
   index: number,
-  report: (path: string, flaw: Flaw) => void,
+  report: (path: string, flaw: EntryFinding) => void,
 ): Generator<FileToCheck> {
   const tree = { index, directory, owner };
   const folders = new Map<string, Unclaimed | 'unreadable'>();
   const inspect = (entry: Exclude<Entry, { type: 'file' }>): void => {
     const at = entry.path === '' ? directory : `${directory}/${entry.path}`;
-    const note = (flaw: Flaw): void => report(reported(entry.path), flaw);
+    const note = (flaw: EntryFinding): void => report(reported(entry.path), flaw);
     try {
       const stats = lstatSync(at);
       if (entry.type === 'dir' ? !stats.isDirectory() : !stats.isSymbolicLink()) return note(wrongType(entry.type));
-      statusFlaws(stats, entry.type === 'dir' ? FOLDER_MODE : undefined, owner).forEach(note);
+      statusFindings(stats, entry.type === 'dir' ? FOLDER_MODE : undefined, owner).forEach(note);
       if (entry.type === 'dir') return void folders.set(entry.path, namesIn(at));
       const target = readlinkSync(at, 'buffer');
       if (!target.equals(Buffer.from(entry.target)))

@@ -6,9 +6,9 @@ import { packageError } from '../../packages/errors.js';
 import { assertLinksInside, describeLinks, outsideLinks, relativizeLinks } from '../../packages/links.js';
 import { type Entry, fileMode, FOLDER_MODE, formatListing } from '../../packages/listing.js';
 import { DOCUMENT_FILES, type PackageDocuments } from '../../packages/statement.js';
-import type { AxiomError } from '../../validation/errors.js';
+import type { AxiomError } from '../../system/errors.js';
 import { abridge, plural } from '../../validation/text.js';
-import { createFile, withFile, writeAll } from './file-io.js';
+import { openNewFile, withFile, writeAll } from './file-io.js';
 
 export const ROOT = 'root';
 export const SPECIAL_BITS = 0o7000;
@@ -48,7 +48,7 @@ export function finishPackage(contents: Contents, directory: string | undefined,
     chmodSync(join(directory, ROOT), FOLDER_MODE);
     for (const [document, file] of DOCUMENT_FILES) {
       const bytes = documents[document];
-      if (bytes) withFile(createFile(join(directory, file), fileMode(false)), (fd) => writeAll(fd, bytes));
+      if (bytes) withFile(openNewFile(join(directory, file), fileMode(false)), (fd) => writeAll(fd, bytes));
     }
   }
   return { documents: { ...documents, listing: formatListing(entries) }, warnings };

@@ -1,4 +1,4 @@
-import { createFile, hashFile, withFile, writeAll } from './file-io.js';
+import { hashFile, openNewFile, withFile, writeAll } from './file-io.js';
 import type { Advance, Task } from './pool.js';
 import { type SeenFolder, sourceChanged, SourceFolder } from './source-folder.js';
 
@@ -35,7 +35,7 @@ export const copyFiles: Task<FileToCopy, string[]> = {
 
 function copy(from: number, { name, size, mode, into }: FileToCopy, advance: Advance): string | undefined {
   if (into === undefined) return hashFile(from, size, ({ length }) => advance(length));
-  return withFile(createFile(`${into}/${name}`, mode), (to) =>
+  return withFile(openNewFile(`${into}/${name}`, mode), (to) =>
     hashFile(from, size, (chunk) => {
       writeAll(to, chunk);
       advance(chunk.length);

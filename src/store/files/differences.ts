@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { Stats } from 'node:fs';
 
-import { errorCode, toAxiomError } from '../../validation/errors.js';
+import { errorCode, toAxiomError } from '../../system/errors.js';
 
-export interface Difference {
+export interface FileFinding {
   code:
     | 'file_changed'
     | 'file_missing'
@@ -18,9 +18,9 @@ export interface Difference {
   detail: string;
 }
 
-export type Flaw = Omit<Difference, 'path'>;
+export type EntryFinding = Omit<FileFinding, 'path'>;
 
-export const MISSING: Flaw = { code: 'file_missing', detail: 'it is missing' };
+export const MISSING: EntryFinding = { code: 'file_missing', detail: 'it is missing' };
 
 const NAMED_BITS = [
   [0o4000, 'setuid'],
@@ -29,8 +29,8 @@ const NAMED_BITS = [
 ] as const;
 
 /** How the mode and the owner differ from those given. */
-export function statusFlaws(stats: Stats, mode: number | undefined, owner: number | undefined): Flaw[] {
-  const flaws: Flaw[] = [];
+export function statusFindings(stats: Stats, mode: number | undefined, owner: number | undefined): EntryFinding[] {
+  const flaws: EntryFinding[] = [];
   const actual = stats.mode & 0o7777;
   if (mode !== undefined && actual !== mode) {
     const bits = NAMED_BITS.filter(([bit]) => actual & bit).map(([, name]) => name);
@@ -42,11 +42,11 @@ export function statusFlaws(stats: Stats, mode: number | undefined, owner: numbe
   return flaws;
 }
 
-export function wrongType(expected: 'dir' | 'file' | 'link'): Flaw {
+export function wrongType(expected: 'dir' | 'file' | 'link'): EntryFinding {
   return { code: 'type_changed', detail: `it is no longer a ${expected === 'dir' ? 'folder' : expected}` };
 }
 
-export function failedToRead(error: unknown): Flaw {
+export function failedToRead(error: unknown): EntryFinding {
   const isGone = errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR';
   return isGone ? MISSING : { code: 'unreadable', detail: toAxiomError(error).message };
 }

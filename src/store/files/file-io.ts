@@ -1,7 +1,7 @@
 import { createHash, hash } from 'node:crypto';
 import { closeSync, constants, fchmodSync, openSync, readSync, writeSync } from 'node:fs';
 
-import { MiB } from '../../validation/numbers.js';
+import { MiB } from '../../system/sizes.js';
 
 /** Opens the name itself and not where it points, and does not wait if it has become a FIFO. */
 export const READ_NO_FOLLOW = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
@@ -29,7 +29,7 @@ export function hashFile(fd: number, size: number, onChunk: (chunk: Buffer) => v
 }
 
 /** Creates a file that was not there, with `mode` whatever the umask. */
-export function createFile(path: string, mode: number): number {
+export function openNewFile(path: string, mode: number): number {
   const fd = openSync(path, 'wx', mode);
   try {
     fchmodSync(fd, mode);

@@ -1,6 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 
-import { AxiomError, errorCode, errorMessage } from '../../validation/errors.js';
+import { AxiomError, errorCode, errorMessage } from '../../system/errors.js';
 import { checkFiles } from './check-files.js';
 import { copyFiles } from './copy-files.js';
 import { linkFiles } from './link-files.js';

@@ -1,6 +1,6 @@
 import { chmodSync, constants, copyFileSync, linkSync } from 'node:fs';
 
-import { errorCode } from '../../validation/errors.js';
+import { errorCode } from '../../system/errors.js';
 import type { Task } from './pool.js';
 
 /** Another file system, too many links already, or a file system that has none. */

@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 
 import { type Entry, fileMode, listingTotals } from '../../packages/listing.js';
-import type { Reporter } from '../../validation/reporter.js';
+import type { Reporter } from '../../system/reporter.js';
 import { sealTree } from './contents.js';
 import { type FileToLink, linkFiles } from './link-files.js';
 import { runTask } from './pool.js';

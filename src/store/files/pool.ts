@@ -2,10 +2,10 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 
-import { AxiomError, type ExitCode } from '../../validation/errors.js';
-import { installedPath } from '../../validation/installation.js';
-import { interruption } from '../../validation/interrupt.js';
-import { KiB, MiB } from '../../validation/numbers.js';
+import { AxiomError, type ExitCode } from '../../system/errors.js';
+import { installedPath } from '../../system/installation.js';
+import { interruption } from '../../system/interrupt.js';
+import { KiB, MiB } from '../../system/sizes.js';
 
 /** Opening and closing a file takes about as long as hashing this many bytes. */
 const ITEM_WEIGHT = 32 * KiB;

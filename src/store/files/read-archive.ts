@@ -2,11 +2,12 @@ import { mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 
+import { collect } from '../../archive/byte-reader.js';
+import type { Chunks } from '../../archive/compression.js';
+import { type Member, readTar } from '../../archive/tar-reader.js';
 import { assertDocumentSize, assertPathLength, MAX_DOCUMENT_BYTES, Tally } from '../../packages/limits.js';
 import type { Entry } from '../../packages/listing.js';
 import { childOf, nameOf, normalizePath, parentOf } from '../../packages/paths.js';
-import { collect } from './byte-reader.js';
-import type { Chunks } from './compression.js';
 import {
   type Contents,
   gatherDocuments,
@@ -17,7 +18,6 @@ import {
   type SourceDocuments,
 } from './contents.js';
 import { removeTree } from './remove-tree.js';
-import { type Member, readTar } from './tar-reader.js';
 import { type Count, TreeBuilder } from './tree-builder.js';
 
 /** `root/`, with or without one enclosing folder. Which it is shows only at the archive's end. */

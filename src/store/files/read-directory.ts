@@ -19,21 +19,21 @@ import { hashFile, withFile } from './file-io.js';
 import { type SeenFolder, sourceChanged, SourceFolder } from './source-folder.js';
 
 /** A source folder that is known to be within the limits, and whose files are still to be hashed. */
-export interface Survey {
+export interface SourceScan {
   contents: Contents;
   folders: { seen: SeenFolder; path: string; files: FileEntry[] }[];
   top: SeenFolder;
 }
 
 /** Walks a package directory, or with `bare` a tree that is itself the root. It follows no link and writes nothing. */
-export function surveyDirectory(source: string, bare: SourceDocuments | undefined): Survey {
+export function scanDirectory(source: string, bare: SourceDocuments | undefined): SourceScan {
   const top = SourceFolder.open(source);
   try {
     const names = bare ? [] : top.at('.', (path) => readdirSync(path));
     const documents = bare ?? gatherDocuments((file) => (names.includes(file) ? readDocument(top, file) : undefined));
     const ignored = names.filter((name) => name !== ROOT && !isDocumentFile(name));
     const contents = { documents, entries: [], privileged: [], ignored };
-    const survey: Survey = { contents, folders: [], top: top.seen };
+    const survey: SourceScan = { contents, folders: [], top: top.seen };
     if (bare) walk(top, '', survey, new Tally());
     else if (names.includes(ROOT) && statBesideRoot(top, ROOT).isDirectory()) enter(top, ROOT, '', survey, new Tally());
     else throw notAPackage(`it has no folder ${ROOT}/`);
@@ -44,7 +44,7 @@ export function surveyDirectory(source: string, bare: SourceDocuments | undefine
 }
 
 /** Makes the folders under `root` as their turn comes, and gives each file with the entry that awaits its hash. */
-export function* filesOf({ folders }: Survey, root: string | undefined): Generator<[FileToCopy, FileEntry]> {
+export function* filesOf({ folders }: SourceScan, root: string | undefined): Generator<[FileToCopy, FileEntry]> {
   for (const { seen, path, files } of folders) {
     const into = root === undefined ? undefined : `${root}/${path}`;
     if (into !== undefined) mkdirSync(into, 0o700);
@@ -57,11 +57,11 @@ export function* filesOf({ folders }: Survey, root: string | undefined): Generat
 }
 
 /** Fails if any name was added, removed or replaced since the survey. */
-export function assertUnchanged({ top, folders }: Survey): void {
+export function assertUnchanged({ top, folders }: SourceScan): void {
   for (const seen of [top, ...folders.map(({ seen }) => seen)]) SourceFolder.reopen(seen).close();
 }
 
-function enter(parent: SourceFolder, name: string, path: string, survey: Survey, tally: Tally): void {
+function enter(parent: SourceFolder, name: string, path: string, survey: SourceScan, tally: Tally): void {
   const folder = parent.openFolder(name);
   try {
     walk(folder, path, survey, tally);
@@ -70,7 +70,7 @@ function enter(parent: SourceFolder, name: string, path: string, survey: Survey,
   }
 }
 
-function walk(folder: SourceFolder, within: string, survey: Survey, tally: Tally): void {
+function walk(folder: SourceFolder, within: string, survey: SourceScan, tally: Tally): void {
   const { entries, privileged } = survey.contents;
   const files: FileEntry[] = [];
   survey.folders.push({ seen: folder.seen, path: within, files });

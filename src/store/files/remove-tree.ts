@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { chmodSync, lstatSync, readdirSync, renameSync, rmdirSync, unlinkSync } from 'node:fs';
 
-import { ifExists } from '../../validation/files.js';
+import { ifExists } from '../../system/files.js';
 
 /** A tree can be deeper than the longest path that the system takes, so what lies past this is first moved up. */
 const MAX_DEPTH_BYTES = 400;

@@ -3,7 +3,7 @@
 import { closeSync, constants, existsSync, fstatSync, openSync } from 'node:fs';
 
 import { packageError } from '../../packages/errors.js';
-import { type AxiomError, errorCode } from '../../validation/errors.js';
+import { type AxiomError, errorCode } from '../../system/errors.js';
 import { READ_NO_FOLLOW } from './file-io.js';
 
 const HAS_DESCRIPTOR_PATHS = process.platform === 'linux' && existsSync('/proc/self/fd');

@@ -1,15 +1,15 @@
 import { chmodSync, mkdtempSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
+import { readArchiveFile } from '../../archive/compression.js';
 import { type FileEntry, listingTotals } from '../../packages/listing.js';
-import { about, AxiomError } from '../../validation/errors.js';
-import type { Progress, Reporter } from '../../validation/reporter.js';
-import { readArchiveFile } from './compression.js';
+import { about, AxiomError } from '../../system/errors.js';
+import type { Progress, Reporter } from '../../system/reporter.js';
 import { finishPackage, type LinkRule, type ReadPackage, ROOT, type SourceDocuments } from './contents.js';
 import { copyFiles, type FileToCopy } from './copy-files.js';
 import { runTask } from './pool.js';
 import { readArchive } from './read-archive.js';
-import { assertUnchanged, filesOf, type Survey, surveyDirectory } from './read-directory.js';
+import { assertUnchanged, filesOf, scanDirectory, type SourceScan } from './read-directory.js';
 
 export interface StagedPackage extends ReadPackage {
   source: string;
@@ -69,13 +69,13 @@ async function readAll(readings: Reading[], progress: Progress, options: ReadOpt
 
 /** All the folders share one queue, so that a large package and many small ones keep every worker busy alike. */
 async function readFolders(readings: Reading[], progress: Progress, options: ReadOptions): Promise<void> {
-  const surveys = new Map<Reading, Survey>();
+  const surveys = new Map<Reading, SourceScan>();
   const awaiting = new Map<FileToCopy, FileEntry>();
   let total = 0;
   function* files(): Generator<FileToCopy> {
     for (const reading of readings) {
       const { source, directory } = reading;
-      const survey = about(source, () => surveyDirectory(source, options.bare));
+      const survey = about(source, () => scanDirectory(source, options.bare));
       surveys.set(reading, survey);
       total += listingTotals(survey.contents.entries).size;
       for (const [file, entry] of filesOf(survey, directory && join(directory, ROOT))) {

@@ -3,20 +3,20 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
+import { collect } from '../../archive/byte-reader.js';
+import { type Chunks, readArchiveFile } from '../../archive/compression.js';
+import { type Member, readTar } from '../../archive/tar-reader.js';
 import { matchesLink } from '../../packages/freebsd/checksum.js';
 import { pkgError } from '../../packages/freebsd/errors.js';
 import { parsePkgManifest, pathInRoot, PKG_MANIFEST, type PkgManifest } from '../../packages/freebsd/manifest.js';
 import { Tally } from '../../packages/limits.js';
-import { utf8 } from '../../validation/bytes.js';
-import { aboutAsync } from '../../validation/errors.js';
-import { formatSize, MiB } from '../../validation/numbers.js';
-import type { Reporter } from '../../validation/reporter.js';
+import { utf8 } from '../../system/bytes.js';
+import { aboutAsync } from '../../system/errors.js';
+import type { Reporter } from '../../system/reporter.js';
+import { formatSize, MiB } from '../../system/sizes.js';
 import { abridge, truncate } from '../../validation/text.js';
-import { collect } from './byte-reader.js';
-import { type Chunks, readArchiveFile } from './compression.js';
 import { finishPackage, type LinkRule, ROOT } from './contents.js';
 import { newPackageDirectory, type StagedPackage } from './stage-packages.js';
-import { type Member, readTar } from './tar-reader.js';
 import { TreeBuilder } from './tree-builder.js';
 
 /** It lists every file, so it needs more room than manifest.yaml has. */

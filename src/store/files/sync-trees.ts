@@ -4,8 +4,8 @@ import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 
-import { errorMessage } from '../../validation/errors.js';
-import { findProgram } from '../../validation/programs.js';
+import { errorMessage } from '../../system/errors.js';
+import { findProgram } from '../../system/programs.js';
 import { READ_NO_FOLLOW } from './file-io.js';
 
 /** Syncing a file system waits for everybody's writes, so it pays only for more files than this. */

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import { closeSync, mkdirSync } from 'node:fs';
 
+import type { Member } from '../../archive/tar-reader.js';
 import { packageError } from '../../packages/errors.js';
 import { Tally } from '../../packages/limits.js';
 import { type Entry, type FileEntry, fileMode, isSameEntry } from '../../packages/listing.js';
 import { nameOf, normalizePath, parentOf } from '../../packages/paths.js';
 import { truncate } from '../../validation/text.js';
 import { EXECUTE_BITS, SPECIAL_BITS } from './contents.js';
-import { createFile, writeAll } from './file-io.js';
+import { openNewFile, writeAll } from './file-io.js';
 import { linkOrCopy } from './link-files.js';
-import type { Member } from './tar-reader.js';
 
 /** Told of each new path before anything is written there. It throws to enforce a limit. */
 export type Count = Tally['add'];
@@ -102,7 +102,7 @@ async function writeFile(
 ): Promise<FileEntry> {
   const executable = (mode & EXECUTE_BITS) !== 0;
   const digest = createHash('sha256');
-  const fd = destination === undefined ? undefined : createFile(destination, fileMode(executable));
+  const fd = destination === undefined ? undefined : openNewFile(destination, fileMode(executable));
   try {
     for await (const chunk of content) {
       digest.update(chunk);

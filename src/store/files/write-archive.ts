@@ -5,16 +5,16 @@ import { dirname, join } from 'node:path';
 import { Header } from 'tar/header';
 import { Pax } from 'tar/pax';
 
+import { checkInterrupted } from '../../archive/byte-reader.js';
+import { type Chunks, compressFor } from '../../archive/compression.js';
+import { BLOCK } from '../../archive/tar-header.js';
 import type { Entry, FileEntry } from '../../packages/listing.js';
 import { DOCUMENT_FILES } from '../../packages/statement.js';
-import { KiB } from '../../validation/numbers.js';
+import { KiB } from '../../system/sizes.js';
 import { uniqueTemporaryName } from '../durable.js';
-import { heedInterruption } from './byte-reader.js';
-import { type Chunks, compressFor } from './compression.js';
 import { ROOT, type SourceDocuments } from './contents.js';
-import { createFile, READ_NO_FOLLOW, withFile, writeAll } from './file-io.js';
+import { openNewFile, READ_NO_FOLLOW, withFile, writeAll } from './file-io.js';
 import { sourceChanged } from './source-folder.js';
-import { BLOCK } from './tar-header.js';
 
 const CHUNK_BYTES = 256 * KiB;
 const FITS_USTAR = /^[ -~]{0,99}$/;
@@ -32,7 +32,7 @@ export async function writeArchive(
   onProgress?: (bytes: number) => void,
 ): Promise<void> {
   const partial = uniqueTemporaryName(output);
-  const fd = createFile(partial, 0o644);
+  const fd = openNewFile(partial, 0o644);
   try {
     const tar = inChunks(blocksOf(join(directory, ROOT), entries, documents, onProgress));
     for await (const chunk of compressFor(output, tar)) writeAll(fd, chunk);
@@ -128,7 +128,7 @@ async function* inChunks(pieces: Iterable<Uint8Array>): Chunks {
     length += piece.length;
     if (length < CHUNK_BYTES) continue;
     yield Buffer.concat(held);
-    await heedInterruption();
+    await checkInterrupted();
     held = [];
     length = 0;
   }

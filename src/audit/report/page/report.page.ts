@@ -2,14 +2,14 @@
 import { portableCrypto } from '../../../crypto/portable.js';
 import type { LogEvent } from '../../../events/catalogue.js';
 import type { State } from '../../../projections/state.js';
-import { fromBase64 } from '../../../validation/bytes.js';
-import { AxiomError, errorMessage } from '../../../validation/errors.js';
+import { fromBase64 } from '../../../system/bytes.js';
+import { AxiomError, errorMessage } from '../../../system/errors.js';
 import { exportInMemory } from '../../log/export-source.js';
 import { portableOptions } from '../../log/portable-options.js';
 import { describeReport } from '../../log/report.js';
 import { replayLog } from '../../log/verify.js';
-import { Chronicle } from '../chronicle.js';
 import { html } from '../html.js';
+import { Lifetimes } from '../lifetimes.js';
 import { livesSection } from '../lives.js';
 import { inventorySection, type TimelineEntry, timelineEntry, verdictBox } from '../sections.js';
 import { draw, element, valuesOf } from './dom.js';
@@ -35,11 +35,11 @@ async function check(isLatest: () => boolean): Promise<void> {
   const options = portableOptions(portableCrypto, anchors);
   const source = exportInMemory(new Uint8Array(await (await carriedLog()).arrayBuffer()));
 
-  const chronicle = new Chronicle();
+  const lifetimes = new Lifetimes();
   const entries: TimelineEntry[] = [];
   let nextBreath = 0;
   const onEvent = async (event: LogEvent, state: State): Promise<void> => {
-    chronicle.observe(event, state);
+    lifetimes.observe(event, state);
     entries.push(timelineEntry(event));
     if (performance.now() < nextBreath) return;
     if (!isLatest()) throw new Error('overtaken');
@@ -50,7 +50,7 @@ async function check(isLatest: () => boolean): Promise<void> {
   const { state, report } = await replayLog(portableCrypto, source, { ...options, onEvent });
   if (!isLatest()) return;
 
-  draw(element('lives'), livesSection(chronicle));
+  draw(element('lives'), livesSection(lifetimes));
   draw(element('inventory'), inventorySection(state));
   timeline.show(entries);
   const lines = describeReport(report).map((line) => line.replace(/(Pin|Give) one with --\w+\./, 'Paste one below.'));

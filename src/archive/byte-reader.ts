@@ -1,0 +1,72 @@
+import { setImmediate } from 'node:timers/promises';
+
+import { packageError } from '../packages/errors.js';
+import type { AxiomError } from '../system/errors.js';
+import { interruption } from '../system/interrupt.js';
+import type { Chunks } from './compression.js';
+
+export function invalidArchive(why: string): AxiomError {
+  return packageError('invalid_archive', why, 'Get a whole copy of the archive, or make it again with `axiom pack`.');
+}
+
+/** Lets the event loop turn, so that Ctrl-C is noticed in work that never waits. */
+export async function checkInterrupted(): Promise<void> {
+  await setImmediate();
+  interruption.throwIfAborted();
+}
+
+/** Reads a stream by lengths of the caller's choosing. */
+export class ByteReader {
+  /** How many bytes have been handed out. */
+  position = 0;
+  private readonly chunks: AsyncIterator<Buffer>;
+  private pending: Buffer = Buffer.alloc(0);
+
+  constructor(chunks: Chunks) {
+    this.chunks = chunks[Symbol.asyncIterator]();
+  }
+
+  /** From 1 to `most` bytes, or none at the end of the stream. */
+  async some(most: number): Promise<Buffer> {
+    while (this.pending.length === 0) {
+      await checkInterrupted();
+      const next = await this.chunks.next();
+      if (next.done) break;
+      this.pending = next.value;
+    }
+    const piece = this.pending.subarray(0, most);
+    this.pending = this.pending.subarray(piece.length);
+    this.position += piece.length;
+    return piece;
+  }
+
+  /** Exactly `length` bytes, in pieces. */
+  async *pieces(length: number): Chunks {
+    for (let left = length; left > 0;) {
+      const piece = await this.some(left);
+      if (piece.length === 0) throw invalidArchive('the archive is cut off, or is not a tar archive');
+      left -= piece.length;
+      yield piece;
+    }
+  }
+
+  async exactly(length: number): Promise<Buffer> {
+    return length > 0 && length <= this.pending.length ? this.some(length) : collect(this.pieces(length));
+  }
+
+  async skipTo(position: number): Promise<void> {
+    if (position - this.position <= this.pending.length && this.pending.length > 0)
+      await this.some(position - this.position);
+    else for await (const piece of this.pieces(position - this.position)) void piece;
+  }
+
+  async close(): Promise<void> {
+    await this.chunks.return?.();
+  }
+}
+
+export async function collect(chunks: Chunks): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  for await (const piece of chunks) pieces.push(piece);
+  return Buffer.concat(pieces);
+}

@@ -1,0 +1,133 @@
+// Reads ustar, pax and GNU archives. The tar package's parser decodes names loosely and splits pax records at newlines,
+// so with it a name could come out other than it went in.
+import { packageError } from '../packages/errors.js';
+import { decodeName, specialFile } from '../packages/paths.js';
+import { formatSize, MiB } from '../system/sizes.js';
+import { truncate } from '../validation/text.js';
+import { ByteReader, invalidArchive } from './byte-reader.js';
+import type { Chunks } from './compression.js';
+import { BLOCK, decimal, numberAt, parseHeader, parsePax, type TarHeader, withoutPadding } from './tar-header.js';
+import { expand, readGnuMap, readPaxMap } from './tar-sparse.js';
+
+const MAX_EXTENSION_BYTES = MiB;
+/** For all extended headers and sparse maps together, which no other limit counts. */
+const MAX_OVERHEAD_BYTES = 512 * MiB;
+const MAX_EXTENSIONS_IN_A_ROW = 8;
+const MAX_PADDING_BYTES = 16 * MiB;
+const MEMBER_KEYS = ['path', 'linkpath', 'size'];
+
+/** Names are as the archive spells them: nothing here is safe to use as a path yet. */
+export type Member = { name: string; mode: number } & (
+  | { type: 'dir' }
+  | { type: 'link' | 'hardlink'; target: string }
+  /** The contents can be read until the next member is asked for. */
+  | { type: 'file'; size: number; content: Chunks }
+);
+
+type Extensions = Map<string, Buffer>;
+
+/** Each member in turn. It fails on a special file, and on an archive that is damaged, cut off or has more after it. */
+export async function* readTar(chunks: Chunks): AsyncGenerator<Member> {
+  const reader = new ByteReader(chunks);
+  try {
+    let extensions: Extensions = new Map();
+    let inARow = 0;
+    let overhead = 0;
+    for (let block = await reader.exactly(BLOCK); !isZero(block); block = await reader.exactly(BLOCK)) {
+      const header = parseHeader(block);
+      const start = reader.position;
+      if ('xXgLK'.includes(header.type)) {
+        if (++inARow > MAX_EXTENSIONS_IN_A_ROW) throw invalidArchive('it has extended headers with no file after them');
+        await readExtension(reader, header, extensions);
+        overhead += BLOCK + reader.position - start;
+      } else {
+        const { member, end } = await readMember(reader, header, block, extensions);
+        overhead += reader.position - start;
+        yield member;
+        await reader.skipTo(padded(end));
+        extensions = new Map();
+        inARow = 0;
+      }
+      if (overhead > MAX_OVERHEAD_BYTES) throw headersTooLarge(MAX_OVERHEAD_BYTES);
+    }
+    if (extensions.size > 0) throw invalidArchive('it has extended headers with no file after them');
+    await readPadding(reader);
+  } finally {
+    await reader.close();
+  }
+}
+
+async function readExtension(reader: ByteReader, { type, size }: TarHeader, extensions: Extensions): Promise<void> {
+  if (size > MAX_EXTENSION_BYTES) throw headersTooLarge(MAX_EXTENSION_BYTES);
+  const bytes = (await reader.exactly(padded(size))).subarray(0, size);
+  const isPax = type !== 'L' && type !== 'K';
+  const records = isPax ? parsePax(bytes) : new Map([[type === 'L' ? 'path' : 'linkpath', withoutPadding(bytes)]]);
+  for (const [key, value] of records) {
+    if (!MEMBER_KEYS.includes(key) && !key.startsWith('GNU.sparse.')) continue;
+    // Readers disagree on these two cases, so such an archive could show a reviewer other files than it gives.
+    if (type === 'g' || extensions.has(key)) throw invalidArchive(`its headers give one member's ${key} twice`);
+    extensions.set(key, value);
+  }
+}
+
+async function readMember(
+  reader: ByteReader,
+  header: TarHeader,
+  block: Buffer,
+  extensions: Extensions,
+): Promise<{ member: Member; end: number }> {
+  const numberOf = (key: string): number | undefined => {
+    const value = extensions.get(key);
+    return value && decimal(value.toString('latin1'));
+  };
+  const { type, mode } = header;
+  const name = decodeName(extensions.get('GNU.sparse.name') ?? extensions.get('path') ?? header.name);
+  const stored = numberOf('size') ?? header.size;
+  const isFile = '0\x007S'.includes(type) && !name.endsWith('/');
+  if ('346'.includes(type)) throw specialFile(truncate(name, 200));
+  if (!'0\x007S125'.includes(type)) throw specialFile(truncate(name, 200), `a tar member of the unknown type ${type}`);
+
+  if (!isFile) {
+    if (stored > 0) throw invalidArchive(`${truncate(name, 200)} is a link or folder, yet has contents`);
+    const end = reader.position;
+    if (type !== '1' && type !== '2') return { member: { type: 'dir', name, mode }, end };
+    const target = decodeName(extensions.get('linkpath') ?? header.link);
+    return { member: { type: type === '1' ? 'hardlink' : 'link', name, mode, target }, end };
+  }
+
+  const gnuMap = type === 'S' ? await readGnuMap(reader, block) : undefined;
+  const end = reader.position + stored;
+  if (!gnuMap && ![...extensions.keys()].some((key) => key.startsWith('GNU.sparse.')))
+    return { member: { type: 'file', name, mode, size: stored, content: reader.pieces(stored) }, end };
+
+  const size = gnuMap ? numberAt(block, 483, 12) : numberOf('GNU.sparse.realsize');
+  if (size === undefined) throw invalidArchive(`${truncate(name, 200)} is sparse in a form older than 1.0`);
+  const extents = gnuMap ?? (await readPaxMap(reader));
+  if (reader.position > end || end - reader.position > size) throw invalidArchive('a sparse file has the wrong size');
+  return { member: { type: 'file', name, mode, size, content: expand(reader, extents, size, end) }, end };
+}
+
+/** Reads on to the end, where the decompressor checks its checksum. */
+async function readPadding(reader: ByteReader): Promise<void> {
+  const limit = reader.position + MAX_PADDING_BYTES;
+  for (let piece = await reader.some(MiB); piece.length > 0; piece = await reader.some(MiB)) {
+    if (!isZero(piece)) throw invalidArchive('there is more data after the end of the archive');
+    if (reader.position > limit) {
+      const message = `the padding after its end is over the size limit of ${formatSize(MAX_PADDING_BYTES)}`;
+      throw packageError('package_too_large', message, 'Do not use this package.');
+    }
+  }
+}
+
+function isZero(bytes: Buffer): boolean {
+  return bytes.every((byte) => byte === 0);
+}
+
+function padded(length: number): number {
+  return Math.ceil(length / BLOCK) * BLOCK;
+}
+
+function headersTooLarge(limit: number): Error {
+  const message = `its extended headers are over the size limit of ${formatSize(limit)}`;
+  return packageError('package_too_large', message, 'Make it again with shorter names and no extended attributes.');
+}

@@ -1,0 +1,45 @@
+import { posix } from 'node:path';
+
+import type { LogEvent } from '../../events/catalogue.js';
+import { generationPath, quarantinePath } from '../../projections/paths.js';
+import type { Projecting } from '../../projections/state.js';
+import { statOf } from '../../store/durable.js';
+import type { Layout } from '../../store/layout.js';
+import type { Reporter } from '../../system/reporter.js';
+import { NAME_PATTERN } from '../../validation/names.js';
+
+/** A store on disk, and what its log says of it. */
+export interface AuditContext extends Projecting {
+  layout: Layout;
+  reporter: Reporter;
+  facts: LogFacts;
+  /** The uid that everything should belong to. */
+  owner: number;
+}
+
+/** What an audit needs from the events themselves, since no projection keeps it. */
+export class LogFacts {
+  creator = 0;
+  firstLogKey = '';
+  /** The event that accounts for each path in the quarantine. */
+  readonly quarantined = new Map<string, number>();
+  /** The file names of the certificates that caches were ever configured with. */
+  readonly certificates = new Set<string>();
+
+  readonly observe = ({ type, data, seq, actor }: LogEvent): void => {
+    if (type === 'store.created') [this.creator, this.firstLogKey] = [actor.uid, data.log_key];
+    if (type === 'file.quarantined') this.quarantined.set(quarantinePath(seq, data.path), seq);
+    if (type === 'env.generation_rebuilt') this.quarantined.set(quarantinePath(seq, generationPath(data)), seq);
+    if (type === 'file.adopted') this.quarantined.set(data.path, seq);
+    const caches = type === 'cache.configured' ? data.caches : type === 'cache.added' ? [data] : [];
+    for (const { ca } of caches)
+      if (ca !== undefined && NAME_PATTERN.test(posix.basename(ca))) this.certificates.add(posix.basename(ca));
+  };
+}
+
+/** The store's creator, unless this is a copy that somebody else made. The system's store is root's. */
+export function rightfulOwner(layout: Layout, creator: number): number {
+  if (layout.isSystem) return 0;
+  const owners = [layout.root, layout.database].map((path) => statOf(path)?.uid);
+  return owners.includes(creator) ? creator : (owners[0] ?? creator);
+}

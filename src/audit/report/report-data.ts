@@ -1,0 +1,89 @@
+import { nodeCrypto } from '../../crypto/node.js';
+import type { LogEvent } from '../../events/catalogue.js';
+import type { State } from '../../projections/state.js';
+import { plural } from '../../validation/text.js';
+import type { AuditReport } from '../audit.js';
+import { exportInMemory } from '../log/export-source.js';
+import { describeAnchors } from '../log/report.js';
+import type { LogSource } from '../log/source.js';
+import { replayLog, type VerifyOptions } from '../log/verify.js';
+import { exportOf } from '../log/write-export.js';
+import { Lifetimes } from './lifetimes.js';
+import { PAGE_LENGTH, type TimelineEntry, timelineEntry } from './sections.js';
+
+export interface ReportFinding {
+  code: string;
+  seq: number;
+  message: string;
+  path?: string;
+}
+
+/** Everything that a report says. */
+export interface ReportData {
+  origin: string;
+  source: string;
+  ok: boolean;
+  isAnchored: boolean;
+  /** The verdict, then what it rests on. */
+  verdict: string[];
+  findings: ReportFinding[];
+  events: number;
+  exported: Uint8Array;
+  lifetimes: Lifetimes;
+  state: State;
+  /** Newest first. */
+  latest: TimelineEntry[];
+}
+
+/** `disk` is the audit of the store that the log is in, where there is one. */
+export async function gatherReportData(
+  source: LogSource,
+  disk: AuditReport | undefined,
+  options: VerifyOptions,
+): Promise<ReportData> {
+  const pieces: Uint8Array[] = [];
+  for await (const piece of exportOf(source)) pieces.push(piece);
+  const exported = Buffer.concat(pieces);
+
+  const lifetimes = new Lifetimes();
+  const latest: LogEvent[] = [];
+  const onEvent = (event: LogEvent, state: State): void => {
+    lifetimes.observe(event, state);
+    if (latest.unshift(event) > PAGE_LENGTH) latest.pop();
+  };
+  // The very bytes that the page carries, with the checkpoints that came beside them.
+  const carried = Object.assign(exportInMemory(exported, source.name), { checkpoints: source.checkpoints });
+  const { state, report } = await replayLog(nodeCrypto, carried, { ...options, onEvent });
+
+  const fromDisk: ReportFinding[] = disk?.findings ?? [];
+  const findings = [
+    ...report.findings.filter(({ code, seq }) => !fromDisk.some((other) => other.code === code && other.seq === seq)),
+    ...fromDisk,
+  ];
+  const ok = findings.length === 0;
+  const verdict = [
+    ok
+      ? `No findings in ${plural(report.events, 'event')}${disk ? ', or on the disk' : ''}.`
+      : `FAILED: ${plural(findings.length, 'finding')}.`,
+    disk ? 'The contents of the files were compared with the log.' : 'Only the log was examined, and no disk.',
+    ...(disk?.unexamined.map(({ path, why }) => `Not examined: ${path}: ${why}.`) ?? []),
+    ...(disk?.notes ?? []),
+    ...report.warnings.map(({ message }) => `Note: ${message}.`),
+    ...describeAnchors(report),
+  ];
+  const { origin = source.name, events, anchors } = report;
+  const isAnchored = anchors.checkpoints.length > 0;
+  return {
+    origin,
+    source: source.name,
+    ok,
+    isAnchored,
+    verdict,
+    findings,
+    events,
+    exported,
+    lifetimes,
+    state,
+    latest: latest.map(timelineEntry),
+  };
+}

@@ -1,0 +1,103 @@
+// The flags that say what a log is held against, for every command that verifies one.
+import { existsSync } from 'node:fs';
+
+import { Args, Flags } from '@oclif/core';
+
+import type { NamedCheckpoint } from '../../audit/log/anchors.js';
+import { ThreadedSignatures } from '../../audit/log/signature-pool.js';
+import type { VerifyOptions } from '../../audit/log/verify.js';
+import { type WitnessPolicy, witnessPolicy } from '../../audit/log/witnesses.js';
+import { nodeCrypto } from '../../crypto/node.js';
+import { requireCheckpoint } from '../../events/tlog/checkpoint.js';
+import { looksLikeVkey, parseVkey } from '../../events/tlog/note.js';
+import type { Context } from '../../operations/context.js';
+import { readInputFile } from '../../system/files.js';
+import { MiB } from '../../system/sizes.js';
+import { decodeText } from '../../validation/text.js';
+import { looksLikeUrl, parseUrl, publicUrl } from '../../validation/url.js';
+import { integerFlag } from './common.js';
+
+export const sourceArg = Args.string({
+  description: "An export, a store's root, or published tiles (a folder or an HTTPS address). Default: this store.",
+});
+
+export const witnessFlags = {
+  witness: Flags.string({
+    summary: 'Demand a cosignature by this witness: its verifier key, or a file that holds it. Repeatable.',
+    helpValue: 'VKEY',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+  quorum: Flags.string({ summary: 'How many of those witnesses are enough. Default: all.', helpValue: 'N' }),
+};
+
+export const verificationFlags = {
+  key: Flags.string({
+    summary: "Pin the log's first key: a copy of log/log.pub, or its verifier key.",
+    helpValue: 'PUB',
+  }),
+  checkpoint: Flags.string({
+    summary: 'A checkpoint that the log has to extend: a file or an HTTPS address. Repeatable.',
+    helpValue: 'FILE',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+  ...witnessFlags,
+  full: Flags.boolean({ summary: 'Check every signature, and make every decision again.' }),
+  ca: Flags.string({ summary: 'The certificate of a private authority, for HTTPS addresses.', helpValue: 'FILE' }),
+};
+
+export interface VerificationFlags {
+  key?: string;
+  checkpoint?: string[];
+  witness?: string[];
+  quorum?: string;
+  full?: boolean;
+  ca?: string;
+}
+
+export async function readVerification({ reporter }: Context, flags: VerificationFlags): Promise<VerifyOptions> {
+  return {
+    reporter,
+    full: flags.full,
+    pool: flags.full ? new ThreadedSignatures() : undefined,
+    key: flags.key === undefined ? undefined : (await readLogKey(flags.key)).publicKey,
+    witnesses: readWitnessPolicy(flags),
+    checkpoints: await Promise.all((flags.checkpoint ?? []).map((place) => readCheckpoint(place, flags.ca))),
+  };
+}
+
+export function readWitnessPolicy({ witness = [], quorum }: VerificationFlags): WitnessPolicy | undefined {
+  return witnessPolicy(nodeCrypto, witness.flatMap(readVkeys), integerFlag(quorum, '--quorum', 1));
+}
+
+/** A verifier key, or a file of them, one a line. An empty file gives an empty key, which no parser takes. */
+export function readVkeys(given: string): string[] {
+  if (looksLikeVkey(given) && !existsSync(given)) return [given];
+  return readText(given)
+    .trim()
+    .split(/\s*\n\s*/);
+}
+
+/** A verifier key also says which log it is for. */
+export async function readLogKey(given: string): Promise<{ publicKey: Uint8Array; name?: string }> {
+  // Read once, since it may be a pipe.
+  const bytes = looksLikeVkey(given) && !existsSync(given) ? Buffer.from(given) : readInputFile(given);
+  const text = decodeText(bytes, given);
+  if (looksLikeVkey(text)) return parseVkey(nodeCrypto, 'log', text);
+  const { parsePublicKey } = await import('../../trust/public-key-file.js');
+  return { publicKey: parsePublicKey(bytes, given) };
+}
+
+/** Signed notes have plain line breaks, so what an editor or a mail program did to them can be undone. */
+export function readText(path: string): string {
+  return `${decodeText(readInputFile(path), path).replace(/\n+$/, '')}\n`;
+}
+
+async function readCheckpoint(place: string, caFile: string | undefined): Promise<NamedCheckpoint> {
+  if (!looksLikeUrl(place)) return { name: place, checkpoint: requireCheckpoint(readText(place), place) };
+  const [{ getBytes }, { readCa }] = await Promise.all([import('../../net/client.js'), import('../../net/ca.js')]);
+  const url = parseUrl(place, '--checkpoint');
+  const bytes = await getBytes(url, { maxBytes: MiB, ca: caFile === undefined ? undefined : readCa(caFile) });
+  return { name: publicUrl(url), checkpoint: requireCheckpoint(decodeText(bytes, publicUrl(url)), publicUrl(url)) };
+}

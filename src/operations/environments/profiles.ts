@@ -1,0 +1,52 @@
+import type { Events } from '../../events/catalogue.js';
+import { MOST_CHANGES_LISTED } from '../../events/catalogue/profiles.js';
+import { formatRequirement, type Requirement } from '../../packages/constraint.js';
+import { findProfile } from '../../projections/profiles.js';
+import type { ProfileRow } from '../../projections/rows.js';
+import { profileError, withoutRequests, withRequests } from '../../rules/profiles.js';
+import { parseName } from '../../validation/names.js';
+import type { Change } from '../write-path/change.js';
+
+export function createProfile(change: Change, name: string, packages: readonly Requirement[] = []): ProfileRow {
+  if (change.state.profiles.get(parseName(name, 'profile'))) {
+    const hint = 'Change it with `axiom profile-add-package`, or choose another name.';
+    throw profileError('profile_exists', `there is a profile ${name} already`, hint);
+  }
+  change.emit({ type: 'profile.created', data: versionOf(change, { name, packages: [...packages], resolved: false }) });
+  return findProfile(change.state, name);
+}
+
+export function addToProfile(change: Change, name: string, wanted: readonly Requirement[]): ProfileRow {
+  return setRequests(change, name, withRequests(findProfile(change.state, name), wanted).packages);
+}
+
+export function removeFromProfile(change: Change, name: string, unwanted: readonly string[]): ProfileRow {
+  return setRequests(change, name, withoutRequests(findProfile(change.state, name), unwanted).packages);
+}
+
+export function deleteProfile(change: Change, name: string): void {
+  findProfile(change.state, name);
+  change.emit({ type: 'profile.deleted', data: { name } });
+}
+
+/** The fields that every event holds which makes a new version of a profile. `seq` is that of the version before. */
+export function versionOf(
+  change: Change,
+  { name, packages, lock, resolved, seq }: Omit<ProfileRow, 'seq'> & { seq?: number },
+): Events['profile.created']['data'] {
+  const blobs = { profile: change.addJsonBlob(packages), lock: lock && change.addJsonBlob(lock) };
+  return { name, parent: seq, resolved, blobs };
+}
+
+/** The old lock stays, for the next resolution to start from. */
+export function setRequests(change: Change, name: string, packages: Requirement[]): ProfileRow {
+  const profile = findProfile(change.state, name);
+  const before = new Set(profile.packages.map(formatRequirement));
+  const added = packages.map(formatRequirement).filter((text) => !before.delete(text));
+  const removed = [...before];
+  if (added.length + removed.length === 0) return profile;
+  const unlisted = added.splice(MOST_CHANGES_LISTED).length + removed.splice(MOST_CHANGES_LISTED).length;
+  const version = versionOf(change, { ...profile, packages, resolved: false });
+  change.emit({ type: 'profile.changed', data: { ...version, added, removed, unlisted: unlisted || undefined } });
+  return findProfile(change.state, name);
+}

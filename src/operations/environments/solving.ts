@@ -1,0 +1,46 @@
+import type { State } from '../../projections/state.js';
+import { type ProfileDraft, type SolveOptions, solveProfile } from '../../rules/profiles.js';
+import type { Context } from '../context.js';
+import type { Choose } from '../sources/fetch.js';
+import type { Change } from '../write-path/change.js';
+import { mutate, preview } from '../write-path/mutate.js';
+
+/** A change that resolves a profile on its way. */
+export interface Solving<Result> {
+  options: SolveOptions;
+  /** The profile that `decide` is going to resolve. */
+  profile: (state: State) => ProfileDraft;
+  decide: (change: Change, options: SolveOptions) => Result;
+}
+
+export interface Mode {
+  dryRun: boolean;
+  /** Whether the caches' packages are candidates too. */
+  fetch: boolean;
+}
+
+/** Adds to the result the names of the packages that were fetched, or that would be. */
+export async function applySolving<Result>(
+  context: Context,
+  { dryRun, fetch }: Mode,
+  { options, profile, decide }: Solving<Result>,
+): Promise<Result & { fetched: string[] }> {
+  if (!fetch) {
+    const { result } = await (dryRun ? preview : mutate)(context, (change) => decide(change, options));
+    return { ...result, fetched: [] };
+  }
+  const { mutateFetching, offeredByCaches } = await import('../sources/fetch.js');
+  const choose: Choose = (state, extra) =>
+    solveProfile(state, profile(state), { ...options, extra }).packages.map(({ candidate }) => candidate.id);
+  if (dryRun) {
+    const extra = await offeredByCaches(context, choose);
+    const { result } = await preview(context, (change) => decide(change, { ...options, extra }));
+    return { ...result, fetched: extra.map(({ name }) => name) };
+  }
+  // The lock is chosen again from what was really imported, so that no claim of an index reaches it.
+  const { result } = await mutateFetching(context, choose, (change, imported) => ({
+    ...decide(change, options),
+    fetched: imported.map(({ name }) => name),
+  }));
+  return result;
+}

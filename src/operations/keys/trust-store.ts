@@ -1,0 +1,97 @@
+import { parse } from 'node:path';
+
+import type { PackageRef } from '../../events/catalogue/packages.js';
+import { currentGenerations } from '../../projections/environments.js';
+import { allPackages } from '../../projections/find-packages.js';
+import type { State } from '../../projections/state.js';
+import { findKey, isInTrustStore } from '../../projections/trust.js';
+import { assertKeyChange, isNameFree, type KeyDraft } from '../../rules/trust.js';
+import { toBase64 } from '../../system/bytes.js';
+import { readInputFile } from '../../system/files.js';
+import { keyIdOf, typedKeyId } from '../../trust/key-id.js';
+import type { KeyRecord } from '../../trust/key-record.js';
+import { parsePublicKey } from '../../trust/public-key-file.js';
+import { isAmong } from '../../trust/quorum.js';
+import { standingOf } from '../../trust/standing.js';
+import type { Context } from '../context.js';
+import type { Change } from '../write-path/change.js';
+import { mutate } from '../write-path/mutate.js';
+
+/** `changed` is false where the key was so already, and nothing was recorded. */
+export type ChangedKey = KeyRecord & { changed: boolean };
+
+export interface Revocation extends ChangedKey {
+  /** The stored packages that it leaves unusable, and the environments that hold any of them. */
+  packages: PackageRef[];
+  environments: { name: string }[];
+}
+
+function changeKey(change: Change, draft: KeyDraft, isSoAlready: boolean): ChangedKey {
+  if (!isSoAlready) {
+    assertKeyChange(change.state, draft);
+    change.emit(draft);
+  }
+  return { ...findKey(change.state, draft.data.id), changed: !isSoAlready };
+}
+
+export async function addKeyFile(context: Context, file: string, name?: string): Promise<ChangedKey> {
+  // The file may be a pipe, so it is read before the lock is taken. It is parsed after, so that a refusal is recorded.
+  const bytes = readInputFile(file);
+  return (await mutate(context, (change) => addKey(change, parsePublicKey(bytes, file), file, name))).result;
+}
+
+function addKey(change: Change, publicKey: Uint8Array, file: string, givenName?: string): ChangedKey {
+  const { state } = change;
+  const id = keyIdOf(publicKey);
+  const known = state.keys.get(id);
+  const name = givenName ?? (known && isInTrustStore(known) ? known.name : nameFromFile(state, file, id));
+  const data = { id, name, public_key: toBase64(publicKey) };
+  const isSoAlready = known?.status === 'trusted' && known.public_key === data.public_key && known.name === name;
+  return changeKey(change, { type: 'key.added', data }, isSoAlready);
+}
+
+function nameFromFile(state: State, file: string, id: string): string {
+  const plain = parse(file).name.replace(/[^A-Za-z0-9._+-]+/g, '-');
+  const name = plain.replace(/^[._+-]+/, '').slice(0, 100) || 'key';
+  return isNameFree(state, name, id) ? name : `${name}-${id}`;
+}
+
+export function deprecateKey(change: Change, wanted: string, end?: Date): ChangedKey {
+  const key = findKey(change.state, wanted);
+  // Repeating the command without a date must not give a key its time back.
+  const until = end?.toISOString() ?? key.until;
+  const data = { id: key.id, ...(until && { until }) };
+  return changeKey(change, { type: 'key.deprecated', data }, key.status === 'deprecated' && key.until === until);
+}
+
+export function removeKey(change: Change, wanted: string): ChangedKey {
+  const key = findKey(change.state, wanted);
+  return changeKey(change, { type: 'key.removed', data: { id: key.id } }, !isInTrustStore(key));
+}
+
+export function revokeKey(change: Change, wanted: string): Revocation {
+  const { state, context } = change;
+  const id = typedKeyId.safeParse(wanted).data ?? findKey(state, wanted).id;
+  const known = state.keys.get(id);
+  const key = changeKey(change, { type: 'key.revoked', data: { id } }, known?.status === 'revoked');
+
+  const signed = allPackages(state).filter(({ signers }) => signers.some((signer) => isAmong(signer, [id])));
+  if (!known && signed.length === 0) {
+    context.reporter.warn(`key ${id} was never added and signed no stored package: check that the id is right`);
+  }
+  const certified = signed.flatMap(({ signers }) => signers.filter(({ root }) => root?.key_id === id));
+  for (const releaseId of new Set(certified.map(({ key_id }) => key_id))) {
+    const release = state.keys.get(releaseId);
+    if (!release || !isInTrustStore(release)) continue;
+    context.reporter.warn(`key ${releaseId}, which it certified, is also trusted directly: revoke it too if in doubt`);
+  }
+
+  const unusable = signed.filter((row) => !standingOf(row, state.keys).usable);
+  const ids = new Set(unusable.map((row) => row.id));
+  const exposed = currentGenerations(state).filter(({ packages }) => packages.some((entry) => ids.has(entry.id)));
+  return {
+    ...key,
+    packages: unusable.map(({ id, name, version, revision }) => ({ id, name, version, revision })),
+    environments: exposed.map(({ name }) => ({ name })),
+  };
+}

@@ -1,0 +1,155 @@
+// The one way into the store. Caches, bundles, builds and replication all hand their packages to these functions.
+import { mkdtempSync, renameSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+
+import { nodeCrypto } from '../../crypto/node.js';
+import type { Admission } from '../../events/catalogue/packages.js';
+import { keptGenerations } from '../../projections/environments.js';
+import { packagePath } from '../../projections/paths.js';
+import {
+  addsEvidence,
+  type Admitted,
+  assertMayReplace,
+  assertOwnFolder,
+  decideAdmission,
+} from '../../rules/admission.js';
+import { checkPackages } from '../../store/check-packages.js';
+import { statOf, syncPath } from '../../store/durable.js';
+import { type StagedPackage, stagePackages } from '../../store/files/stage-packages.js';
+import { syncTrees } from '../../store/files/sync-trees.js';
+import { assertAncestorsOwned } from '../../store/ownership.js';
+import { placeStaged, stagedPath } from '../../store/packages.js';
+import type { Workspace } from '../../store/workspace.js';
+import { about, Exit } from '../../system/errors.js';
+import { truncate } from '../../validation/text.js';
+import type { Context } from '../context.js';
+import type { Change } from '../write-path/change.js';
+import { mutateStaged, type Options } from '../write-path/mutate.js';
+
+export interface Imported extends Pick<Admission, 'id' | 'name' | 'version' | 'revision' | 'content' | 'unsigned'> {
+  path: string;
+  outcome: 'imported' | 'resigned' | 'healed' | 'unchanged';
+}
+
+export interface ImportOptions {
+  allowUnsigned: boolean;
+}
+
+export async function importPackages(context: Context, paths: string[], options: ImportOptions): Promise<Imported[]> {
+  const sources = paths.map((path) => resolve(path));
+  const { result } = await mutateStaged(
+    context,
+    async (workspace) => {
+      const staged = await stageImports(context, workspace, sources);
+      return (change) => admitImports(change, staged, options);
+    },
+    importRefusals(sources),
+  );
+  return result;
+}
+
+/** Has the write path record unsafe, oversized and malformed packages as `import.refused`. */
+export function importRefusals(sources: readonly string[]): Options {
+  const recorded = sources.slice(0, 20).map((source) => truncate(source, 400));
+  return {
+    refusals: {
+      exits: [Exit.security, Exit.limit, Exit.usage],
+      draft: (data) => ({ type: 'import.refused', data: { ...data, sources: recorded } }),
+    },
+  };
+}
+
+/** Copies packages into the workspace, hashing them on the way, and makes the copies durable. */
+export async function stageImports(
+  { reporter }: Context,
+  workspace: Workspace,
+  paths: string[],
+): Promise<StagedPackage[]> {
+  const into = mkdtempSync(join(workspace.directory(), 'staged-'));
+  const staged = await stagePackages(paths, into, reporter);
+  await syncTrees(staged.map(({ directory }) => directory));
+  return staged;
+}
+
+/** Decides on staged packages. Each one's `source` is what the log and any error call it. */
+export async function admitImports(
+  change: Change,
+  staged: readonly StagedPackage[],
+  { allowUnsigned }: ImportOptions,
+): Promise<Imported[]> {
+  const { state, now, context } = change;
+  const candidates = staged.map(({ source, directory, documents, warnings }) => {
+    const admitted = about(source, () => decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned, now }));
+    for (const warning of [...warnings, ...admitted.warnings])
+      context.reporter.warn(warning.startsWith(source) ? warning : `${source}: ${warning}`);
+    return { admitted, directory };
+  });
+  const damaged = await damagedAmong(
+    change,
+    candidates.map(({ admitted }) => admitted.data.id),
+  );
+  const toRebuild = (damaged.size > 0 ? keptGenerations(state) : []).filter(({ packages }) =>
+    packages.some(({ id }) => damaged.has(id)),
+  );
+
+  const imported = candidates.map(({ admitted, directory }): Imported => {
+    const { id, name, version, revision, content, source } = admitted.data;
+    const outcome = about(source, () => record(change, admitted, directory, damaged.delete(id)));
+    const unsigned = state.packages.get(id)?.unsigned ?? true;
+    return {
+      id,
+      name,
+      version,
+      revision,
+      content,
+      unsigned,
+      path: context.layout.path(packagePath(admitted.data)),
+      outcome,
+    };
+  });
+  // Their files are hard links to the damaged ones.
+  for (const { name, generation } of toRebuild)
+    change.emit({ type: 'env.generation_rebuilt', data: { name, generation } });
+  return imported;
+}
+
+async function damagedAmong(change: Change, ids: string[]): Promise<Set<string>> {
+  const { layout, reporter } = change.context;
+  const stored = [...new Set(ids)]
+    .flatMap((id) => change.state.packages.get(id) ?? [])
+    .filter(({ imported_seq }) => imported_seq < change.from);
+  const differences = await checkPackages(layout, stored, (digest) => change.blob(digest), reporter);
+  return new Set(stored.filter((_, index) => differences[index]?.length !== 0).map(({ id }) => id));
+}
+
+function record(change: Change, { data, blobs }: Admitted, directory: string, isDamaged: boolean): Imported['outcome'] {
+  assertOwnFolder(change.state, data);
+  const stored = change.state.packages.get(data.id);
+  if (stored && !isDamaged && !addsEvidence(change.state, stored, data)) return 'unchanged';
+  if (stored) assertMayReplace(stored, data);
+  const outcome = !stored ? 'imported' : isDamaged ? 'healed' : 'resigned';
+  if (outcome !== 'resigned') place(change, data, directory);
+  for (const bytes of blobs) change.addBlob(bytes);
+  change.emit({ type: `package.${outcome}`, data });
+  return outcome;
+}
+
+function place(change: Change, data: Admission, directory: string): void {
+  const { layout, op } = change.context;
+  const { id, name, version, revision } = data;
+  const path = packagePath(data);
+  assertAncestorsOwned(layout, layout.path(path));
+  const isStored = change.state.packages.get(id) !== undefined;
+  change.beforeCommit(() => renameSync(directory, stagedPath(layout, op, id)));
+
+  const isOccupied = statOf(layout.path(path)) !== undefined;
+  if (!isStored && !isOccupied)
+    return change.create({ kind: 'package', id, name, version, revision }, () => placeStaged(layout, op, data));
+  // What is there may move only once an event says so, so the copy waits for the publish.
+  change.beforeCommit(() => syncPath(layout.workspace(op)));
+  if (isOccupied)
+    change.emit({
+      type: 'file.quarantined',
+      data: { path, why: isStored ? 'it was damaged' : 'no event accounts for it' },
+    });
+}

@@ -1,0 +1,103 @@
+import { RECOVERY_HINT } from '../../audit/audit.js';
+import { LogFacts } from '../../audit/drift/context.js';
+import { examineSchema, signOfTruncation } from '../../audit/drift/database.js';
+import { examineDisk, examineFoundations, mayBeUnmounted, MOUNT_HINT } from '../../audit/drift/disk.js';
+import { describeRemedy, type DiskFinding, Observations } from '../../audit/drift/finding.js';
+import { auditError } from '../../audit/errors.js';
+import { verifiedReplay } from '../../audit/log/replay-store.js';
+import type { VerifyOptions } from '../../audit/log/verify.js';
+import { describeEvent, type Draft } from '../../events/catalogue.js';
+import { generationPath, packagePath } from '../../projections/paths.js';
+import type { State } from '../../projections/state.js';
+import { makeFolders } from '../../store/durable.js';
+import { storeError } from '../../store/errors.js';
+import { assertMayWrite, currentUid } from '../../store/ownership.js';
+import { restorePermissions } from '../../store/restore.js';
+import { Store } from '../../store/store.js';
+import { errorCode } from '../../system/errors.js';
+import type { Context } from '../context.js';
+import { Rebuild } from '../log/rebuild.js';
+import { restorePackages } from '../packages/restore.js';
+import type { Change } from '../write-path/change.js';
+import { mutate } from '../write-path/mutate.js';
+import { repairDrafts } from './events.js';
+import { assertWithinReach } from './reach.js';
+import { repairZfs } from './zfs.js';
+
+/** Puts right what the log can, and says what it did. What is left shows in the next audit. */
+export async function repairStore(context: Context, verification: VerifyOptions): Promise<string[]> {
+  const { layout, reporter } = context;
+  const options = { ...verification, hint: `A repair would vouch for it. ${RECOVERY_HINT}` };
+  const secured = await secureFoundations(context, options);
+  const facts = new LogFacts();
+  const seen = new Observations();
+  const rebuild = new Rebuild(context, { ...options, onEvent: facts.observe });
+  const stateFrom = async (store: Store): Promise<State> => {
+    const state = await rebuild.stateFrom(store);
+    const cut = signOfTruncation(store.database, state);
+    if (cut) throw auditError('repair_refused', cut.message, describeRemedy(cut));
+    examineSchema(store.database, seen);
+    return state;
+  };
+  const decide = async (change: Change): Promise<void> => {
+    const site = { layout, reporter, facts, owner: currentUid(), state: change.state };
+    await examineDisk({ ...site, blob: (digest) => change.blob(digest) }, seen);
+    assertWithinReach(layout, seen.findings);
+    for (const draft of secured) change.emit(draft);
+    rebuild.record(change);
+    repairZfs(change);
+    const healed = await healFromSnapshots(change, seen.findings);
+    const left = seen.findings.filter(({ path }) => !healed.some((folder) => `${path}/`.startsWith(`${folder}/`)));
+    for (const { remedy } of left)
+      if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
+    for (const draft of repairDrafts(left)) change.emit(draft);
+  };
+  const { events } = await mutate(context, decide, { stateFrom, keepConfiguration: true });
+  return events.map(describeEvent);
+}
+
+/**
+ * The write path refuses a store that others can write to, since they could redirect it. So these few repairs are
+ * made first, and recorded after. Returns their events.
+ */
+async function secureFoundations({ layout, reporter }: Context, options: VerifyOptions): Promise<Draft[]> {
+  try {
+    assertMayWrite(layout);
+  } catch (error) {
+    if (errorCode(error) !== 'unsafe_permissions') throw error;
+  }
+  const store = new Store(layout);
+  const seen = new Observations();
+  try {
+    examineFoundations(layout, seen);
+    if (seen.findings.length === 0) return [];
+    const { state } = await verifiedReplay(store, options);
+    if (mayBeUnmounted(layout, state)) throw storeError('store_unmounted', 'a dataset is not mounted', MOUNT_HINT);
+  } finally {
+    store.close();
+  }
+  const stuck = seen.findings.find(({ remedy }) => remedy.kind === 'manual');
+  if (stuck)
+    throw auditError('repair_refused', `${layout.locate(stuck.path)}: ${stuck.message}`, describeRemedy(stuck));
+  assertWithinReach(layout, seen.findings);
+
+  const drafts = repairDrafts(seen.findings);
+  for (const { type, data } of drafts) {
+    if (type === 'folder.restored') makeFolders(layout.locate(data.path), data.mode);
+    if (type !== 'permissions.restored') continue;
+    restorePermissions(layout, data);
+    reporter.warn(describeEvent({ type, data }));
+    if (layout.locate(data.path) === layout.logKey)
+      reporter.warn('anybody who copied the log key can sign events: run `axiom log rotate-key`');
+  }
+  return drafts;
+}
+
+/** Returns the folders that are made anew. */
+async function healFromSnapshots(change: Change, findings: readonly DiskFinding[]): Promise<string[]> {
+  const ids = new Set(findings.flatMap(({ remedy }) => (remedy.kind === 'import' ? remedy.ids : [])));
+  await restorePackages(change, [...ids]);
+  return change.events.flatMap(({ type, data }) =>
+    type === 'package.healed' ? packagePath(data) : type === 'env.generation_rebuilt' ? generationPath(data) : [],
+  );
+}

@@ -1,0 +1,52 @@
+import { ZfsBackend } from '../../zfs/backend.js';
+import { datasetFindings, historyFindings, type ZfsFinding } from '../../zfs/compare.js';
+import type { Datasets } from '../../zfs/datasets.js';
+import { newEntry } from '../../zfs/journal.js';
+import type { Change } from '../write-path/change.js';
+import { forgetSender } from '../zfs/receive-stream.js';
+
+/**
+ * Puts back properties and holds, and records what cannot or should not be undone: a lost snapshot, a quota set by
+ * hand, and other people's commands. It destroys nothing that it does not know.
+ */
+export function repairZfs(change: Change): void {
+  const { backend, state } = change;
+  if (!(backend instanceof ZfsBackend) || !backend.isWriting) return;
+  const { datasets } = backend;
+  for (const finding of datasetFindings(datasets, state, true)) applyRemedy(change, datasets, finding);
+
+  const history = historyFindings(datasets, { state, blob: (digest) => change.blob(digest) }, change.eventAt(0).time);
+  const commands = history.flatMap(({ remedy }) =>
+    remedy?.kind === 'record_command' ? { ...newEntry(remedy.command.command), ...remedy.command } : [],
+  );
+  if (commands.length === 0) return;
+  change.emit({
+    type: 'zfs.commands_noticed',
+    data: { commands: commands.length, blobs: { commands: change.addJsonBlob(commands) } },
+  });
+}
+
+export function applyRemedy(change: Change, datasets: Datasets, { path, remedy }: ZfsFinding): void {
+  switch (remedy?.kind) {
+    case 'set':
+      change.emit({
+        type: 'dataset.repaired',
+        data: { dataset: path, repair: `set ${remedy.property}=${remedy.value}` },
+      });
+      return change.beforeCommit(() => datasets.set(path, remedy.property, remedy.value));
+    case 'hold':
+      for (const tag of remedy.tags)
+        change.emit({ type: 'snapshot.held', data: { name: remedy.name, snapshot: path, tag } });
+      return;
+    case 'forget_snapshot':
+      change.emit({ type: 'snapshot.lost', data: { name: remedy.name, snapshot: path } });
+      return;
+    case 'record_quota':
+      change.emit({ type: 'quota.changed', data: { bytes: remedy.bytes } });
+      return;
+    case 'forget_sender':
+      return forgetSender(change, remedy.origin);
+    default:
+      return;
+  }
+}

@@ -1,0 +1,77 @@
+import { dirname } from 'node:path';
+
+import { nodeCrypto } from '../../crypto/node.js';
+import { digestOf } from '../../crypto/primitives.js';
+import type { Events } from '../../events/catalogue.js';
+import type { CacheSetting } from '../../events/catalogue/caches.js';
+import { cacheConfigOf } from '../../projections/caches.js';
+import { keyOfCache } from '../../sources/cache/cache-key.js';
+import { type CacheFile, cacheFilePath, readCacheFile, withCache, withoutCache } from '../../sources/cache/config.js';
+import { cacheError } from '../../sources/errors.js';
+import { makeFolders, replaceFile } from '../../store/durable.js';
+import type { Layout } from '../../store/layout.js';
+import { toAxiomError } from '../../system/errors.js';
+import { ifExists, readInputFile } from '../../system/files.js';
+import { didYouMean } from '../../validation/suggest.js';
+import type { Change } from '../write-path/change.js';
+
+/** Records an edit to cache.yaml. A broken file stops only the commands that use caches: never a revocation, say. */
+export function recordCacheConfig(change: Change): void {
+  const { layout, reporter, command } = change.context;
+  let file: CacheFile;
+  try {
+    file = readCacheFile(layout);
+  } catch (error) {
+    if (command.startsWith('cache ')) return;
+    return reporter.warn(`${toAxiomError(error).message}; no cache is used until that is corrected`);
+  }
+  if (digestIfAny(file.bytes) === cacheConfigOf(change.state)?.file) return;
+  const blobs = file.bytes ? { file: change.addBlob(file.bytes) } : {};
+  change.emit({ type: 'cache.configured', data: { caches: file.caches, blobs } });
+}
+
+export function addCache(change: Change, cache: CacheSetting): CacheSetting {
+  const file = readCacheFile(change.context.layout);
+  if (file.caches.some(({ url }) => url === cache.url)) {
+    throw cacheError('cache_exists', `${file.path} already lists ${cache.url}`, 'Edit its entry, or remove it first.');
+  }
+  keyOfCache(cache, change.state);
+  change.emit({ type: 'cache.added', data: { ...cache, ...rewriting(change, file, withCache(file, cache)) } });
+  return cache;
+}
+
+export function removeCache(change: Change, url: string): CacheSetting {
+  const file = readCacheFile(change.context.layout);
+  const urls = file.caches.map((cache) => cache.url);
+  const position = urls.indexOf(url);
+  const cache = file.caches[position];
+  if (!cache) {
+    const hint = `${didYouMean(url, urls)}\`axiom cache list\` shows the caches.`;
+    throw cacheError('cache_not_found', `${file.path} does not list ${url}`, hint);
+  }
+  change.emit({ type: 'cache.removed', data: { url, ...rewriting(change, file, withoutCache(file, position)) } });
+  return cache;
+}
+
+function rewriting(
+  change: Change,
+  { bytes }: CacheFile,
+  next: Uint8Array,
+): Omit<Events['cache.removed']['data'], 'url'> {
+  return { ...(bytes && { replaces: digestOf(nodeCrypto, bytes) }), blobs: { file: change.addBlob(next) } };
+}
+
+/** The publish step of `cache.added` and `cache.removed`. */
+export function writeCacheFile(
+  { data }: Events['cache.added' | 'cache.removed'],
+  { layout, blob }: { layout: Layout; blob: (digest: string) => Uint8Array },
+): void {
+  const path = cacheFilePath(layout);
+  if (digestIfAny(ifExists(() => readInputFile(path))) !== data.replaces) return;
+  makeFolders(dirname(path));
+  replaceFile(path, blob(data.blobs.file));
+}
+
+function digestIfAny(bytes: Uint8Array | undefined): string | undefined {
+  return bytes && digestOf(nodeCrypto, bytes);
+}

@@ -1,0 +1,161 @@
+// A stream's signature says who sent it, which decides whether ZFS may read it. Whether its packages may enter is
+// decided as for any import, by this store's keys and policy.
+import { statSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { resolve } from 'node:path';
+
+import { nodeCrypto } from '../../crypto/node.js';
+import { checkCheckpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
+import { parseVkey } from '../../events/tlog/note.js';
+import type { SenderRow } from '../../projections/rows.js';
+import { inputError } from '../../system/errors.js';
+import { didYouMean } from '../../validation/suggest.js';
+import { requireZfs } from '../../zfs/backend.js';
+import { readDataset } from '../../zfs/dataset.js';
+import type { Datasets } from '../../zfs/datasets.js';
+import { zfsError } from '../../zfs/errors.js';
+import { sizeOrNone } from '../../zfs/quota.js';
+import { announceScratch, whileMounted } from '../../zfs/scratch.js';
+import { CheckedStream, receiveInto } from '../../zfs/stream.js';
+import { readStatement, type StreamStatement } from '../../zfs/stream-signature.js';
+import type { Context } from '../context.js';
+import { admitImports, type Imported, type ImportOptions, importRefusals } from '../packages/import.js';
+import { stageFromSnapshot } from '../packages/stage-from-snapshot.js';
+import type { Change } from '../write-path/change.js';
+import { mutate } from '../write-path/mutate.js';
+
+export interface ReceiveOptions extends ImportOptions {
+  /** The names of the packages to admit, where not all are wanted. */
+  only?: string[];
+}
+
+export interface Received extends Pick<StreamStatement, 'origin' | 'name' | 'base' | 'checkpoint'> {
+  key_id: string;
+  packages: Imported[];
+}
+
+export async function receiveStream(context: Context, file: string, options: ReceiveOptions): Promise<Received> {
+  const path = resolve(file);
+  const decide = async (change: Change): Promise<Received> => {
+    const backend = requireZfs(change.backend);
+    if (!statSync(path).isFile()) {
+      throw inputError('not_a_file', `${path} is not a regular file`, 'Save the stream first, since it is read twice.');
+    }
+    const handle = await open(path, 'r');
+    try {
+      return await receive(change, backend.datasets, { path, handle }, options);
+    } catch (error) {
+      backend.tidy(change.state);
+      throw error;
+    } finally {
+      await handle.close();
+    }
+  };
+  return (await mutate(context, decide, importRefusals([path]))).result;
+}
+
+/** Drops a sender's quarantined copy. The packages that came from it stay. */
+export function forgetSender(change: Change, origin: string): void {
+  const { datasets } = requireZfs(change.backend);
+  if (!change.state.senders.get(origin)) {
+    const origins = change.state.senders.values().map((sender) => sender.origin);
+    const hint = `${didYouMean(origin, origins)}\`axiom replicate list\` shows the senders.`;
+    throw zfsError('sender_not_found', `nothing is kept from ${origin}`, hint);
+  }
+  change.beforeCommit(() => announceScratch(datasets));
+  change.emit({ type: 'stream.forgotten', data: { origin } });
+}
+
+async function receive(
+  change: Change,
+  datasets: Datasets,
+  { path, handle }: { path: string; handle: FileHandle },
+  options: ReceiveOptions,
+): Promise<Received> {
+  const { state, now } = change;
+  const { statement, signer, bytes } = readStatement(path, { keys: state.keys, now });
+  const { origin, name, base, digest, size, checkpoint, vkey } = statement;
+  assertCheckpoint(statement, path);
+  const wanted = wantedPackages(change, statement, options.only);
+  const stream = await CheckedStream.check(handle, path, statement, change.context.reporter);
+
+  const previous = state.senders.get(origin);
+  const isRepeat = previous?.digest === digest && previous.sender_seq === statement.seq;
+  const copy = isRepeat ? previous.copy : placeFor(change, statement, previous);
+  if (!isRepeat) {
+    prepareQuarantine(datasets, copy.id);
+    await receiveInto(datasets, datasets.names.copySnapshot(copy), stream, change.context.reporter);
+  }
+  const staged = await whileMounted(datasets, datasets.names.copySnapshot(copy), (mount) =>
+    stageFromSnapshot(change, { mount, label: `${origin}@${name}` }, wanted),
+  );
+  const packages = await admitImports(change, staged, options);
+  if (!isRepeat) {
+    const blobs = { signature: change.addBlob(bytes) };
+    const data = { origin, name, base, digest, size, checkpoint, vkey, signer, copy, blobs, sender_seq: statement.seq };
+    change.emit({ type: 'stream.received', data });
+  }
+  return { origin, name, base, checkpoint, key_id: signer.key_id, packages };
+}
+
+function assertCheckpoint({ origin, seq, checkpoint, vkey }: StreamStatement, path: string): void {
+  const parsed = parseCheckpoint(checkpoint);
+  const { publicKey } = parseVkey(nodeCrypto, 'log', vkey);
+  if (parsed?.origin === origin && parsed.size > seq && checkCheckpoint(nodeCrypto, parsed, publicKey) === 'signed')
+    return;
+  const message = `${path} comes with no signed checkpoint of ${origin} that covers its snapshot`;
+  throw zfsError('stream_unsafe', message, 'Make it with `axiom replicate send`.');
+}
+
+function wantedPackages(
+  { state }: Change,
+  { packages }: StreamStatement,
+  only?: string[],
+): StreamStatement['packages'] {
+  const names = packages.map(({ name }) => name);
+  const unknown = only?.find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    throw zfsError(
+      'package_not_found',
+      `the stream has no package ${unknown}`,
+      `${didYouMean(unknown, names)}Check --only.`,
+    );
+  }
+  return packages.filter(
+    ({ id, name, changed }) => (only?.includes(name) ?? true) && (changed || !state.packages.get(id)),
+  );
+}
+
+/** A full stream starts a new copy, so that the old one lasts until this one is admitted. */
+function placeFor(
+  { context }: Change,
+  { origin, seq, base }: StreamStatement,
+  previous?: SenderRow,
+): SenderRow['copy'] {
+  if (previous && seq <= previous.sender_seq) {
+    throw zfsError(
+      'stream_stale',
+      `this stream is from event ${seq} of ${origin}, and one from event ${previous.sender_seq} was received before`,
+      'Get a newer one. If the sender really went back, run `axiom replicate forget` first.',
+    );
+  }
+  if (base === undefined) return { id: context.op, snapshot: context.op };
+  if (previous?.name === base) return { id: previous.copy.id, snapshot: context.op };
+  const hint = previous ? `Send it again with --from ${previous.name}, or in full.` : 'Receive a full stream first.';
+  throw zfsError(
+    'stream_base_missing',
+    `this stream builds on ${base}, which is not the last one from ${origin}`,
+    hint,
+  );
+}
+
+/** What is received goes under a dataset of ours, which marks it as ours and gives it the store's quota. */
+function prepareQuarantine(datasets: Datasets, id: string): void {
+  const { names } = datasets;
+  const name = names.copyParent(id);
+  announceScratch(datasets);
+  const parent = readDataset(name);
+  if (!parent) datasets.create(name, { canmount: 'off' });
+  const quota = readDataset(names.store)?.number('quota') ?? 0;
+  if (quota !== (parent?.number('quota') ?? 0)) datasets.set(name, 'quota', sizeOrNone(quota));
+}

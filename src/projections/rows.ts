@@ -1,0 +1,121 @@
+// The rows of every projection. A store keeps them as JSON, so their shapes are part of its format.
+import * as z from 'zod';
+
+import { acceptedIndex } from '../events/catalogue/caches.js';
+import { conflictPolicy } from '../events/catalogue/environments.js';
+import { admission } from '../events/catalogue/packages.js';
+import { lock, requirements } from '../events/catalogue/profiles.js';
+import { holdTag, snapshotPurpose } from '../events/catalogue/zfs.js';
+import { packageMetadata } from '../packages/metadata-schema.js';
+import { policy } from '../trust/policy-schema.js';
+import { count, digest, safeName } from '../validation/schema.js';
+
+export const storeRow = z.strictObject({
+  origin: z.string(),
+  backend: z.enum(['dir', 'zfs']),
+  dataset: z.string().optional(),
+  /** The key that signs the next event. */
+  log_key: z.string(),
+  /** The events that replaced the log key. */
+  rotations: z.array(count).optional(),
+  /** The bytes of witnesses.yaml, and the event that recorded them. */
+  witnesses: z.strictObject({ digest, seq: count }).optional(),
+  /** The last event applied, and the key that signed it. */
+  seq: count,
+  signed_by: z.string(),
+});
+export type StoreRow = z.infer<typeof storeRow>;
+
+export const packageRow = z.strictObject({
+  ...admission.shape,
+  metadata: packageMetadata,
+  /** The event that brought it in, and the one whose signatures it now rests on. */
+  imported_seq: count,
+  imported_at: z.string(),
+  seq: count,
+});
+export type PackageRow = z.infer<typeof packageRow>;
+
+export const policyRow = z.strictObject({
+  policy,
+  /** The blob that holds policy.yaml as it was recorded. Absent where there was no file. */
+  file: digest.optional(),
+  seq: count,
+});
+export type PolicyRow = z.infer<typeof policyRow>;
+
+export const profileRow = z.strictObject({
+  name: z.string(),
+  packages: requirements,
+  lock: lock.optional(),
+  /** Whether the lock was made for these packages. */
+  resolved: z.boolean(),
+  /** The event that made it so, and the one before that. */
+  seq: count,
+  parent: count.optional(),
+});
+export type ProfileRow = z.infer<typeof profileRow>;
+
+// The row outlives the environment, so that no generation number is used twice.
+export const environmentRow = z.strictObject({
+  name: safeName,
+  /** The current generation. A destroyed environment has none. */
+  generation: count.optional(),
+  newest: count,
+  seq: count,
+});
+export type EnvironmentRow = z.infer<typeof environmentRow>;
+
+// The row outlives the folder, so that a rollback can build it again.
+export const generationRow = z.strictObject({
+  name: safeName,
+  generation: count,
+  /** The generation that was current when this one was realized. */
+  parent: count.optional(),
+  profile: z.string(),
+  /** In order of priority. */
+  packages: lock,
+  conflict_policy: conflictPolicy,
+  activate: digest,
+  /** Whether it is on disk. */
+  kept: z.boolean(),
+  seq: count,
+  time: z.string(),
+});
+export type GenerationRow = z.infer<typeof generationRow>;
+export type GenerationRef = Pick<GenerationRow, 'name' | 'generation'>;
+
+export const snapshotRow = z.strictObject({
+  name: safeName,
+  snapshot: z.string(),
+  purpose: snapshotPurpose,
+  holds: z.array(z.strictObject({ tag: holdTag, seq: count })),
+  /** Whether a stream was made of it, so that the next one can build on it. */
+  sent: z.boolean(),
+  seq: count,
+  time: z.string(),
+});
+export type SnapshotRow = z.infer<typeof snapshotRow>;
+
+export const quotaRow = z.strictObject({ bytes: count, seq: count });
+export type QuotaRow = z.infer<typeof quotaRow>;
+
+/** The last stream from one sender. */
+export const senderRow = z.strictObject({
+  origin: z.string(),
+  name: safeName,
+  digest,
+  sender_seq: count,
+  copy: z.strictObject({ id: safeName, snapshot: safeName }),
+  seq: count,
+  time: z.string(),
+});
+export type SenderRow = z.infer<typeof senderRow>;
+
+/** `file` names the blob of cache.yaml's bytes, and is absent once the file is deleted. */
+export const cacheConfigRow = z.strictObject({ file: digest.optional(), seq: count });
+export type CacheConfigRow = z.infer<typeof cacheConfigRow>;
+
+/** It outlives the cache's place in cache.yaml, so removing and adding a cache lets no old index back in. */
+export const cacheIndexRow = acceptedIndex.extend({ seq: count });
+export type CacheIndexRow = z.infer<typeof cacheIndexRow>;

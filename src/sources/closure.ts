@@ -1,0 +1,34 @@
+import type { Candidate, CandidateSource } from '../resolver/candidate.js';
+import { DEFAULT_LIMITS } from '../resolver/limits.js';
+import { resolve } from '../resolver/resolve.js';
+import { about, errorCode } from '../system/errors.js';
+
+/** The packages of one name, any of which will do. */
+export interface Wanted {
+  name: string;
+  among: readonly Candidate[];
+}
+
+/** The ids of what is wanted and all that it needs. */
+export function closureOf(wanted: readonly Wanted[], source: CandidateSource): string[] {
+  const among = new Map(wanted.map((each) => [each.name, each.among]));
+  if (wanted.length > 1 && among.size === wanted.length) {
+    try {
+      return solve(among, source);
+    } catch (error) {
+      if (errorCode(error) !== 'no_solution') throw error;
+    }
+  }
+  // A store may hold what no one environment can, such as two versions of a package.
+  const apart = wanted.flatMap((each) => about(each.name, () => solve(new Map([[each.name, each.among]]), source)));
+  return [...new Set(apart)];
+}
+
+function solve(among: ReadonlyMap<string, readonly Candidate[]>, source: CandidateSource): string[] {
+  const requirements = [...among.keys()].map((name) => ({ name, version: '*' }));
+  const { packages } = resolve(
+    { requirements, asker: 'command', limits: DEFAULT_LIMITS, now: () => performance.now() },
+    { ...source, candidatesFor: (name) => among.get(name) ?? source.candidatesFor(name) },
+  );
+  return packages.map(({ candidate }) => candidate.id);
+}

@@ -1,0 +1,25 @@
+import { defineErrors, Exit } from '../system/errors.js';
+
+export const cacheError = defineErrors({
+  no_caches: Exit.failed,
+  cache_exists: Exit.failed,
+  cache_not_found: Exit.failed,
+  cache_busy: Exit.failed,
+  package_not_found: Exit.failed,
+  package_ambiguous: Exit.failed,
+  nothing_to_bundle: Exit.failed,
+  index_too_large: Exit.limit,
+
+  cache_key_unknown: Exit.security,
+  index_invalid: Exit.security,
+  index_wrong_key: Exit.security,
+  index_expired: Exit.security,
+  index_rolled_back: Exit.security,
+  index_forked: Exit.security,
+  archive_oversized: Exit.security,
+  archive_mismatch: Exit.security,
+  package_substituted: Exit.security,
+  package_damaged: Exit.security,
+  package_unsigned: Exit.security,
+  bundle_invalid: Exit.security,
+});

@@ -1,0 +1,158 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import { expect } from 'chai';
+import fc from 'fast-check';
+
+import { axiomAsync, expectOk } from '../../support/cli.js';
+import { inProcess } from '../../support/in-process.js';
+import { requires } from '../../support/requires.js';
+import { removeTree, scratch } from '../../support/scratch.js';
+import { copyStore, overwrite, TestStore, writePackage } from '../../support/store.js';
+import { runWithFault, traceChanges } from '../../support/strace.js';
+
+// Every step of every command takes half an hour, so by default each command is tried at an even spread.
+const isExhaustive = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
+const MOST_STEPS = isExhaustive ? Infinity : 3;
+const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
+
+function spread(calls, offset) {
+  const stride = Math.max(1, Math.ceil(calls.length / MOST_STEPS));
+  return calls.filter((_, index) => index % stride === offset % stride);
+}
+
+describe('a fault in the middle of a change', function () {
+  this.timeout(1_800_000);
+  let base, fresh, used, newKey;
+  const damagePackage = (store) => overwrite(store.path('env/dev/bin/used'), 'damaged', 0o555);
+  const scenarios = {
+    import: () => [['import', fresh]],
+    'import that heals': () => [['import', used], damagePackage],
+    'import that adds a signature': () => [['import', base.resigned]],
+    'key-add': () => [['key-add', newKey]],
+    'key-remove': () => [['key-remove', base.key.id]],
+    'key-deprecate': () => [['key-deprecate', base.key.id]],
+    'key-revoke': () => [['key-revoke', base.key.id, '--reason', 'stolen']],
+    'profile-create after a policy edit': () => [
+      ['profile-create', 'new'],
+      (store) => writeFileSync(store.path('etc/policy.yaml'), 'signatures: {threshold: 2}\n'),
+    ],
+    'profile-add-package over an edited view': () => [
+      ['profile-add-package', 'dev', 'garbage'],
+      (store) => writeFileSync(store.path('profiles/dev/profile.yaml'), 'edited'),
+    ],
+    'profile-delete': () => [['profile-delete', 'dev']],
+    realize: () => [['realize', 'dev', 'dev']],
+    install: () => [['install', 'garbage', '--env', 'dev']],
+    'rollback --env': () => [['rollback', '--env', 'dev']],
+    'rollback --to': () => [['rollback', '--to', '3']],
+    'env-destroy': () => [['env-destroy', 'dev']],
+    gc: () => [['gc', '--keep', '1']],
+    'cache-add': () => [['cache-add', 'https://127.0.0.1:1/', '--trust', base.key.id]],
+    'log rotate-key': () => [['log', 'rotate-key']],
+    'log rebuild': () => [['log', 'rebuild'], (store) => store.sql((sql) => sql.exec('DELETE FROM keys'))],
+    'audit --repair': () => [
+      ['audit', '--repair'],
+      (store) => [writeFileSync(store.path('keys/trusted/planted.pub'), ''), rmSync(store.path('env/dev'))],
+    ],
+  };
+
+  before(function () {
+    requires(this, 'strace');
+    base = TestStore.create();
+    const other = new TestStore(join(dirname(base.root), 'other'));
+    other.ok('setup');
+    newKey = other.trustKey('other').pub;
+    [used, fresh] = [writePackage('used'), writePackage('fresh')];
+    base.importSigned(used, writePackage('garbage'));
+    base.ok('sign', fresh, '--key', base.key.priv);
+    base.ok('import', '--allow-unsigned', (base.resigned = writePackage('late')));
+    base.ok('sign', base.resigned, '--key', base.key.priv);
+    base.realize('dev', 'used');
+    base.ok('realize', 'dev', 'dev');
+  });
+
+  const types = async (store) => expectOk(await inProcess(store, 'log')).json.map(({ type }) => type);
+
+  /** Returns the calls that the command makes, a maker of stores to run it on, and the check for afterwards. */
+  async function rehearse([command, prepare]) {
+    const prepared = () => {
+      const store = copyStore(base);
+      prepare?.(store);
+      return store;
+    };
+    const finished = prepared();
+    const absent = await types(finished);
+    const calls = traceChanges(finished, command);
+    const whole = await types(finished);
+    expect(whole.length).to.be.above(absent.length);
+
+    async function check(store, { status, stderr }, where) {
+      expect(stderr, where).to.not.include('internal_error');
+      const recorded = await types(store);
+      expect(recorded, where).to.be.deep.oneOf(status === 0 ? [whole] : [absent, whole]);
+      expect((await inProcess(store, 'log-verify')).json.findings, where).to.deep.equal([]);
+      // Where the scenario began with damage, only the command itself mends it.
+      const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
+      expect(await inProcess(store, ...next), where).to.include({ status: 0 });
+      expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
+      removeTree(store.root);
+    }
+    return { command, calls, prepared, check };
+  }
+
+  Object.entries(scenarios).forEach(([name, scenario], scenarioIndex) => {
+    Object.entries(FAULTS).forEach(([faultName, fault], faultIndex) => {
+      it(`leaves ${name} whole or absent after ${faultName}`, async () => {
+        const { command, calls, prepared, check } = await rehearse(scenario());
+        for (const call of spread(calls, scenarioIndex + faultIndex)) {
+          const store = prepared();
+          const result = runWithFault(store, command, call, fault);
+          const where = `${call.name} number ${call.nth}, on ${call.paths.join(' ')}`;
+          if (fault === FAULTS['a kill']) expect(result.signal, where).to.equal('SIGKILL');
+          await check(store, result, where);
+        }
+        if (isExhaustive) console.log(`  ${name}: ${calls.length} steps`);
+      });
+    });
+  });
+
+  it('leaves an import that uses worker threads whole or absent, killed at any moment', async () => {
+    const files = Object.fromEntries(Array.from({ length: 1800 }, (_, i) => [`share/${i % 20}/${i}`, `${i}`]));
+    const { command, prepared, check } = await rehearse([
+      ['import', '--allow-unsigned', writePackage('many', '1', { files })],
+    ]);
+    const start = (store) => axiomAsync([...command, '--root', store.root]);
+    const started = performance.now();
+    expectOk(await start(prepared()));
+    const duration = performance.now() - started;
+    for (const percent of fc.sample(fc.noBias(fc.integer({ min: 15, max: 100 })), {
+      seed: 9,
+      numRuns: isExhaustive ? 30 : 3,
+    })) {
+      const store = prepared();
+      const running = start(store);
+      await sleep((duration * percent) / 100);
+      running.child.kill('SIGKILL');
+      await check(store, await running, `${percent}% of the way`);
+    }
+  });
+
+  it('writes a key where there are no hard links, and still never over a file', () => {
+    const command = ['key-generate', '--output', join(scratch(), 'key')];
+    const withoutLinks = () => runWithFault(base, command, { name: '?link,?linkat', nth: '1+' }, 'error=EPERM');
+    expect(withoutLinks().status).to.equal(0);
+    expect(withoutLinks().stderr).to.include('file_exists');
+  });
+
+  it('leaves setup able to finish', async () => {
+    const calls = traceChanges(new TestStore(), ['setup']);
+    for (const call of spread(calls, 0)) {
+      const store = new TestStore();
+      expect(runWithFault(store, ['setup'], call, FAULTS['a kill']).signal).to.equal('SIGKILL');
+      expectOk(await inProcess(store, 'setup'));
+      expect((await inProcess(store, 'audit')).json.findings, call.paths.join()).to.deep.equal([]);
+    }
+  });
+});
