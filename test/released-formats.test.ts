@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 
 import { expect } from 'chai';
 
-import { FORMAT_VERSION } from '../src/store/migrations.js';
+import { FORMAT_VERSION } from '../src/events/catalogue/store.js';
 import { scratch } from './support/scratch.js';
 import { expectSound, TestStore } from './support/store.js';
 

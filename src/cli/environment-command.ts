@@ -12,7 +12,7 @@ import { applySolving } from '../operations/environments/solving.js';
 import { hasCaches } from '../operations/sources/read-caches.js';
 import { type LockSummary, summarizeLock } from '../projections/profiles.js';
 import type { SolveOptions } from '../rules/profiles.js';
-import { limitFlags, type LimitFlags, readLimits } from './flags/resolver.js';
+import { type LimitFlags, limitFlags, readLimits } from './flags/resolver.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
 import { describeChanges, describeFetched } from './output/profiles.js';
 

@@ -3,14 +3,8 @@ import { createInterface } from 'node:readline/promises';
 import { Flags } from '@oclif/core';
 
 import type { Context } from '../operations/context.js';
-import {
-  assertWritable,
-  type Decide,
-  mutate,
-  type Options,
-  type Outcome,
-  preview,
-} from '../operations/write-path/mutate.js';
+import { mutate, preview } from '../operations/mutate.js';
+import { assertWritable, type Decide, type Options, type Outcome } from '../operations/write-path/write-path.js';
 import { inputError } from '../system/errors.js';
 import { printable } from '../validation/text.js';
 import { AxiomCommand, type CommonFlags } from './base-command.js';

@@ -2,7 +2,7 @@ import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../cli/mutating-command.js';
 import { fields } from '../cli/output/table.js';
-import { mutate } from '../operations/write-path/mutate.js';
+import { mutate } from '../operations/mutate.js';
 import { changeQuota, parseQuota, readUsage, type Usage } from '../operations/zfs/quota.js';
 import { formatSize } from '../system/sizes.js';
 import { describeQuota } from '../zfs/quota.js';

@@ -3,12 +3,12 @@ import { Args } from '@oclif/core';
 import { conflictPolicyFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { realize } from '../operations/environments/realize.js';
+import type { Generation } from '../projections/environments.js';
 import { environmentPath } from '../projections/paths.js';
-import type { GenerationRow } from '../projections/rows.js';
 import { parseName } from '../validation/names.js';
 import { plural } from '../validation/text.js';
 
-type Realized = Pick<GenerationRow, 'name' | 'generation' | 'profile' | 'packages'> & { path: string };
+type Realized = Pick<Generation, 'name' | 'generation' | 'profile' | 'packages'> & { path: string };
 
 export default class Realize extends MutatingCommand {
   static override summary = "Build an environment from a profile's lock, and switch to it.";

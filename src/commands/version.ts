@@ -1,5 +1,5 @@
 import { AxiomCommand } from '../cli/base-command.js';
-import { FORMAT_VERSION } from '../store/migrations.js';
+import { FORMAT_VERSION } from '../events/catalogue/store.js';
 
 export default class Version extends AxiomCommand {
   static override summary = "Print Axiom's version, and the store format that it writes.";

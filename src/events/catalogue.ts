@@ -27,17 +27,20 @@ export type Events = { [Event in LogEvent as Event['type']]: Event };
 /** What a decision says happened. The write path adds who, when and where in the chain. */
 export type Draft = { [Type in EventType]: { type: Type; data: Events[Type]['data'] } }[EventType];
 
-/** What to do for some types of event. */
-export type Handlers<Context, Result = void> = {
-  [Type in EventType]?: (event: Events[Type], context: Context) => Result;
+/** The events of one area of the catalogue. */
+export type TypesOf<Schemas extends readonly z.ZodType<LogEvent>[]> = z.infer<Schemas[number]>['type'];
+
+/** What to do for each type of event. Null says that there is nothing to do, so a forgotten type does not compile. */
+export type Handlers<Context, Result = void, Types extends EventType = EventType> = {
+  [Type in Types]: ((event: Events[Type], context: Context) => Result) | null;
 };
 
 export function handle<Context, Result, Type extends EventType>(
-  handlers: Handlers<Context, Result>,
+  handlers: Partial<Handlers<Context, Result>>,
   event: Events[Type] & { type: Type },
   context: Context,
 ): Result | undefined {
-  const handler: Handlers<Context, Result>[Type] = handlers[event.type];
+  const handler: Partial<Handlers<Context, Result>>[Type] = handlers[event.type];
   return handler?.(event, context);
 }
 

@@ -1,6 +1,6 @@
 import { AxiomError } from '../system/errors.js';
 import { parseJson } from '../validation/schema.js';
-import { type LogEvent, logEvent } from './catalogue.js';
+import { logEvent, type LogEvent } from './catalogue.js';
 import { logError } from './errors.js';
 import { splitRecord } from './record.js';
 

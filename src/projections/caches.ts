@@ -1,15 +1,16 @@
-import type { Events, Handlers } from '../events/catalogue.js';
-import type { AcceptedIndex } from '../events/catalogue/caches.js';
+import type { Events, Handlers, TypesOf } from '../events/catalogue.js';
+import type { AcceptedIndex, cacheEvents } from '../events/catalogue/caches.js';
 import type { CacheConfigRow, CacheIndexRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
 const KEY = 'caches';
 
-export const cacheProjection: Handlers<Projecting> = {
+export const cacheProjection: Handlers<Projecting, void, TypesOf<typeof cacheEvents>> = {
   'cache.configured': configure,
   'cache.added': configure,
   'cache.removed': configure,
   'cache.index_accepted': ({ data, seq }, { state }) => state.cache_indexes.put(indexKey(data), { ...data, seq }),
+  'cache.refused': null,
 };
 
 function configure(

@@ -1,17 +1,29 @@
-import type { Handlers } from '../events/catalogue.js';
-import { lock } from '../events/catalogue/profiles.js';
+import type { Handlers, TypesOf } from '../events/catalogue.js';
+import type { environmentEvents } from '../events/catalogue/environments.js';
+import { lock, type Lockfile } from '../events/catalogue/profiles.js';
+import type { AxiomError } from '../system/errors.js';
 import { parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
-import { stateError } from './errors.js';
+import { REBUILD_HINT, stateError } from './errors.js';
 import type { GenerationRef, GenerationRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
-export const environmentProjection: Handlers<Projecting> = {
+export const environmentProjection: Handlers<Projecting, void, TypesOf<typeof environmentEvents>> = {
   'env.realized': ({ data, seq, time }, { state, blob }) => {
     const { name, generation, profile, conflict_policy, blobs } = data;
     const parent = state.environments.get(name)?.generation;
-    const packages = parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`);
-    const row = { name, generation, parent, profile, packages, conflict_policy, activate: blobs.activate, seq, time };
+    state.locks.put(blobs.lock, parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`));
+    const row = {
+      name,
+      generation,
+      parent,
+      profile,
+      lock: blobs.lock,
+      conflict_policy,
+      activate: blobs.activate,
+      seq,
+      time,
+    };
     state.generations.put(keyOf(data), { ...row, kept: true });
     switchTo(state, name, generation, seq);
   },
@@ -21,6 +33,7 @@ export const environmentProjection: Handlers<Projecting> = {
   },
   'env.destroyed': ({ data, seq }, { state }) => switchTo(state, data.name, undefined, seq),
   'env.generation_collected': ({ data }, { state }) => setKept(state, data, false),
+  'env.generation_rebuilt': null,
 };
 
 function switchTo(state: State, name: string, generation: number | undefined, seq: number): void {
@@ -29,37 +42,68 @@ function switchTo(state: State, name: string, generation: number | undefined, se
 }
 
 function setKept(state: State, ref: GenerationRef, kept: boolean): void {
-  state.generations.put(keyOf(ref), { ...findGeneration(state, ref), kept });
+  const row = state.generations.get(keyOf(ref));
+  if (!row) throw generationNotFound(ref);
+  state.generations.put(keyOf(ref), { ...row, kept });
 }
 
 function keyOf({ name, generation }: GenerationRef): string {
   return `${name}/${String(generation).padStart(10, '0')}`;
 }
 
-export function getGeneration(state: State, ref: GenerationRef): GenerationRow | undefined {
-  return state.generations.get(keyOf(ref));
+export interface Generation extends GenerationRow {
+  /** They are in order of priority, and are read from the lock only when they are asked for. */
+  readonly packages: Lockfile;
 }
 
-export function findGeneration(state: State, ref: GenerationRef): GenerationRow {
+function withPackages(state: State, row: GenerationRow): Generation {
+  return {
+    ...row,
+    get packages() {
+      return packagesOf(state, row);
+    },
+  };
+}
+
+export function getGeneration(state: State, ref: GenerationRef): Generation | undefined {
+  const row = state.generations.get(keyOf(ref));
+  return row && withPackages(state, row);
+}
+
+export function findGeneration(state: State, ref: GenerationRef): Generation {
   const row = getGeneration(state, ref);
   if (row) return row;
+  throw generationNotFound(ref);
+}
+
+function generationNotFound(ref: GenerationRef): AxiomError {
   const message = `environment ${ref.name} has no generation ${ref.generation}`;
-  throw stateError('generation_not_found', message, '`axiom env list` shows the generations.');
+  return stateError('generation_not_found', message, '`axiom env list` shows the generations.');
+}
+
+/** A generation's packages, in order of priority. */
+export function packagesOf(state: State, generation: Pick<GenerationRow, 'lock'>): Lockfile {
+  const packages = state.locks.get(generation.lock);
+  if (packages) return packages;
+  throw stateError('projections_damaged', `no event realized the lock ${generation.lock}`, REBUILD_HINT);
 }
 
 /** The generations on disk, oldest first, of one environment or of all. */
-export function keptGenerations(state: State, name?: string): GenerationRow[] {
-  return state.generations.values(name === undefined ? '' : `${name}/`).filter(({ kept }) => kept);
+export function keptGenerations(state: State, name?: string): Generation[] {
+  return state.generations
+    .values(name === undefined ? '' : `${name}/`, 'kept')
+    .filter(({ kept }) => kept)
+    .map((row) => withPackages(state, row));
 }
 
 /** The current generation of every environment. */
-export function currentGenerations(state: State): GenerationRow[] {
+export function currentGenerations(state: State): Generation[] {
   return state.environments
     .values()
     .flatMap(({ name, generation }) => (generation === undefined ? [] : findGeneration(state, { name, generation })));
 }
 
-export function currentGeneration(state: State, name: string): GenerationRow {
+export function currentGeneration(state: State, name: string): Generation {
   const generation = state.environments.get(name)?.generation;
   if (generation !== undefined) return findGeneration(state, { name, generation });
   const suggestion = didYouMean(

@@ -4,17 +4,26 @@ import { environmentProjection } from './environments.js';
 import { packageProjection } from './packages.js';
 import { profileProjection } from './profiles.js';
 import type { Projecting } from './state.js';
-import { advanceStore } from './store.js';
+import { advanceStore, storeProjection } from './store.js';
 import { trustProjection } from './trust.js';
 import { zfsProjection } from './zfs.js';
 
 const projections: Handlers<Projecting> = {
+  ...storeProjection,
   ...trustProjection,
   ...packageProjection,
   ...profileProjection,
   ...environmentProjection,
   ...zfsProjection,
   ...cacheProjection,
+  'file.quarantined': null,
+  'file.adopted': null,
+  'file.restored': null,
+  'link.restored': null,
+  'folder.restored': null,
+  'permissions.restored': null,
+  'schema.restored': null,
+  'store.rolled_back': null,
 };
 
 /** Applies one event. The write path and replay both come through here. */

@@ -1,11 +1,12 @@
-import type { Events, Handlers } from '../events/catalogue.js';
+import type { Events, Handlers, TypesOf } from '../events/catalogue.js';
+import type { packageEvents } from '../events/catalogue/packages.js';
 import { namesOf } from '../packages/constraint.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { parseJson } from '../validation/schema.js';
 import type { PackageRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
-export const packageProjection: Handlers<Projecting> = {
+export const packageProjection: Handlers<Projecting, void, TypesOf<typeof packageEvents>> = {
   'package.imported': admit,
   'package.resigned': admit,
   'package.healed': admit,
@@ -18,6 +19,7 @@ export const packageProjection: Handlers<Projecting> = {
       else state.package_names.delete(name);
     }
   },
+  'import.refused': null,
 };
 
 function admit(

@@ -1,5 +1,5 @@
-import type { Events, Handlers } from '../events/catalogue.js';
-import { lock, type Lockfile, requirements } from '../events/catalogue/profiles.js';
+import type { Events, Handlers, TypesOf } from '../events/catalogue.js';
+import { lock, type Lockfile, type profileEvents, requirements } from '../events/catalogue/profiles.js';
 import { buildIdOf } from '../packages/statement.js';
 import { parseJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
@@ -7,7 +7,7 @@ import { stateError } from './errors.js';
 import type { ProfileRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
-export const profileProjection: Handlers<Projecting> = {
+export const profileProjection: Handlers<Projecting, void, TypesOf<typeof profileEvents>> = {
   'profile.created': putVersion,
   'profile.changed': putVersion,
   'profile.resolved': putVersion,

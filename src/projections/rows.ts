@@ -14,6 +14,8 @@ export const storeRow = z.strictObject({
   origin: z.string(),
   backend: z.enum(['dir', 'zfs']),
   dataset: z.string().optional(),
+  /** It is absent in format 1. */
+  format: count.optional(),
   /** The key that signs the next event. */
   log_key: z.string(),
   /** The events that replaced the log key. */
@@ -73,8 +75,8 @@ export const generationRow = z.strictObject({
   /** The generation that was current when this one was realized. */
   parent: count.optional(),
   profile: z.string(),
-  /** In order of priority. */
-  packages: lock,
+  /** The blob that lists its packages, in order of priority. */
+  lock: digest,
   conflict_policy: conflictPolicy,
   activate: digest,
   /** Whether it is on disk. */

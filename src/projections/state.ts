@@ -1,5 +1,6 @@
 import * as z from 'zod';
 
+import { lock, type Lockfile } from '../events/catalogue/profiles.js';
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
 import { digest } from '../validation/schema.js';
 import {
@@ -9,14 +10,14 @@ import {
   cacheIndexRow,
   environmentRow,
   type EnvironmentRow,
-  type GenerationRow,
   generationRow,
+  type GenerationRow,
   type PackageRow,
   packageRow,
   policyRow,
   type PolicyRow,
-  profileRow,
   type ProfileRow,
+  profileRow,
   quotaRow,
   type QuotaRow,
   senderRow,
@@ -40,6 +41,8 @@ export type State = {
   profiles: Table<ProfileRow>;
   environments: Table<EnvironmentRow>;
   generations: Table<GenerationRow>;
+  /** The generations' locks, by digest. A store reads them from its blobs, and has no table of them. */
+  locks: Table<Lockfile>;
   snapshots: Table<SnapshotRow>;
   quotas: Table<QuotaRow>;
   /** By origin. */
@@ -61,6 +64,7 @@ export function createState(open: OpenTable = () => new Table()): State {
     profiles: open('profiles', profileRow),
     environments: open('environments', environmentRow),
     generations: open('generations', generationRow),
+    locks: open('locks', lock),
     snapshots: open('snapshots', snapshotRow),
     quotas: open('quotas', quotaRow),
     senders: open('senders', senderRow),

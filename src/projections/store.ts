@@ -1,8 +1,9 @@
-import type { LogEvent } from '../events/catalogue.js';
+import type { Handlers, LogEvent, TypesOf } from '../events/catalogue.js';
+import type { storeEvents } from '../events/catalogue/store.js';
 import { digest } from '../validation/schema.js';
 import { REBUILD_HINT, stateError } from './errors.js';
 import type { StoreRow } from './rows.js';
-import type { State } from './state.js';
+import type { Projecting, State } from './state.js';
 
 const KEY = 'store';
 
@@ -12,15 +13,29 @@ export function storeOf(state: State): StoreRow {
   return row;
 }
 
-export function advanceStore(state: State, event: LogEvent): void {
-  const { type, data, seq } = event;
+export function formatOf(state: State): number {
+  return storeOf(state).format ?? 1;
+}
+
+export const storeProjection: Handlers<Projecting, void, TypesOf<typeof storeEvents>> = {
+  // `advanceStore` makes the row.
+  'store.created': null,
+  'store.migrated': ({ data }, { state }) => update(state, { format: data.to }),
+  'log.key_rotated': ({ data, seq }, { state }) =>
+    update(state, { log_key: data.log_key, rotations: [...(storeOf(state).rotations ?? []), seq] }),
+  'witnesses.changed': ({ data: { blobs }, seq }, { state }) =>
+    update(state, { witnesses: blobs.file === undefined ? undefined : { digest: blobs.file, seq } }),
+  'projections.rebuilt': null,
+  'command.invoked': null,
+  'command.refused': null,
+};
+
+/** Every event moves the store's row on, before its own projection runs. */
+export function advanceStore(state: State, { type, data, seq }: LogEvent): void {
   const before = type === 'store.created' ? data : storeOf(state);
-  const row: StoreRow = { ...before, seq, signed_by: before.log_key };
-  if (type === 'log.key_rotated') {
-    row.log_key = data.log_key;
-    row.rotations = [...(row.rotations ?? []), seq];
-  }
-  if (type === 'witnesses.changed')
-    row.witnesses = data.blobs.file === undefined ? undefined : { digest: data.blobs.file, seq };
-  state.store.put(KEY, row);
+  state.store.put(KEY, { ...before, seq, signed_by: before.log_key });
+}
+
+function update(state: State, fields: Partial<StoreRow>): void {
+  state.store.put(KEY, { ...storeOf(state), ...fields });
 }

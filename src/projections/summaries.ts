@@ -2,8 +2,8 @@
 import type { Lockfile } from '../events/catalogue/profiles.js';
 import { buildIdOf } from '../packages/statement.js';
 import { standingOf } from '../trust/standing.js';
-import { currentGenerations, keptGenerations } from './environments.js';
-import type { GenerationRow, PackageRow } from './rows.js';
+import { currentGenerations, type Generation, keptGenerations } from './environments.js';
+import type { PackageRow } from './rows.js';
 import type { State } from './state.js';
 
 export interface PackageSummary extends Pick<
@@ -35,7 +35,7 @@ export function summarizePackage(state: State, row: PackageRow): PackageSummary 
   };
 }
 
-export interface EnvironmentSummary extends Pick<GenerationRow, 'name' | 'generation' | 'profile'> {
+export interface EnvironmentSummary extends Pick<Generation, 'name' | 'generation' | 'profile'> {
   realized_at: string;
   /** Those on disk, the current one among them. */
   generations: number[];

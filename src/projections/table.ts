@@ -4,7 +4,8 @@ import { compareText } from '../validation/text.js';
 
 export interface StoredRows<Row> {
   get(key: string): Row | undefined;
-  entries(prefix: string): [string, Row][];
+  /** `flag` names an indexed column. Rows where it is false may be left out. */
+  entries(prefix: string, flag?: string): [string, Row][];
 }
 
 /**
@@ -36,16 +37,16 @@ export class Table<Row> {
   }
 
   /** In order of key. */
-  entries(prefix = ''): [string, Row][] {
-    const entries = (this.stored?.entries(prefix) ?? []).filter(([key]) => !this.changes.has(key));
+  entries(prefix = '', flag?: string): [string, Row][] {
+    const entries = (this.stored?.entries(prefix, flag) ?? []).filter(([key]) => !this.changes.has(key));
     for (const [key, row] of this.changes) {
       if (row !== undefined && key.startsWith(prefix)) entries.push([key, row]);
     }
     return entries.sort(([a], [b]) => compareText(a, b));
   }
 
-  values(prefix = ''): Row[] {
-    return this.entries(prefix).map(([, row]) => row);
+  values(prefix = '', flag?: string): Row[] {
+    return this.entries(prefix, flag).map(([, row]) => row);
   }
 }
 

@@ -1,4 +1,5 @@
-import type { Events, Handlers } from '../events/catalogue.js';
+import type { Events, Handlers, TypesOf } from '../events/catalogue.js';
+import type { trustEvents } from '../events/catalogue/trust.js';
 import { keyError } from '../trust/errors.js';
 import { typedKeyId } from '../trust/key-id.js';
 import type { KeyRecord } from '../trust/key-record.js';
@@ -10,7 +11,7 @@ import type { Projecting, State } from './state.js';
 
 const POLICY_KEY = 'policy';
 
-export const trustProjection: Handlers<Projecting> = {
+export const trustProjection: Handlers<Projecting, void, TypesOf<typeof trustEvents>> = {
   'key.added': ({ data, seq }, { state }) =>
     putKey(state, { ...data, status: 'trusted', added_seq: seq, changed_seq: seq }),
   'key.deprecated': (event, { state }) => setStatus(state, event, 'deprecated'),

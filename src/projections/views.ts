@@ -1,5 +1,6 @@
 // The files and links that show projections on disk. Nothing is ever read back from them.
 import type { LogEvent } from '../events/catalogue.js';
+import { subjectOf } from '../events/subjects.js';
 import { buildIdOf } from '../packages/statement.js';
 import { decoded, publicKeyPem } from '../trust/key-id.js';
 import { printableJson } from '../validation/text.js';
@@ -15,13 +16,11 @@ export type View =
 
 /** The views that an event may change, as they are in `state`. */
 export function viewsTouchedBy(event: LogEvent, state: State): View[] {
-  const { type, data } = event;
-  if (type.startsWith('key.') && 'id' in data) return [keyView(state, data.id)];
-  if (type.startsWith('profile.') && 'name' in data) return profileViews(state, data.name);
-  if (type === 'env.realized' || type === 'env.rolled_back' || type === 'env.destroyed') {
-    return [environmentView(state, data.name)];
-  }
-  return [];
+  const subject = subjectOf(event);
+  if (subject?.kind === 'key') return [keyView(state, subject.name)];
+  if (subject?.kind === 'profile') return profileViews(state, subject.name);
+  const isSwitch = event.type === 'env.realized' || event.type === 'env.rolled_back' || event.type === 'env.destroyed';
+  return isSwitch ? [environmentView(state, event.data.name)] : [];
 }
 
 export function allViews(state: State): View[] {

@@ -1,11 +1,12 @@
-import type { Handlers } from '../events/catalogue.js';
+import type { Handlers, TypesOf } from '../events/catalogue.js';
+import type { zfsEvents } from '../events/catalogue/zfs.js';
 import { digest } from '../validation/schema.js';
 import type { QuotaRow, SnapshotRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
 const QUOTA = 'store';
 
-export const zfsProjection: Handlers<Projecting> = {
+export const zfsProjection: Handlers<Projecting, void, TypesOf<typeof zfsEvents>> = {
   'snapshot.created': ({ data, seq, time }, { state }) =>
     state.snapshots.put(data.name, { ...data, holds: [], sent: false, seq, time }),
   'snapshot.held': ({ data: { name, tag }, seq }, { state }) =>
@@ -21,6 +22,8 @@ export const zfsProjection: Handlers<Projecting> = {
   'stream.received': ({ data: { origin, name, digest, sender_seq, copy }, seq, time }, { state }) =>
     state.senders.put(origin, { origin, name, digest, sender_seq, copy, seq, time }),
   'stream.forgotten': ({ data }, { state }) => state.senders.delete(data.origin),
+  'store.unlocked': null,
+  'dataset.repaired': null,
 };
 
 function update(state: State, name: string, change: (row: SnapshotRow) => Partial<SnapshotRow>): void {

@@ -1,12 +1,12 @@
-import { currentGenerations, keptGenerations } from '../projections/environments.js';
+import { currentGenerations, type Generation, keptGenerations } from '../projections/environments.js';
 import { allPackages } from '../projections/find-packages.js';
-import type { GenerationRow, PackageRow } from '../projections/rows.js';
+import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 
 export const DEFAULT_KEEP = 3;
 
 /** Each environment keeps its current generation, and its newest others up to `keep` in all. */
-export function surplusGenerations(state: State, keep: number): GenerationRow[] {
+export function surplusGenerations(state: State, keep: number): Generation[] {
   return currentGenerations(state).flatMap((current) => {
     const others = keptGenerations(state, current.name).filter(({ generation }) => generation !== current.generation);
     return others.slice(0, Math.max(0, others.length - Math.max(0, keep - 1)));

@@ -1,7 +1,8 @@
 // Which changes to keys and policy are allowed. The write path asks first, and full verification asks again.
 import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
 import { canonicalJson } from '../events/canonical-json.js';
-import type { Draft, Events, Handlers } from '../events/catalogue.js';
+import type { Draft, Events, Handlers, TypesOf } from '../events/catalogue.js';
+import type { trustEvents } from '../events/catalogue/trust.js';
 import type { Projecting, State } from '../projections/state.js';
 import { findKey, isInTrustStore } from '../projections/trust.js';
 import { fromUtf8 } from '../system/bytes.js';
@@ -46,8 +47,9 @@ export function isNameFree(state: State, name: string, id: string): boolean {
 const reviewKey = (event: KeyDraft, { state }: Projecting): void => assertKeyChange(state, event);
 
 /** Each throws where the event should not have been written. `state` is the one before the event. */
-export const trustReviews: Handlers<Projecting> = {
+export const trustReviews: Handlers<Projecting, void, TypesOf<typeof trustEvents>> = {
   'key.added': reviewKey,
+  'key.revoked': reviewKey,
   'key.deprecated': reviewKey,
   'key.removed': reviewKey,
   'policy.changed': ({ data: { blobs } }, { blob }) => {

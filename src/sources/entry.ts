@@ -6,7 +6,7 @@ import { canonicalJson } from '../events/canonical-json.js';
 import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
 import { parseConstraint, parseRequirement } from '../packages/constraint.js';
 import { parseMetadata } from '../packages/metadata.js';
-import { packageMetadata, type PackageMetadata } from '../packages/metadata-schema.js';
+import { type PackageMetadata, packageMetadata } from '../packages/metadata-schema.js';
 import { buildIdOf, identify, type PackageDocuments } from '../packages/statement.js';
 import type { Candidate } from '../resolver/candidate.js';
 import { GiB } from '../system/sizes.js';

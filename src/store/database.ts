@@ -6,13 +6,14 @@ import { join } from 'node:path';
 
 import Sqlite, { type Database } from 'better-sqlite3';
 
+import { FORMAT_VERSION } from '../events/catalogue/store.js';
 import { isTable } from '../events/is-table.js';
 import { PACKAGES } from '../projections/paths.js';
 import { errorCode, errorMessage } from '../system/errors.js';
 import { ifExists } from '../system/files.js';
 import { RESTORE_HINT, storeError } from './errors.js';
 import type { Layout } from './layout.js';
-import { FORMAT_VERSION, formatVersionOf } from './migrations.js';
+import { formatVersionOf } from './migrations.js';
 import { assertNotUnmounted } from './mount-marker.js';
 
 const WAIT_FOR_COMMIT_MS = 60_000;

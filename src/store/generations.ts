@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { packageLabel } from '../events/catalogue/packages.js';
 import { type Entry, parseListing } from '../packages/listing.js';
 import { mergeListings } from '../packages/merge.js';
+import type { Generation } from '../projections/environments.js';
 import { packagePath } from '../projections/paths.js';
-import type { GenerationRow } from '../projections/rows.js';
 import type { Projecting } from '../projections/state.js';
 import { storedPackages } from '../rules/usable-packages.js';
 import type { Reporter } from '../system/reporter.js';
@@ -22,7 +22,7 @@ export interface GenerationPlan {
 /** Works out a generation's tree from the log alone, or refuses it. */
 export function planGeneration(
   layout: Layout,
-  generation: Pick<GenerationRow, 'packages' | 'conflict_policy'>,
+  generation: Pick<Generation, 'packages' | 'conflict_policy'>,
   { state, blob }: Projecting,
 ): GenerationPlan {
   const packages = storedPackages(state, generation.packages);

@@ -27,3 +27,8 @@ export function keepReserve(layout: Layout): void {
 export function spendReserveIfFull(layout: Layout): void {
   if (freeBytes(layout) < RESERVE_BYTES) rmSync(layout.private('reserve'), { force: true });
 }
+
+/** A migration's indexes and journal take less than a second copy of the database would. */
+export function hasRoomToMigrate(layout: Layout): boolean {
+  return freeBytes(layout) > 2 * RESERVE_BYTES + (statOf(layout.database)?.size ?? 0);
+}

@@ -1,7 +1,7 @@
 // The database's tables and triggers, against those that the migrations make.
 import Sqlite, { type Database } from 'better-sqlite3';
 
-import { migrate } from './migrations.js';
+import { migrate, setFormatVersion } from './migrations.js';
 
 interface SchemaObject {
   type: string;
@@ -21,8 +21,8 @@ export interface SchemaDifference {
 
 const PRIMARY_TABLES = ['events', 'blobs'];
 
-export function schemaDifferences(database: Database): SchemaDifference[] {
-  const [expected, actual] = [expectedObjects(), objectsOf(database)];
+export function schemaDifferences(database: Database, format: number): SchemaDifference[] {
+  const [expected, actual] = [expectedObjects(format), objectsOf(database)];
   return [...new Map([...expected, ...actual])].flatMap(([key, { type, name }]): SchemaDifference[] => {
     const [wanted, found] = [expected.get(key), actual.get(key)];
     if (wanted && found && wanted.sql === found.sql) return [];
@@ -33,20 +33,21 @@ export function schemaDifferences(database: Database): SchemaDifference[] {
 }
 
 /** Call inside a transaction that goes on to rewrite every derived table. */
-export function restoreSchema(database: Database): void {
-  for (const { type, name, difference, restorable } of schemaDifferences(database)) {
+export function restoreSchema(database: Database, format: number): void {
+  for (const { type, name, difference, restorable } of schemaDifferences(database, format)) {
     const keyword = ['TABLE', 'TRIGGER', 'VIEW', 'INDEX'].find((known) => known === type.toUpperCase());
     if (restorable && keyword && difference !== 'missing')
       database.exec(`DROP ${keyword} IF EXISTS "${name.replaceAll('"', '""')}"`);
   }
   const actual = objectsOf(database);
-  for (const [key, { sql }] of expectedObjects()) if (!actual.has(key)) database.exec(sql);
+  for (const [key, { sql }] of expectedObjects(format)) if (!actual.has(key)) database.exec(sql);
+  setFormatVersion(database, format);
 }
 
-function expectedObjects(): Map<string, SchemaObject> {
+function expectedObjects(format: number): Map<string, SchemaObject> {
   const database = new Sqlite(':memory:');
   try {
-    migrate(database);
+    migrate(database, format);
     return objectsOf(database);
   } finally {
     database.close();

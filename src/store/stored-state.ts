@@ -2,29 +2,66 @@ import type { Database, Statement } from 'better-sqlite3';
 import type * as z from 'zod';
 
 import { canonicalJson } from '../events/canonical-json.js';
+import { lock, type Lockfile } from '../events/catalogue/profiles.js';
+import { EventLog } from '../events/log.js';
 import { REBUILD_HINT, stateError } from '../projections/errors.js';
 import { createState, type State, tablesOf } from '../projections/state.js';
+import { formatOf } from '../projections/store.js';
 import { type StoredRows, Table } from '../projections/table.js';
 import { errorMessage } from '../system/errors.js';
 import { parseJson } from '../validation/schema.js';
+import { FORMAT_1_PROJECTIONS, generationFromFormat1, generationInFormat1 } from './format-1.js';
+import { formatVersionOf } from './migrations.js';
+
+const NO_ROWS: StoredRows<never> = { get: () => undefined, entries: () => [] };
 
 /** The projections in a database. Rows are read as they are asked for, and changes stay in memory until saved. */
 export function storedState(database: Database): State {
-  return createState((name, schema) => new Table(new SqlRows(database, name, schema)));
+  const format = formatVersionOf(database);
+  const open = <Row>(name: string, schema: z.ZodType<Row>): Table<Row> =>
+    new Table<Row>(isStored(name, format) ? new SqlRows(database, name, schema, format) : NO_ROWS);
+  return { ...createState(open), locks: new Table(lockBlobs(new EventLog(database))) };
+}
+
+/** The tables of `state` that its store's database holds. */
+export function storedTables(state: State): [string, Table<unknown>][] {
+  const format = formatOf(state);
+  return tablesOf(state).filter(([name]) => isStored(name, format));
+}
+
+/** A row as its store's database holds it. */
+export function storedValue(state: State, table: string, key: string, row: unknown): string | undefined {
+  return table === 'generations' && formatOf(state) === 1 ? generationInFormat1(state, key) : canonicalJson(row);
 }
 
 /** Call inside a transaction. A state that was built in memory replaces all that is stored. */
 export function saveState(database: Database, state: State): void {
-  for (const [name, { changes, isInMemory }] of tablesOf(state)) {
+  for (const [name, { changes, isInMemory }] of storedTables(state)) {
     if (isInMemory) database.exec(`DELETE FROM ${name}`);
     if (changes.size === 0) continue;
     const put = database.prepare(`INSERT OR REPLACE INTO ${name} (key, value) VALUES (?, ?)`);
     const remove = database.prepare(`DELETE FROM ${name} WHERE key = ?`);
     for (const [key, row] of changes) {
       if (row === undefined) remove.run(key);
-      else put.run(key, canonicalJson(row));
+      else put.run(key, storedValue(state, name, key, row));
     }
   }
+}
+
+function isStored(table: string, format: number): boolean {
+  return format === 1 ? FORMAT_1_PROJECTIONS.has(table) : table !== 'locks';
+}
+
+/** The log holds every lock already, so they have no table. */
+function lockBlobs(log: EventLog): StoredRows<Lockfile> {
+  const parsed = new Map<string, Lockfile>();
+  return {
+    ...NO_ROWS,
+    get(digest) {
+      if (!parsed.has(digest)) parsed.set(digest, parseJson(log.blob(digest), lock, `the lock ${digest}`));
+      return parsed.get(digest);
+    },
+  };
 }
 
 class SqlRows<Row> implements StoredRows<Row> {
@@ -34,6 +71,7 @@ class SqlRows<Row> implements StoredRows<Row> {
     private readonly database: Database,
     private readonly name: string,
     private readonly schema: z.ZodType<Row>,
+    private readonly format: number,
   ) {}
 
   get(key: string): Row | undefined {
@@ -42,8 +80,9 @@ class SqlRows<Row> implements StoredRows<Row> {
     return value === undefined ? undefined : this.parse(key, value);
   }
 
-  entries(prefix: string): [string, Row][] {
-    const sql = `SELECT key, value FROM ${this.name} WHERE key >= ? AND key < ?`;
+  entries(prefix: string, flag?: string): [string, Row][] {
+    const flagged = flag === undefined || this.format === 1 ? '' : `AND ${flag}`;
+    const sql = `SELECT key, value FROM ${this.name} WHERE key >= ? AND key < ? ${flagged}`;
     const rows = this.database
       .prepare<[string, string], [string, string]>(sql)
       .raw()
@@ -53,7 +92,8 @@ class SqlRows<Row> implements StoredRows<Row> {
 
   private parse(key: string, value: string): Row {
     try {
-      return parseJson(value, this.schema, `row ${key} of the projection ${this.name}`);
+      const current = this.name === 'generations' && this.format === 1 ? generationFromFormat1(value) : value;
+      return parseJson(current, this.schema, `row ${key} of the projection ${this.name}`);
     } catch (error) {
       throw stateError('projections_damaged', errorMessage(error), REBUILD_HINT);
     }

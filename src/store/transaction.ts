@@ -8,7 +8,6 @@ import { errorCode } from '../system/errors.js';
 import { journalOf } from './database.js';
 import { removeFile, syncPath } from './durable.js';
 import type { Layout } from './layout.js';
-import { migrate } from './migrations.js';
 
 const WAIT_FOR_READERS_MS = 2000;
 
@@ -28,12 +27,7 @@ export function settleDatabase(layout: Layout): void {
 }
 
 export function createDatabase(layout: Layout, work: Work): void {
-  replaceDatabase(layout, (path) =>
-    tryTransaction(path, (database) => {
-      migrate(database);
-      work(database);
-    }),
-  );
+  replaceDatabase(layout, (path) => tryTransaction(path, work));
 }
 
 /** False where another process holds the file. */

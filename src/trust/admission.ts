@@ -7,7 +7,7 @@ import { isRevocation } from './chain.js';
 import { trustError } from './errors.js';
 import type { KeyRing, ProvenanceSummary, Quorum, Signer } from './key-record.js';
 import { matchesAny } from './name-pattern.js';
-import { packageSigners, type PackageSigners } from './package-signers.js';
+import { type PackageSigners, packageSigners } from './package-signers.js';
 import type { Policy } from './policy-schema.js';
 import { reviewProvenance } from './provenance-rules.js';
 import { shortfall } from './quorum.js';

@@ -165,7 +165,7 @@ export class ZfsBackend implements Backend {
   }
 }
 
-const steps: Handlers<Datasets> = {
+const steps: Partial<Handlers<Datasets>> = {
   'snapshot.held': ({ data }, datasets) => hold(datasets, data.name, data.tag),
   'snapshot.released': ({ data }, datasets) => release(datasets, data.name, data.tag),
   'snapshot.destroyed': ({ data }, datasets) => destroySnapshot(datasets, data.name),

@@ -1,8 +1,9 @@
 import type { Database } from 'better-sqlite3';
 
 import { type State, tablesOf } from '../../projections/state.js';
-import { storeOf } from '../../projections/store.js';
+import { formatOf, storeOf } from '../../projections/store.js';
 import { RESTORE_HINT } from '../../store/errors.js';
+import { formatVersionOf } from '../../store/migrations.js';
 import { schemaDifferences } from '../../store/schema.js';
 import { storedState } from '../../store/stored-state.js';
 import { errorCode, errorMessage } from '../../system/errors.js';
@@ -17,7 +18,7 @@ const OBJECT_STATES = { missing: 'is missing', extra: "is not one of Axiom's", a
 /** The file's structure, its tables and triggers, and the stored rows against a replay of the same moment. */
 export function examineDatabase(database: Database, replayed: State | undefined, seen: Observations): void {
   check(seen, () => damage(database));
-  examineSchema(database, seen);
+  examineSchema(database, seen, replayed && formatOf(replayed));
   if (!replayed) return;
   if (hasViews(database))
     return void seen.unexamined.push({ path, why: 'a view could stand in for a derived table, and never end' });
@@ -26,8 +27,12 @@ export function examineDatabase(database: Database, replayed: State | undefined,
   if (cut) seen.findings.push(cut);
 }
 
-export function examineSchema(database: Database, seen: Observations): void {
-  check(seen, () => schemaDrift(database));
+/** `format` is the one that the log records, where that is known. */
+export function examineSchema(database: Database, seen: Observations, format = formatVersionOf(database)): void {
+  check(seen, () => schemaDrift(database, format));
+  if (format === formatVersionOf(database)) return;
+  const message = `the database says that it has format ${formatVersionOf(database)}, and its log says ${format}`;
+  seen.findings.push({ code: 'schema_changed', path, message, seq: 0, remedy: { kind: 'database' } });
 }
 
 /** A log with its tail cut off is still a good chain, and the stored rows may be the last trace of what followed. */
@@ -70,8 +75,8 @@ function damage(database: Database): DiskFinding[] {
   return complaints.filter((complaint) => complaint !== 'ok').map(damaged);
 }
 
-function schemaDrift(database: Database): DiskFinding[] {
-  return schemaDifferences(database).map(({ type, name, difference, found, restorable }) => ({
+function schemaDrift(database: Database, format: number): DiskFinding[] {
+  return schemaDifferences(database, format).map(({ type, name, difference, found, restorable }) => ({
     code: 'schema_changed',
     path,
     message: `the ${type} ${name} ${OBJECT_STATES[difference]}${found ? `: ${truncate(found, 500)}` : ''}`,

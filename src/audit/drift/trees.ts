@@ -3,9 +3,8 @@ import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
-import { keptGenerations } from '../../projections/environments.js';
+import { type Generation, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
-import type { GenerationRow } from '../../projections/rows.js';
 import { storeOf } from '../../projections/store.js';
 import { blobEntry, checkPackages } from '../../store/check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
@@ -105,7 +104,7 @@ export async function examineTrees(
 /** A hard link to a file that has just been hashed and found sound needs no second hashing. */
 function treeOf(
   context: AuditContext,
-  row: GenerationRow,
+  row: Generation,
   soundRoots: Set<string>,
 ): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
   const { items } = planGeneration(context.layout, row, context);

@@ -1,5 +1,6 @@
-import { isEventType, type LogEvent, logEvent } from '../../events/catalogue.js';
+import { isEventType, logEvent, type LogEvent } from '../../events/catalogue.js';
 import { lock } from '../../events/catalogue/profiles.js';
+import { type Subject, subjectOf } from '../../events/subjects.js';
 import { inputError } from '../../system/errors.js';
 import { parseJson } from '../../validation/schema.js';
 import { didYouMean } from '../../validation/suggest.js';
@@ -46,7 +47,7 @@ export async function matchesFilter(event: LogEvent, filter: EventFilter, blob: 
     (until === undefined || !isAfter(event, until)) &&
     (actor === undefined || namesOf(event.actor).includes(actor)) &&
     (key === undefined || namesKey(event, key)) &&
-    (env === undefined || isAbout(event, 'env', env)) &&
+    (env === undefined || isAbout(event, 'environment', env)) &&
     (profile === undefined ||
       isAbout(event, 'profile', profile) ||
       ('profile' in event.data && event.data.profile === profile)) &&
@@ -62,8 +63,8 @@ function namesOf({ uid, user, host, sudo_user }: LogEvent['actor']): (string | u
   return [String(uid), user, `${user}@${host}`, sudo_user, sudo_user && `${sudo_user}@${host}`];
 }
 
-function isAbout({ type, data }: LogEvent, noun: string, name: string): boolean {
-  return type.startsWith(`${noun}.`) && 'name' in data && data.name === name;
+function isAbout(event: LogEvent, kind: Subject['kind'], name: string): boolean {
+  return 'name' in event.data && event.data.name === name && subjectOf(event)?.kind === kind;
 }
 
 /** As a subject, a signer, a root, or the cause of a refusal. */
@@ -73,10 +74,11 @@ function namesKey(event: LogEvent, key: string): boolean {
 }
 
 /** The package's own events, and those whose lock holds it. */
-async function holdsPackage({ type, data, seq }: LogEvent, wanted: string, blob: ReadBlob): Promise<boolean> {
+async function holdsPackage(event: LogEvent, wanted: string, blob: ReadBlob): Promise<boolean> {
+  const { data, seq } = event;
   const isMeant = ({ id, name, version }: { id: string; name: string; version: string }): boolean =>
     wanted === name || wanted === `${name}@${version}` || (wanted.length >= 8 && id.startsWith(wanted));
-  if (type.startsWith('package.') && 'id' in data && 'version' in data) return isMeant(data);
+  if (subjectOf(event)?.kind === 'package' && 'id' in data && 'version' in data) return isMeant(data);
   const digest = 'blobs' in data && 'lock' in data.blobs ? data.blobs.lock : undefined;
   return digest !== undefined && parseJson(await blob(digest), lock, `the lock of event ${seq}`).some(isMeant);
 }

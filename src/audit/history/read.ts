@@ -1,8 +1,11 @@
 // Reading events as they are recorded. Nothing here checks a signature.
+import type { Database } from 'better-sqlite3';
+
 import type { LogEvent } from '../../events/catalogue.js';
 import { parseEvent } from '../../events/parse-event.js';
 import { translateSqliteError } from '../../store/database.js';
 import type { Layout } from '../../store/layout.js';
+import { formatVersionOf } from '../../store/migrations.js';
 import { Store } from '../../store/store.js';
 import { AxiomError } from '../../system/errors.js';
 import type { LogSource, RawRecord } from '../log/source.js';
@@ -27,18 +30,32 @@ export async function* storePages(layout: Layout, filter: EventFilter, from: num
   const last = filter.until && 'seq' in filter.until ? filter.until.seq : Number.MAX_SAFE_INTEGER;
   const store = new Store(layout);
   try {
-    const sql = 'SELECT seq, CAST(record AS TEXT) FROM events WHERE seq BETWEEN ? AND ? ORDER BY seq LIMIT ?';
-    const select = store.database.prepare<[number, number, number], [number, string]>(sql).raw();
-    for (let rows = select.all(from, last, PAGE_SIZE); rows.length > 0;) {
+    const rowsFrom = pageReader(store.database, filter.types, last);
+    for (let rows = rowsFrom(from); rows.length > 0;) {
       const page = await pageOf(rows, filter, (digest) => store.log.blob(digest));
       yield page;
-      rows = select.all(page.next, last, PAGE_SIZE);
+      rows = rowsFrom(page.next);
     }
   } catch (error) {
     throw translateSqliteError(error, layout);
   } finally {
     store.close();
   }
+}
+
+/** Where the store has an index of types, it reads only records of those types, and those with none, which are damaged. */
+function pageReader(
+  database: Database,
+  types: readonly string[] | undefined,
+  last: number,
+): (from: number) => [number, string][] {
+  const page = `seq BETWEEN :from AND :last ORDER BY seq LIMIT ${PAGE_SIZE}`;
+  const wanted = types && formatVersionOf(database) > 1 ? [...new Set(types), null] : [];
+  const ofEachType = wanted.map(() => `SELECT seq FROM (SELECT seq FROM events WHERE type IS ? AND ${page})`);
+  const among = wanted.length > 0 ? `seq IN (${ofEachType.join(' UNION ALL ')}) AND` : '';
+  const sql = `SELECT seq, CAST(record AS TEXT) FROM events WHERE ${among} ${page}`;
+  const select = database.prepare<unknown[], [number, string]>(sql).raw();
+  return (from) => select.all(...wanted, { from, last });
 }
 
 export async function* sourcePages(source: LogSource, filter: EventFilter): AsyncGenerator<Page> {

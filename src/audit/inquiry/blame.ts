@@ -1,8 +1,9 @@
 import type { Events, LogEvent } from '../../events/catalogue.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
+import { subjectOf } from '../../events/subjects.js';
 import type { Entry } from '../../packages/listing.js';
-import { currentGenerations } from '../../projections/environments.js';
-import type { GenerationRow, PackageRow } from '../../projections/rows.js';
+import { currentGenerations, type Generation } from '../../projections/environments.js';
+import type { PackageRow } from '../../projections/rows.js';
 import type { Projecting, State } from '../../projections/state.js';
 import { type PackageSummary, summarizePackage } from '../../projections/summaries.js';
 import { storedPackages } from '../../rules/usable-packages.js';
@@ -56,7 +57,7 @@ export class Blamer {
 
   readonly observe = (event: LogEvent, state: State): void => {
     const { type, seq } = event;
-    if (type.startsWith('key.') || type === 'env.realized') this.acts.set(seq, actOf(event));
+    if (subjectOf(event)?.kind === 'key' || type === 'env.realized') this.acts.set(seq, actOf(event));
     if (type === 'package.imported' || type === 'package.resigned' || type === 'package.healed')
       this.arrivals.set(seq, this.arrivalOf(event, state));
   };
@@ -100,7 +101,7 @@ export class Blamer {
     };
   }
 
-  private holding(state: State, holder: GenerationRow, { id }: PackageRow): Blame['environments'][number] {
+  private holding(state: State, holder: Generation, { id }: PackageRow): Blame['environments'][number] {
     const { name, generation, profile, packages, seq } = holder;
     const requested = new Set(packages.filter((entry) => entry.requested).map((entry) => entry.id));
     const dependency_path = dependencyPath(storedPackages(state, packages), requested, id).map(packageLabel);

@@ -1,5 +1,6 @@
 import type { LogEvent } from '../../events/catalogue.js';
 import { packageLabel, type PackageRef } from '../../events/catalogue/packages.js';
+import { subjectOf } from '../../events/subjects.js';
 import { getGeneration, keptGenerations } from '../../projections/environments.js';
 import { comparePackages } from '../../projections/find-packages.js';
 import type { Projecting, State } from '../../projections/state.js';
@@ -39,10 +40,10 @@ export class ExposureTracker {
 
   /** `state` has the event in it. */
   readonly observe = (event: LogEvent, state: State, blob: Projecting['blob']): void => {
-    const { type, data } = event;
-    if (type.startsWith('package.') && 'id' in data) this.observePackage(event, { state, blob }, data.id);
-    if (type.startsWith('profile.') && 'name' in data) this.observeProfile(event, state, data.name);
-    if (type.startsWith('env.') && 'name' in data) this.observeEnvironment(event, state, data.name);
+    const subject = subjectOf(event);
+    if (subject?.kind === 'package') this.observePackage(event, { state, blob }, subject.name);
+    if (subject?.kind === 'profile') this.observeProfile(event, state, subject.name);
+    if (subject?.kind === 'environment') this.observeEnvironment(event, state, subject.name);
   };
 
   result(state: State): Impact {

@@ -4,9 +4,9 @@ import { posix } from 'node:path';
 import { type Entry, parseListing } from '../../packages/listing.js';
 import { mergeListings } from '../../packages/merge.js';
 import { DOCUMENT_FILES } from '../../packages/statement.js';
-import { currentGeneration, findGeneration } from '../../projections/environments.js';
+import { currentGeneration, findGeneration, type Generation } from '../../projections/environments.js';
 import { GENERATIONS, packagePath } from '../../projections/paths.js';
-import type { GenerationRow, PackageRow } from '../../projections/rows.js';
+import type { PackageRow } from '../../projections/rows.js';
 import type { Projecting } from '../../projections/state.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { auditError } from '../errors.js';
@@ -18,7 +18,7 @@ export interface Origin {
   /** Absent for the package's folder and its documents. */
   entry?: Entry;
   /** Where the path is in an environment. */
-  generation?: GenerationRow;
+  generation?: Generation;
 }
 
 /** `path` is below the store's root. A link at its end is itself the answer, and links on the way are followed. */

@@ -2,14 +2,14 @@
 import type { Database } from 'better-sqlite3';
 
 import { nodeCrypto } from '../../crypto/node.js';
-import { canonicalJson } from '../../events/canonical-json.js';
 import { isTable } from '../../events/is-table.js';
 import { EventLog } from '../../events/log.js';
 import { checkCheckpoint } from '../../events/tlog/checkpoint.js';
 import { GrowingTree, leafHash } from '../../events/tlog/merkle.js';
-import { type State, tablesOf } from '../../projections/state.js';
+import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import type { Table } from '../../projections/table.js';
+import { storedTables, storedValue } from '../../store/stored-state.js';
 import { equalBytes } from '../../system/bytes.js';
 import { errorCode } from '../../system/errors.js';
 import { decoded } from '../../trust/key-id.js';
@@ -28,15 +28,15 @@ export function differingRows(database: Database, state: State): RowDifference[]
 }
 
 export function differingProjections(database: Database, state: State): RowDifference[] {
-  return tablesOf(state).flatMap(([name, table]) => compareTable(database, name, table));
+  return storedTables(state).flatMap(([name, table]) => compareTable(database, state, name, table));
 }
 
-function compareTable(database: Database, table: string, { changes }: Table<unknown>): RowDifference[] {
+function compareTable(database: Database, state: State, table: string, { changes }: Table<unknown>): RowDifference[] {
   const unseen = new Set(changes.keys());
   const found: RowDifference[] = [];
   for (const [key, value] of rowsOf(database, table, 'key, value')) {
     const isExpected = typeof key === 'string' && unseen.delete(key);
-    if (isExpected && value === canonicalJson(changes.get(key))) continue;
+    if (isExpected && value === storedValue(state, table, key, changes.get(key))) continue;
     found.push({ table, key: String(key), difference: isExpected ? 'altered' : 'extra', rows: 1 });
   }
   return [...found, ...[...unseen].map((key): RowDifference => ({ table, key, difference: 'missing', rows: 1 }))];

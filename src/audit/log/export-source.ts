@@ -3,7 +3,7 @@
 //   {"blob":"sha256:<64 hex digits>","base64":"<canonical base64>"}
 import { fromBase64, fromUtf8, toBase64 } from '../../system/bytes.js';
 import { KiB } from '../../system/sizes.js';
-import { type Batch, type LogSource, MAX_BLOB_BYTES, type RawRecord, rawRecord } from './source.js';
+import { type Batch, type LogSource, MAX_BLOB_BYTES, rawRecord, type RawRecord } from './source.js';
 
 const CHUNK_BYTES = 256 * KiB;
 const LINE_BREAK = 0x0a;

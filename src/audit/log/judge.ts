@@ -7,6 +7,7 @@ import { lock, type Lockfile, requirements } from '../../events/catalogue/profil
 import { currentGeneration, findGeneration } from '../../projections/environments.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { Projecting, State } from '../../projections/state.js';
+import { formatOf } from '../../projections/store.js';
 import { assertMayReplace, assertOwnFolder, decideAdmission, documentsOf } from '../../rules/admission.js';
 import { neededPackages } from '../../rules/garbage.js';
 import { assertLockHolds } from '../../rules/profiles.js';
@@ -25,6 +26,8 @@ interface Case extends Projecting {
 type Objection = string | undefined | void;
 
 const rules: Handlers<Case, Objection> = {
+  'store.migrated': ({ data }, { state }) =>
+    data.from === formatOf(state) && data.to > data.from ? undefined : `the store had format ${formatOf(state)}`,
   ...trustReviews,
   'package.imported': judgeAdmission,
   'package.resigned': judgeAdmission,
@@ -42,6 +45,41 @@ const rules: Handlers<Case, Objection> = {
   'env.destroyed': ({ data }, { state }) => void currentGeneration(state, data.name),
   'env.generation_collected': ({ data }, { state }) =>
     state.environments.get(data.name)?.generation === data.generation ? 'that generation is in use' : undefined,
+  'store.created': null,
+  'log.key_rotated': null,
+  'witnesses.changed': null,
+  'projections.rebuilt': null,
+  'command.invoked': null,
+  'command.refused': null,
+  'import.refused': null,
+  'profile.deleted': null,
+  'env.generation_rebuilt': null,
+  'file.quarantined': null,
+  'file.adopted': null,
+  'file.restored': null,
+  'link.restored': null,
+  'folder.restored': null,
+  'permissions.restored': null,
+  'schema.restored': null,
+  'store.rolled_back': null,
+  'snapshot.created': null,
+  'snapshot.held': null,
+  'snapshot.released': null,
+  'snapshot.destroyed': null,
+  'snapshot.lost': null,
+  'quota.changed': null,
+  'store.unlocked': null,
+  'dataset.repaired': null,
+  'zfs.commands_recorded': null,
+  'zfs.commands_noticed': null,
+  'stream.sent': null,
+  'stream.received': null,
+  'stream.forgotten': null,
+  'cache.configured': null,
+  'cache.added': null,
+  'cache.removed': null,
+  'cache.index_accepted': null,
+  'cache.refused': null,
 };
 
 export class Judge {

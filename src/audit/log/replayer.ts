@@ -1,6 +1,6 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import { isCanonical } from '../../events/canonical-json.js';
-import { type LogEvent, logEvent } from '../../events/catalogue.js';
+import { logEvent, type LogEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
 import { AxiomError } from '../../system/errors.js';

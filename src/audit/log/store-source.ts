@@ -11,7 +11,7 @@ import { translateSqliteError } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import { AxiomError, errorMessage } from '../../system/errors.js';
 import { MiB } from '../../system/sizes.js';
-import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, type RawRecord, rawRecord } from './source.js';
+import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, rawRecord, type RawRecord } from './source.js';
 
 const ROWS_AT_ONCE = 512;
 const FETCHED_BYTES = 4 * MiB;

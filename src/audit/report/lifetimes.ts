@@ -1,4 +1,5 @@
 import type { LogEvent } from '../../events/catalogue.js';
+import { subjectOf } from '../../events/subjects.js';
 import type { State } from '../../projections/state.js';
 
 /** A stretch of a life, which lasts until the next one starts. */
@@ -28,7 +29,8 @@ export class Lifetimes {
     const { type, data, seq, time } = event;
     this.first ??= event;
     this.last = event;
-    const key = type.startsWith('key.') && 'id' in data ? state.keys.get(data.id) : undefined;
+    const subject = subjectOf(event);
+    const key = subject?.kind === 'key' ? state.keys.get(subject.name) : undefined;
     if (key) {
       const life = lifeOf(this.keys, key.id);
       life.name = key.name === key.id ? key.id : `${key.name} ${key.id}`;

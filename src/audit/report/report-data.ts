@@ -9,7 +9,7 @@ import type { LogSource } from '../log/source.js';
 import { replayLog, type VerifyOptions } from '../log/verify.js';
 import { exportOf } from '../log/write-export.js';
 import { Lifetimes } from './lifetimes.js';
-import { PAGE_LENGTH, type TimelineEntry, timelineEntry } from './sections.js';
+import { PAGE_LENGTH, timelineEntry, type TimelineEntry } from './sections.js';
 
 export interface ReportFinding {
   code: string;

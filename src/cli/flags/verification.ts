@@ -6,7 +6,7 @@ import { Args, Flags } from '@oclif/core';
 import type { NamedCheckpoint } from '../../audit/log/anchors.js';
 import { ThreadedSignatures } from '../../audit/log/signature-pool.js';
 import type { VerifyOptions } from '../../audit/log/verify.js';
-import { type WitnessPolicy, witnessPolicy } from '../../audit/log/witnesses.js';
+import { witnessPolicy, type WitnessPolicy } from '../../audit/log/witnesses.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { requireCheckpoint } from '../../events/tlog/checkpoint.js';
 import { looksLikeVkey, parseVkey } from '../../events/tlog/note.js';

@@ -2,7 +2,7 @@ import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { destroyEnvironment } from '../../operations/environments/realize.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 
 export default class EnvDestroy extends MutatingCommand {
   static override summary = 'Remove an environment and all its generations. Its packages stay until gc.';

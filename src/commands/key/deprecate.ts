@@ -3,7 +3,7 @@ import { Flags } from '@oclif/core';
 import { storedKeyArg } from '../../cli/flags/signing.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { type ChangedKey, deprecateKey } from '../../operations/keys/trust-store.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { formatTime, parseTime } from '../../validation/time.js';
 
 export default class KeyDeprecate extends MutatingCommand {

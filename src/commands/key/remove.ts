@@ -1,7 +1,7 @@
 import { storedKeyArg } from '../../cli/flags/signing.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { type ChangedKey, removeKey } from '../../operations/keys/trust-store.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 
 export default class KeyRemove extends MutatingCommand {
   static override summary = 'Stop admitting what a key signs. Stored packages stay valid.';

@@ -5,7 +5,7 @@ import { AxiomCommand } from '../../cli/base-command.js';
 import { readLogKey, readText, readWitnessPolicy, witnessFlags } from '../../cli/flags/verification.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { parseBody } from '../../events/body.js';
-import { describeEvent, type LogEvent, logEvent } from '../../events/catalogue.js';
+import { describeEvent, logEvent, type LogEvent } from '../../events/catalogue.js';
 import { logError } from '../../events/errors.js';
 import { splitRecord } from '../../events/record.js';
 import { parseProof } from '../../events/tlog/proof.js';

@@ -3,7 +3,7 @@ import { Args, Flags } from '@oclif/core';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { describeRequests } from '../../cli/output/profiles.js';
 import { createProfile } from '../../operations/environments/profiles.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 import { parseProfileFile } from '../../resolver/profile-file.js';
 import { readInputFile } from '../../system/files.js';

@@ -2,7 +2,7 @@ import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { deleteProfile } from '../../operations/environments/profiles.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 
 export default class ProfileDelete extends MutatingCommand {
   static override summary = 'Delete a profile and its lock. Environments made from it stay.';

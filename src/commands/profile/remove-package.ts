@@ -4,7 +4,7 @@ import { variadic } from '../../cli/flags/common.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { describeRequests } from '../../cli/output/profiles.js';
 import { removeFromProfile } from '../../operations/environments/profiles.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 
 export default class ProfileRemovePackage extends MutatingCommand {

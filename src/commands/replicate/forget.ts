@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { forgetSender } from '../../operations/zfs/receive-stream.js';
 import { formatSize } from '../../system/sizes.js';
 

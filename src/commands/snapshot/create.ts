@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core';
 
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { createSnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
 
 export default class SnapshotCreate extends MutatingCommand {

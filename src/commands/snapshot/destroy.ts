@@ -1,6 +1,6 @@
 import { snapshotArgument } from '../../cli/flags/snapshots.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { destroySnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
 import { formatSize } from '../../system/sizes.js';
 

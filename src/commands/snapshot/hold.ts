@@ -1,6 +1,6 @@
 import { holdArguments } from '../../cli/flags/snapshots.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
-import { mutate } from '../../operations/write-path/mutate.js';
+import { mutate } from '../../operations/mutate.js';
 import { holdSnapshot, type SnapshotSummary } from '../../operations/zfs/snapshots.js';
 
 export default class SnapshotHold extends MutatingCommand {

@@ -8,6 +8,10 @@ import { defineEvent, type Descriptions } from '../envelope.js';
 /** A path below the store's root. */
 export const storePath = z.string().refine((path) => path.split('/').every((part) => !['', '.', '..'].includes(part)));
 
+/** The format of a new store, and the one that a change migrates an older store to. */
+export const FORMAT_VERSION = 2;
+const laterFormat = z.int().min(2).max(FORMAT_VERSION);
+
 export const refusal = { command: z.string(), code: z.string(), message: z.string() };
 
 export const storeEvents = [
@@ -16,7 +20,10 @@ export const storeEvents = [
     log_key: encodedKey,
     backend: z.enum(['dir', 'zfs']),
     dataset: z.string().optional(),
+    /** It is absent in format 1. */
+    format: laterFormat.optional(),
   }),
+  defineEvent('store.migrated', { from: count, to: laterFormat }),
   defineEvent('log.key_rotated', { log_key: encodedKey }),
   // `file` is the exact bytes of witnesses.yaml, and is absent once that is deleted.
   defineEvent('witnesses.changed', { names: z.array(z.string()), blobs: z.strictObject({ file: digest.optional() }) }),
@@ -27,6 +34,7 @@ export const storeEvents = [
 
 export const storeDescriptions: Descriptions<typeof storeEvents> = {
   'store.created': ({ origin }) => `created the store ${origin}`,
+  'store.migrated': ({ from, to }) => `migrated the store from format ${from} to format ${to}`,
   'log.key_rotated': () => 'replaced the log key',
   'witnesses.changed': ({ names }) => `recorded that the log's witnesses are now ${abridge(names) || 'none'}`,
   'projections.rebuilt': ({ rows_corrected }) => `rebuilt the projections, correcting ${plural(rows_corrected, 'row')}`,

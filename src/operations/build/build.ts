@@ -24,8 +24,8 @@ import type { Certificate } from '../../trust/certificate.js';
 import { quotedYaml, signDetached, signedProvenance, withSignature } from '../../trust/signing.js';
 import type { SigningKey } from '../../trust/signing-key.js';
 import type { Context } from '../context.js';
+import { mutate, mutateStaged, preview } from '../mutate.js';
 import { admitImports, type Imported, importRefusals, stageImports } from '../packages/import.js';
-import { mutate, mutateStaged, preview } from '../write-path/mutate.js';
 
 export interface SandboxOptions {
   timeoutMs: number;

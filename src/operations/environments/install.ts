@@ -2,8 +2,7 @@
 import { canonicalJson } from '../../events/canonical-json.js';
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
 import type { Requirement } from '../../packages/constraint.js';
-import { currentGeneration } from '../../projections/environments.js';
-import type { GenerationRow } from '../../projections/rows.js';
+import { currentGeneration, type Generation } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { lockChanges } from '../../resolver/lock-changes.js';
 import { type ProfileDraft, type SolveOptions, withoutRequests, withRequests } from '../../rules/profiles.js';
@@ -28,7 +27,7 @@ export interface EditedEnvironment extends ProfileResolution {
 }
 
 interface Start {
-  current?: GenerationRow;
+  current?: Generation;
   profile: ProfileDraft;
 }
 

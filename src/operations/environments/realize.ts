@@ -1,9 +1,9 @@
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
 import type { Lockfile } from '../../events/catalogue/profiles.js';
-import { currentGeneration, findGeneration, keptGenerations } from '../../projections/environments.js';
+import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
 import { environmentPath, generationPath, packagePath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
-import type { GenerationRow, ProfileRow } from '../../projections/rows.js';
+import type { ProfileRow } from '../../projections/rows.js';
 import { activationScript } from '../../rules/activation.js';
 import { ruleError } from '../../rules/errors.js';
 import { usablePackages } from '../../rules/usable-packages.js';
@@ -20,7 +20,7 @@ export function realize(
   name: string,
   profileName: string,
   conflict_policy: ConflictPolicy,
-): GenerationRow {
+): Generation {
   const { state, context } = change;
   const packages = inPriorityOrder(findProfile(state, profileName));
   const plan = checkedPlan(change, { packages, conflict_policy });
@@ -43,7 +43,7 @@ export function realize(
 }
 
 /** The generation that a rollback goes to: the one given, or the one that was current before this one. */
-export function rollbackTarget({ state }: Change, name: string, generation?: number): GenerationRow {
+export function rollbackTarget({ state }: Change, name: string, generation?: number): Generation {
   const target = generation ?? currentGeneration(state, name).parent;
   if (target !== undefined) return findGeneration(state, { name, generation: target });
   const hint = '`axiom env list` shows the generations, and --generation picks one.';
@@ -51,7 +51,7 @@ export function rollbackTarget({ state }: Change, name: string, generation?: num
 }
 
 /** Makes an earlier generation current, building it again if it was collected. */
-export function switchGeneration(change: Change, target: GenerationRow): void {
+export function switchGeneration(change: Change, target: Generation): void {
   const { name, generation } = target;
   if (change.state.environments.get(name)?.generation === generation) return;
   usablePackages(change.state, target.packages);
@@ -83,12 +83,12 @@ function inPriorityOrder({ name, packages, lock, resolved }: ProfileRow): Lockfi
   return lock.toSorted((a, b) => rank(a) - rank(b) || compareText(a.name, b.name));
 }
 
-function checkedPlan(change: Change, recipe: Pick<GenerationRow, 'packages' | 'conflict_policy'>): GenerationPlan {
+function checkedPlan(change: Change, recipe: Pick<Generation, 'packages' | 'conflict_policy'>): GenerationPlan {
   usablePackages(change.state, recipe.packages);
   return planGeneration(change.context.layout, recipe, { state: change.state, blob: (digest) => change.blob(digest) });
 }
 
-function build(change: Change, row: GenerationRow, plan: GenerationPlan): void {
+function build(change: Change, row: Generation, plan: GenerationPlan): void {
   const { layout, reporter } = change.context;
   const directory = layout.path(generationPath(row));
   assertAncestorsOwned(layout, directory);

@@ -1,4 +1,5 @@
 import type { Events, LogEvent } from '../../events/catalogue.js';
+import { subjectOf } from '../../events/subjects.js';
 import { findProfile } from '../../projections/profiles.js';
 import { ruleError } from '../../rules/errors.js';
 import { usablePackages } from '../../rules/usable-packages.js';
@@ -38,5 +39,5 @@ function versionAt(change: Change, seq: number): Version {
 }
 
 function isVersion(event: LogEvent): event is Version {
-  return event.type.startsWith('profile.') && event.type !== 'profile.deleted';
+  return subjectOf(event)?.kind === 'profile' && event.type !== 'profile.deleted';
 }

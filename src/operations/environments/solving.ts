@@ -1,9 +1,9 @@
 import type { State } from '../../projections/state.js';
 import { type ProfileDraft, type SolveOptions, solveProfile } from '../../rules/profiles.js';
 import type { Context } from '../context.js';
+import { mutate, preview } from '../mutate.js';
 import type { Choose } from '../sources/fetch.js';
 import type { Change } from '../write-path/change.js';
-import { mutate, preview } from '../write-path/mutate.js';
 
 /** A change that resolves a profile on its way. */
 export interface Solving<Result> {

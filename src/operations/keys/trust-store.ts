@@ -14,8 +14,8 @@ import { parsePublicKey } from '../../trust/public-key-file.js';
 import { isAmong } from '../../trust/quorum.js';
 import { standingOf } from '../../trust/standing.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
-import { mutate } from '../write-path/mutate.js';
 
 /** `changed` is false where the key was so already, and nothing was recorded. */
 export type ChangedKey = KeyRecord & { changed: boolean };

@@ -4,8 +4,8 @@ import type { ReplayOptions, VerifyOptions } from '../../audit/log/verify.js';
 import type { State } from '../../projections/state.js';
 import type { Store } from '../../store/store.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
-import { mutate } from '../write-path/mutate.js';
 
 /** Puts a change on top of a verified replay. Its commit then writes every derived table anew. */
 export class Rebuild {

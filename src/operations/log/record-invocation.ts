@@ -6,7 +6,7 @@ import { findProgram } from '../../system/programs.js';
 import { withoutSecrets } from '../../system/secrets.js';
 import { printableJson, truncate } from '../../validation/text.js';
 import { type Context, currentActor } from '../context.js';
-import { mutate } from '../write-path/mutate.js';
+import { mutate } from '../mutate.js';
 
 const MAX_ARGUMENTS = 30;
 const MAX_ARGUMENT_LENGTH = 300;

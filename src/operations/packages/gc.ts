@@ -8,8 +8,9 @@ import { readDataset } from '../../zfs/dataset.js';
 import { isFull } from '../../zfs/quota.js';
 import { liveSnapshots, reasonToKeep } from '../../zfs/snapshots.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
-import { mutate, type Outcome } from '../write-path/mutate.js';
+import type { Outcome } from '../write-path/write-path.js';
 
 export const DEFAULT_KEEP_SNAPSHOTS = 3;
 /** As many as the reserve surely has room to record. */

@@ -23,8 +23,9 @@ import type { Workspace } from '../../store/workspace.js';
 import { about, Exit } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
 import type { Context } from '../context.js';
+import { mutateStaged } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
-import { mutateStaged, type Options } from '../write-path/mutate.js';
+import type { Options } from '../write-path/write-path.js';
 
 export interface Imported extends Pick<Admission, 'id' | 'name' | 'version' | 'revision' | 'content' | 'unsigned'> {
   path: string;

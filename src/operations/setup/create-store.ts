@@ -1,6 +1,7 @@
 import { chmodSync, writeFileSync } from 'node:fs';
 
 import type { Events } from '../../events/catalogue.js';
+import { FORMAT_VERSION } from '../../events/catalogue/store.js';
 import { logError } from '../../events/errors.js';
 import type { StoreRow } from '../../projections/rows.js';
 import { createState } from '../../projections/state.js';
@@ -108,6 +109,9 @@ function createLog(context: Context, backend: Backend, request: NewStore): void 
   };
   const log = { size: () => 0, record: nothing, blob: nothing };
   const change = new Change({ context, backend, workspace: new Workspace(layout, op), log }, createState());
-  change.emit({ type: 'store.created', data: { ...request, log_key: toBase64(key.publicKey) } });
+  change.emit({
+    type: 'store.created',
+    data: { ...request, format: FORMAT_VERSION, log_key: toBase64(key.publicKey) },
+  });
   createDatabase(layout, seal(change, key));
 }

@@ -19,9 +19,9 @@ import { isOpenZfs } from '../../zfs/program.js';
 import { assemble, type Assembled, assertRoot, createTop, findDatasets, type Provision } from '../../zfs/provision.js';
 import { assertOnZfs } from '../../zfs/reach.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import { applyRemedy } from '../repair/zfs.js';
 import type { Change } from '../write-path/change.js';
-import { mutate } from '../write-path/mutate.js';
 import { changeQuota } from '../zfs/quota.js';
 import { createStore, makeStoreFolders, recordedStore, whileWriting } from './create-store.js';
 

@@ -10,9 +10,9 @@ import type { Workspace } from '../../store/workspace.js';
 import { about, aboutAsync, inputError } from '../../system/errors.js';
 import { parseJson } from '../../validation/schema.js';
 import type { Context } from '../context.js';
+import { mutateStaged } from '../mutate.js';
 import { admitImports, type Imported, importRefusals } from '../packages/import.js';
 import { stageArchives } from '../packages/stage-archives.js';
-import { mutateStaged } from '../write-path/mutate.js';
 
 /** Imports every package of a bundle, or none. Only keys that the store already trusts count. */
 export async function importBundle(context: Context, file: string): Promise<Imported[]> {

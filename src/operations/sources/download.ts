@@ -11,8 +11,8 @@ import { about, AxiomError } from '../../system/errors.js';
 import { inParallel } from '../../system/in-parallel.js';
 import { silentReporter } from '../../system/reporter.js';
 import type { Context } from '../context.js';
+import { preview } from '../mutate.js';
 import { stageArchives } from '../packages/stage-archives.js';
-import { preview } from '../write-path/mutate.js';
 import type { CacheSession, ChooseEntries, RemoteOffer } from './cache-session.js';
 
 export interface FetchPlan {

@@ -7,9 +7,10 @@ import { readStore } from '../../store/store.js';
 import { about, errorCode, errorMessage } from '../../system/errors.js';
 import { interruption } from '../../system/interrupt.js';
 import type { Context } from '../context.js';
+import { mutate, mutateStaged } from '../mutate.js';
 import { admitImports, type Imported, importRefusals } from '../packages/import.js';
 import type { Change } from '../write-path/change.js';
-import { assertWritable, mutate, mutateStaged, type Outcome } from '../write-path/mutate.js';
+import { assertWritable, type Outcome } from '../write-path/write-path.js';
 import { CacheSession, type RemoteOffer } from './cache-session.js';
 import { downloadChosen, type FetchPlan } from './download.js';
 

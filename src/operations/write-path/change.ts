@@ -1,7 +1,7 @@
 import { nodeCrypto } from '../../crypto/node.js';
 import { digestOf } from '../../crypto/primitives.js';
 import { canonicalBytes } from '../../events/canonical-json.js';
-import { type Draft, type LogEvent, logEvent } from '../../events/catalogue.js';
+import { type Draft, logEvent, type LogEvent } from '../../events/catalogue.js';
 import type { EventLog } from '../../events/log.js';
 import { parseEvent } from '../../events/parse-event.js';
 import { NO_PREVIOUS } from '../../events/record.js';

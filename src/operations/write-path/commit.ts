@@ -9,10 +9,11 @@ import { isSignedBy, NO_PREVIOUS, recordHash, sealRecord, splitRecord } from '..
 import { signCheckpoint } from '../../events/tlog/checkpoint.js';
 import { GrowingTree, leafHash } from '../../events/tlog/merkle.js';
 import type { State } from '../../projections/state.js';
-import { storeOf } from '../../projections/store.js';
+import { formatOf, storeOf } from '../../projections/store.js';
 import { currentCheckpoint, signedCheckpoint } from '../../store/checkpoints.js';
 import { storeError } from '../../store/errors.js';
 import { type LogKey, nextLogKeyPath, readLogKey } from '../../store/log-key.js';
+import { migrate } from '../../store/migrations.js';
 import { restoreSchema } from '../../store/schema.js';
 import { saveState } from '../../store/stored-state.js';
 import { decoded } from '../../trust/key-id.js';
@@ -44,9 +45,11 @@ export function seal(change: Change, key: LogKey, head = NO_PREVIOUS): (database
   const named = new Set(events.flatMap(({ data }) => ('blobs' in data ? Object.values(data.blobs) : [])));
   const blobs = new Map([...change.blobs].filter(([digest]) => named.has(digest)));
   const { origin, log_key } = storeOf(state);
+  const formatBefore = events.find((event) => event.type === 'store.migrated')?.data.from ?? formatOf(state);
 
   return (database) => {
-    if (state.store.isInMemory && from > 0) restoreSchema(database);
+    if (state.store.isInMemory && from > 0) restoreSchema(database, formatBefore);
+    migrate(database, formatOf(state));
     const log = new EventLog(database);
     const tree = state.store.isInMemory
       ? regrowTree(log, from, head)

@@ -1,13 +1,15 @@
 import type { Events } from '../../events/catalogue.js';
+import { FORMAT_VERSION } from '../../events/catalogue/store.js';
 import { VERIFY_HINT } from '../../events/log.js';
 import { parseEvent } from '../../events/parse-event.js';
 import type { State } from '../../projections/state.js';
-import { storeOf } from '../../projections/store.js';
+import { formatOf, storeOf } from '../../projections/store.js';
 import type { Backend } from '../../store/backend.js';
 import { storeError } from '../../store/errors.js';
 import { loadLogKey, type LogKey } from '../../store/log-key.js';
 import { assertAncestorsOwned } from '../../store/ownership.js';
 import { announce } from '../../store/pending.js';
+import { hasRoomToMigrate } from '../../store/reserve.js';
 import { Store } from '../../store/store.js';
 import { storedState } from '../../store/stored-state.js';
 import { settleDatabase, transact } from '../../store/transaction.js';
@@ -18,7 +20,7 @@ import { interruption } from '../../system/interrupt.js';
 import type { Context } from '../context.js';
 import { Change } from './change.js';
 import { seal, verifiedHead } from './commit.js';
-import { recordConfiguration } from './configuration.js';
+import type { Participants } from './participants.js';
 import { settlePending } from './recover.js';
 
 export interface WriterOptions {
@@ -36,12 +38,19 @@ export function creationOf(store: Store): Events['store.created']['data'] {
   throw storeError('log_tampered', 'the log does not start with store.created', VERIFY_HINT);
 }
 
+/** The first change to an older store migrates it, in the transaction that commits this event. */
+export function recordMigration(change: Change): void {
+  const from = formatOf(change.state);
+  if (from < FORMAT_VERSION) change.emit({ type: 'store.migrated', data: { from, to: FORMAT_VERSION } });
+}
+
 /** The steps of the write path that run under the lock. */
 export class Writer {
   hasCommitted = false;
   private store: Store;
 
   constructor(
+    private readonly participants: Participants,
     private readonly context: Context,
     private readonly backend: Backend,
     private readonly workspace: Workspace,
@@ -54,7 +63,7 @@ export class Writer {
   /** Puts right what a crashed writer left, and starts a change on the result. */
   async begin(): Promise<OpenChange> {
     const { context, backend, workspace, store } = this;
-    const { stateFrom, keepConfiguration } = this.options;
+    const { stateFrom, keepConfiguration, urgent } = this.options;
     if (!stateFrom) store.snapshot(() => store.assertCurrent());
     const state = (await stateFrom?.(store)) ?? storedState(store.database);
     const head = verifiedHead(store.log, state);
@@ -62,7 +71,9 @@ export class Writer {
     removeAbandonedWorkspaces(context.layout);
     const key = loadLogKey(context.layout, storeOf(state).log_key);
     const change = new Change({ context, backend, workspace, log: store.log }, state);
-    if (!keepConfiguration) recordConfiguration(change);
+    // New indexes take space, and a change that frees space or stops an attack must not wait for any.
+    if (!urgent || hasRoomToMigrate(context.layout)) recordMigration(change);
+    for (const step of keepConfiguration ? [] : this.participants.beforeDecision) step(change);
     return { change, key, head };
   }
 
@@ -126,7 +137,12 @@ export class Writer {
       backend,
       store: { log },
     } = this;
-    const freed = await settlePending(log, { ...this.context, backend, state, blob: (digest) => log.blob(digest) });
+    const freed = await settlePending(log, this.participants.publishSteps, {
+      ...this.context,
+      backend,
+      state,
+      blob: (digest) => log.blob(digest),
+    });
     backend.tidy?.(state);
     return freed;
   }

@@ -19,10 +19,10 @@ import { announceScratch, whileMounted } from '../../zfs/scratch.js';
 import { CheckedStream, receiveInto } from '../../zfs/stream.js';
 import { readStatement, type StreamStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import { admitImports, type Imported, type ImportOptions, importRefusals } from '../packages/import.js';
 import { stageFromSnapshot } from '../packages/stage-from-snapshot.js';
 import type { Change } from '../write-path/change.js';
-import { mutate } from '../write-path/mutate.js';
 
 export interface ReceiveOptions extends ImportOptions {
   /** The names of the packages to admit, where not all are wanted. */

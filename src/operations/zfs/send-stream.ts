@@ -25,8 +25,8 @@ import { liveSnapshots, planSnapshot } from '../../zfs/snapshots.js';
 import { sendTo } from '../../zfs/stream.js';
 import { signaturePath, signStatement, type StreamStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
-import { mutate } from '../write-path/mutate.js';
 import { findSnapshot } from './snapshots.js';
 
 export interface SendRequest {

@@ -10,7 +10,7 @@ import { nodeCrypto } from '../../../src/crypto/node.js';
 import { GrowingTree, leafHash, proveInclusion } from '../../../src/events/tlog/merkle.js';
 import { formatVkey, noteKey } from '../../../src/events/tlog/note.js';
 import { rotateLogKey } from '../../../src/operations/log/rotate-key.js';
-import { mutate } from '../../../src/operations/write-path/mutate.js';
+import { mutate } from '../../../src/operations/mutate.js';
 import { silentReporter } from '../../../src/system/reporter.js';
 import { axiom } from '../../support/cli.js';
 import { quick } from '../../support/quick.js';

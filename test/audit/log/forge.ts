@@ -9,7 +9,7 @@ import { canonicalJson } from '../../../src/events/canonical-json.js';
 import { signCheckpoint } from '../../../src/events/tlog/checkpoint.js';
 import { GrowingTree, leafHash } from '../../../src/events/tlog/merkle.js';
 import { newOperationId } from '../../../src/operations/context.js';
-import { mutate } from '../../../src/operations/write-path/mutate.js';
+import { mutate } from '../../../src/operations/mutate.js';
 import { Layout } from '../../../src/store/layout.js';
 import { silentReporter } from '../../../src/system/reporter.js';
 import { scratch } from '../../support/scratch.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 
 import { Rebuild } from '../../../src/operations/log/rebuild.js';
-import { mutate } from '../../../src/operations/write-path/mutate.js';
+import { mutate } from '../../../src/operations/mutate.js';
 import { contextOf, findingsOf, growTo } from '../../audit/log/forge.js';
 import { axiom, BIN, cleanEnvironment, expectOk, NOBODY } from '../../support/cli.js';
 import { rejectionOf } from '../../support/errors.js';

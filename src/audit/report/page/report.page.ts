@@ -11,7 +11,7 @@ import { replayLog } from '../../log/verify.js';
 import { html } from '../html.js';
 import { Lifetimes } from '../lifetimes.js';
 import { livesSection } from '../lives.js';
-import { inventorySection, type TimelineEntry, timelineEntry, verdictBox } from '../sections.js';
+import { inventorySection, timelineEntry, type TimelineEntry, verdictBox } from '../sections.js';
 import { draw, element, valuesOf } from './dom.js';
 import { Timeline } from './timeline.js';
 

@@ -17,10 +17,9 @@ import { whileInterruptible } from '../../system/interrupt.js';
 import { truncate } from '../../validation/text.js';
 import { openBackend } from '../backends.js';
 import type { Context } from '../context.js';
-import { cosignAfterChange } from '../log/cosign-after-change.js';
 import { Change } from './change.js';
-import { recordConfiguration } from './configuration.js';
-import { creationOf, Writer, type WriterOptions } from './writer.js';
+import type { Participants } from './participants.js';
+import { creationOf, recordMigration, Writer, type WriterOptions } from './writer.js';
 
 /** Emits events, or throws. It changes nothing itself. */
 export type Decide<Result> = (change: Change) => Result | Promise<Result>;
@@ -43,11 +42,23 @@ const SECURITY_REFUSALS: NonNullable<Options['refusals']> = {
   draft: (data) => ({ type: 'command.refused', data }),
 };
 
-export function mutate<Result>(context: Context, decide: Decide<Result>, options?: Options): Promise<Outcome<Result>> {
-  return mutateStaged(context, () => Promise.resolve(decide), options);
+export interface WritePath {
+  mutate: <Result>(context: Context, decide: Decide<Result>, options?: Options) => Promise<Outcome<Result>>;
+  mutateStaged: <Result>(context: Context, stage: Stage<Result>, options?: Options) => Promise<Outcome<Result>>;
+  /** Decides as `mutate` would, for any user, and writes nothing. */
+  preview: <Result>(context: Context, decide: Decide<Result>) => Promise<Outcome<Result>>;
 }
 
-export async function mutateStaged<Result>(
+export function writePath(participants: Participants): WritePath {
+  return {
+    mutate: (context, decide, options) => mutateStaged(participants, context, () => Promise.resolve(decide), options),
+    mutateStaged: (context, stage, options) => mutateStaged(participants, context, stage, options),
+    preview: (context, decide) => preview(participants, context, decide),
+  };
+}
+
+async function mutateStaged<Result>(
+  participants: Participants,
   context: Context,
   stage: Stage<Result>,
   options: Options = {},
@@ -85,7 +96,7 @@ export async function mutateStaged<Result>(
     try {
       const early = backend.stagesUnderLock ? undefined : await staged();
       return await whileLocked(context, backend, options, async () => {
-        const writer = new Writer(context, backend, workspace, options);
+        const writer = new Writer(participants, context, backend, workspace, options);
         try {
           return await write(writer, early);
         } finally {
@@ -99,11 +110,16 @@ export async function mutateStaged<Result>(
     } finally {
       tidy();
     }
-  }).finally(() => (hasCommitted ? cosignAfterChange(context) : undefined));
+  }).finally(async () => {
+    for (const step of hasCommitted ? participants.afterChange : []) await step(context);
+  });
 }
 
-/** Decides as `mutate` would, for any user, and writes nothing. */
-export async function preview<Result>(context: Context, decide: Decide<Result>): Promise<Outcome<Result>> {
+async function preview<Result>(
+  participants: Participants,
+  context: Context,
+  decide: Decide<Result>,
+): Promise<Outcome<Result>> {
   const backend = await backendOf(context);
   const store = new Store(context.layout);
   try {
@@ -111,7 +127,8 @@ export async function preview<Result>(context: Context, decide: Decide<Result>):
     store.assertCurrent();
     const workspace = new Workspace(context.layout, context.op);
     const change = new Change({ context, backend, workspace, log: store.log }, store.state);
-    recordConfiguration(change);
+    recordMigration(change);
+    for (const step of participants.beforeDecision) step(change);
     return { result: await decide(change), events: change.events, freedBytes: 0 };
   } catch (error) {
     throw translateSqliteError(error, context.layout);

@@ -26,3 +26,22 @@ BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
 CREATE TRIGGER blobs_refuse_replace BEFORE INSERT ON blobs
 WHEN EXISTS (SELECT 1 FROM blobs WHERE digest = NEW.digest)
 BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END;
+
+-- Derived from the log, in the transaction that appends to it. Each value is JSON with a schema in src/projections.
+CREATE TABLE store (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE packages (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE package_names (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE keys (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE policy (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE profiles (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE environments (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE generations (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+CREATE TABLE cache_config (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE cache_indexes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+-- The projections of src/projections/zfs.ts. They stay empty in a store that is a plain directory.
+CREATE TABLE snapshots (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE quotas (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE senders (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE zfs_commands (key TEXT PRIMARY KEY, value TEXT NOT NULL);

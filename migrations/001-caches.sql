@@ -1,2 +1,0 @@
-CREATE TABLE cache_config (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE cache_indexes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
