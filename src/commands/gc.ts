@@ -4,10 +4,11 @@ import { integerFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { packageLabel } from '../events/catalogue/packages.js';
 import { preview } from '../operations/mutate.js';
-import { collectAll, type Collected, collectGarbage, DEFAULT_KEEP_SNAPSHOTS } from '../operations/packages/gc.js';
+import { collectAll, type Collected, collectGarbage } from '../operations/packages/gc.js';
 import type { Decide } from '../operations/write-path/write-path.js';
 import { snapshotBytes } from '../operations/zfs/quota.js';
 import { DEFAULT_KEEP } from '../rules/garbage.js';
+import { DEFAULT_KEEP_SNAPSHOTS } from '../store/backend.js';
 import { formatSize, MiB } from '../system/sizes.js';
 import { plural } from '../validation/text.js';
 

@@ -1,5 +1,6 @@
 import type { Draft, LogEvent } from '../events/catalogue.js';
-import type { GenerationRef } from '../projections/rows.js';
+import { GENERATIONS, PACKAGES } from '../projections/paths.js';
+import type { GenerationRef, SnapshotRow, StoreRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import type { Creation } from './pending.js';
 
@@ -8,12 +9,51 @@ export interface Recorder {
   readonly state: State;
   readonly now: Date;
   readonly events: readonly LogEvent[];
+  blob(digest: string): Uint8Array;
+  eventAt(seq: number): LogEvent;
+  beforeCommit(effect: () => void | Promise<void>): void;
   addJsonBlob(value: unknown): string;
   /** The sequence number that the next event will have. */
   nextSeq(): number;
   emit(draft: Draft): LogEvent;
   create(creation: Creation, make: () => void | Promise<void>): void;
 }
+
+export const DEFAULT_KEEP_SNAPSHOTS = 3;
+
+/** Something that gc would have removed, and why it stays. */
+export interface Spared {
+  what: string;
+  why: string;
+}
+
+/** The snapshots of the packages, on a backend that has them. */
+export interface Snapshots {
+  /** How many automatic snapshots gc keeps where the user gave no number. */
+  defaultToKeep(): number;
+  /** Emits the removal of the automatic snapshots past the newest `keep`, and returns their names. */
+  prune(change: Recorder, keep: number, spared: Spared[]): string[];
+  /** The names of those that still exist. A dry run cannot ask, and gets undefined. */
+  existing(rows: readonly SnapshotRow[]): Set<string> | undefined;
+  /** Lets `read` see a snapshot's files, in a folder that no other user can enter. */
+  read<Result>(name: string, read: (directory: string) => Promise<Result>): Promise<Result>;
+}
+
+interface BackendTraits {
+  /** Folders that exist only while the backend's file systems are mounted. */
+  mountedFolders: readonly string[];
+  /** What the backend may keep in log/private. */
+  privateFiles: Readonly<Record<string, 'file' | 'tree'>>;
+}
+
+/** What a reader has to know of each backend without opening it. */
+export const BACKEND_TRAITS: Record<StoreRow['backend'], BackendTraits> = {
+  dir: { mountedFolders: [], privateFiles: {} },
+  zfs: {
+    mountedFolders: [PACKAGES, GENERATIONS],
+    privateFiles: { 'zfs-commands': 'file', '.zfs-commands.new': 'file', zfs: 'tree' },
+  },
+};
 
 /** What differs between a plain directory and ZFS. Every call is made under the writer's lock, and can be repeated. */
 export interface Backend {
@@ -27,6 +67,12 @@ export interface Backend {
   /** Returns the bytes freed. A generation that is absent or half made is no error. */
   removeGeneration(generation: GenerationRef): number;
 
+  /** Why the generation cannot be removed now, if it cannot. */
+  obstacleTo?(generation: GenerationRef): string | undefined;
+
+  readonly snapshots?: Snapshots;
+  /** Puts back what the backend keeps outside the file tree, or records why it cannot. */
+  repair?(change: Recorder): void;
   /** Arranges a snapshot ahead of a destructive change, where there are snapshots, and returns its name. */
   safeguard?(change: Recorder): string | undefined;
   /** Does the backend's own part of a committed event, and returns the bytes freed. */

@@ -5,6 +5,7 @@ import { REBUILD_HINT, stateError } from '../projections/errors.js';
 import { PACKAGES } from '../projections/paths.js';
 import type { State } from '../projections/state.js';
 import { storeOf } from '../projections/store.js';
+import { BACKEND_TRAITS } from './backend.js';
 import { openDatabase, translateSqliteError } from './database.js';
 import { statOf } from './durable.js';
 import { storeError } from './errors.js';
@@ -51,7 +52,7 @@ export class Store {
         REBUILD_HINT,
       );
     }
-    if (backend === 'zfs' && !statOf(this.layout.path(PACKAGES))) {
+    if (BACKEND_TRAITS[backend].mountedFolders.includes(PACKAGES) && !statOf(this.layout.path(PACKAGES))) {
       throw storeError(
         'store_unmounted',
         `the packages of ${dataset} are not mounted`,

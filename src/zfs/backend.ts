@@ -2,21 +2,22 @@ import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
 import { getGeneration } from '../projections/environments.js';
 import type { GenerationRef } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
-import type { Backend, Recorder } from '../store/backend.js';
+import { type Backend, DEFAULT_KEEP_SNAPSHOTS, type Recorder, type Snapshots } from '../store/backend.js';
 import { storeError } from '../store/errors.js';
 import { errorCode, errorMessage } from '../system/errors.js';
 import type { Reporter } from '../system/reporter.js';
-import { type Dataset, readDatasets, readFileSystems } from './dataset.js';
+import { type Dataset, readDataset, readDatasets, readFileSystems } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';
 import { createGeneration, obstacleTo, remount, removeGeneration } from './generations.js';
 import { startGuard } from './guard.js';
 import { readJournal, trimJournal } from './journal.js';
 import { partsOf } from './parts.js';
-import { keepHeadroom, packageBytes, setQuota, spendHeadroom } from './quota.js';
+import { isFull, keepHeadroom, packageBytes, setQuota, spendHeadroom } from './quota.js';
 import { notOnZfs } from './reach.js';
-import { clearScratch } from './scratch.js';
-import { destroySnapshot, hold, planSnapshot, release } from './snapshots.js';
+import { repairDatasets } from './repair.js';
+import { clearScratch, whileMounted } from './scratch.js';
+import { destroySnapshot, hold, liveSnapshots, planSnapshot, pruneSnapshots, release } from './snapshots.js';
 
 /** How many journal entries make an event. Every command adds two, and an event for each would drown the log. */
 const JOURNAL_BATCH = 200;
@@ -80,6 +81,23 @@ export class ZfsBackend implements Backend {
     const name = this.datasets.names.generation(generation);
     if (this.isWriting && !this.obstacles.has(name)) this.obstacles.set(name, obstacleTo(this.datasets, generation));
     return this.obstacles.get(name);
+  }
+
+  readonly snapshots: Snapshots = {
+    // A snapshot keeps all that gc removes, so on a full store it would leave gc with nothing to free.
+    defaultToKeep: () => {
+      const store = this.isWriting ? readDataset(this.datasets.names.store) : undefined;
+      if (!store || !isFull(store)) return DEFAULT_KEEP_SNAPSHOTS;
+      this.reporter.warn('the store is nearly full, so no snapshot is kept of what this removes');
+      return 0;
+    },
+    prune: (change, keep, spared) => pruneSnapshots(this.datasets, change, { keep, isLive: this.isWriting }, spared),
+    existing: (rows) => (this.isWriting ? new Set(liveSnapshots(this.datasets, rows).keys()) : undefined),
+    read: (name, read) => whileMounted(this.datasets, this.datasets.names.snapshot(name), read),
+  };
+
+  repair(change: Recorder): void {
+    if (this.isWriting) repairDatasets(change, this.datasets);
   }
 
   safeguard(change: Recorder): string {

@@ -5,6 +5,7 @@ import { readdirSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
 
 import type { State } from '../projections/state.js';
+import type { Recorder } from '../store/backend.js';
 import { makeFolders, statOf } from '../store/durable.js';
 import { type Dataset, readTree } from './dataset.js';
 import type { Datasets } from './datasets.js';
@@ -16,6 +17,12 @@ function mountsOf({ layout }: Datasets): string {
 
 export function announceScratch(datasets: Datasets): void {
   makeFolders(mountsOf(datasets), 0o700);
+}
+
+/** Records that a sender's copy is no longer wanted, so that `clearScratch` removes it after the commit. */
+export function forgetCopy(change: Recorder, datasets: Datasets, origin: string): void {
+  change.beforeCommit(() => announceScratch(datasets));
+  change.emit({ type: 'stream.forgotten', data: { origin } });
 }
 
 /** Lets `read` see a snapshot's files, in a folder that no other user can enter. */

@@ -1,5 +1,6 @@
 import type { SnapshotRow } from '../projections/rows.js';
-import type { Recorder } from '../store/backend.js';
+import { allSnapshots } from '../projections/zfs.js';
+import type { Recorder, Spared } from '../store/backend.js';
 import { abridge, plural } from '../validation/text.js';
 import { type Dataset, readDataset, readDatasets } from './dataset.js';
 import type { Datasets } from './datasets.js';
@@ -75,4 +76,39 @@ export function release(datasets: Datasets, name: string, tag: string): void {
 export function destroySnapshot(datasets: Datasets, name: string): void {
   const snapshot = readDataset(datasets.names.snapshot(name));
   if (datasets.isOurs(snapshot)) datasets.destroy(snapshot);
+}
+
+/** `isLive` is false in a dry run, which goes by the log alone. */
+export function pruneSnapshots(
+  datasets: Datasets,
+  change: Recorder,
+  { keep, isLive }: { keep: number; isLive: boolean },
+  left: Spared[],
+): string[] {
+  const automatic = allSnapshots(change.state).filter(({ purpose }) => purpose !== 'manual');
+  const allBut = (newest: number, rows: SnapshotRow[]): SnapshotRow[] =>
+    rows.slice(0, Math.max(0, rows.length - newest));
+  const surplus = [
+    ...allBut(
+      keep,
+      automatic.filter(({ sent }) => !sent),
+    ),
+    ...allBut(
+      Math.max(1, keep),
+      automatic.filter(({ sent }) => sent),
+    ),
+  ];
+  const lastSent = automatic.findLast(({ sent }) => sent);
+  if (lastSent && keep === 0)
+    left.push({ what: `snapshot ${lastSent.name}`, why: 'the next incremental stream builds on it' });
+  const live = isLive ? liveSnapshots(datasets, surplus) : undefined;
+  return surplus.flatMap((row) => {
+    const { name, snapshot } = row;
+    const found = live?.get(name);
+    // Recording its loss is for `audit --repair`: here it would pass for an ordinary pruning.
+    const why = live && !found ? 'it is missing (see `axiom audit`)' : reasonToKeep(datasets, row, found);
+    if (why !== undefined) left.push({ what: `snapshot ${name}`, why });
+    else change.emit({ type: 'snapshot.destroyed', data: { name, snapshot } });
+    return why === undefined ? name : [];
+  });
 }

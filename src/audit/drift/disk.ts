@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
 import { currentGenerations } from '../../projections/environments.js';
-import { GENERATIONS, PACKAGES } from '../../projections/paths.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
+import { BACKEND_TRAITS } from '../../store/backend.js';
 import { statOf } from '../../store/durable.js';
 import { RESTORE_HINT } from '../../store/errors.js';
 import type { Layout } from '../../store/layout.js';
@@ -50,7 +50,7 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
 }
 
 export function mayBeUnmounted(layout: Layout, state: State): boolean {
-  return storeOf(state).backend === 'zfs' && [PACKAGES, GENERATIONS].some((path) => !existsSync(layout.path(path)));
+  return BACKEND_TRAITS[storeOf(state).backend].mountedFolders.some((path) => !existsSync(layout.path(path)));
 }
 
 /** After a rotation that was interrupted, the key in force is still under its next name. */
@@ -81,8 +81,8 @@ export function examineFoundations(layout: Layout, seen: Observations): void {
 
 /** The datasets, their properties and snapshots, and the pool's history, for a store on ZFS. */
 export async function examinePool(context: AuditContext, seen: Observations): Promise<void> {
-  const { backend, seq: last } = storeOf(context.state);
-  if (backend !== 'zfs') return;
+  const { dataset, seq: last } = storeOf(context.state);
+  if (dataset === undefined) return;
   const { zfsFindings } = await import('../../zfs/findings.js');
   const { findings, notes } = zfsFindings(context.layout, context);
   for (const { code, path, detail, seq = last, repairable } of findings) {

@@ -5,6 +5,7 @@ import { keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath, QUARANTINE } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
 import { allViews, type View } from '../../projections/views.js';
+import { BACKEND_TRAITS } from '../../store/backend.js';
 import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
 import { STORE_FOLDERS } from '../../store/layout.js';
@@ -82,11 +83,8 @@ export function expectationsOf(context: AuditContext, workspaces: readonly strin
     expect(`log/private/operations/${op}`, { ...transient, type: 'file' });
     expect(`store/tmp/${op}`, { ...transient, type: 'tree' });
   }
-  if (storeOf(state).backend === 'zfs') {
-    for (const name of ['zfs-commands', '.zfs-commands.new'])
-      expect(`log/private/${name}`, { ...transient, type: 'file' });
-    expect('log/private/zfs', { ...transient, type: 'tree' });
-  }
+  for (const [name, type] of Object.entries(BACKEND_TRAITS[storeOf(state).backend].privateFiles))
+    expect(`log/private/${name}`, { ...transient, type });
 
   for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
   for (const { path, ...file } of configurationFiles(context))

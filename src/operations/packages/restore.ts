@@ -6,9 +6,6 @@ import { allSnapshots } from '../../projections/zfs.js';
 import { decideAdmission, documentsOf } from '../../rules/admission.js';
 import type { StagedPackage } from '../../store/files/stage-packages.js';
 import { AxiomError, Exit } from '../../system/errors.js';
-import { ZfsBackend } from '../../zfs/backend.js';
-import { whileMounted } from '../../zfs/scratch.js';
-import { liveSnapshots } from '../../zfs/snapshots.js';
 import type { Change } from '../write-path/change.js';
 import { admitImports, type Imported } from './import.js';
 import { stageFromSnapshot } from './stage-from-snapshot.js';
@@ -22,15 +19,10 @@ interface SnapshotLocations {
 
 /** Restores those of `ids`, collected or damaged, that a snapshot has a sound copy of, and leaves the others out. */
 export async function restorePackages(change: Change, ids: readonly string[]): Promise<Imported[]> {
-  const { backend } = change;
-  if (!(backend instanceof ZfsBackend) || ids.length === 0) return [];
+  const backend = change.backend.snapshots;
+  if (!backend || ids.length === 0) return [];
   const { snapshots, admissions } = findInSnapshots(change, ids);
-  const live = backend.isWriting
-    ? liveSnapshots(
-        backend.datasets,
-        snapshots.map(({ row }) => row),
-      )
-    : undefined;
+  const live = backend.existing(snapshots.map(({ row }) => row));
   const copies = new Map<Admission, StagedPackage>();
 
   for (const { row, ids: held } of snapshots) {
@@ -39,7 +31,7 @@ export async function restorePackages(change: Change, ids: readonly string[]): P
     if (!live) {
       for (const admission of wanted) copies.set(admission, supposedCopy(change, admission, row));
     } else if (live.has(row.name)) {
-      await whileMounted(backend.datasets, backend.datasets.names.snapshot(row.name), async (mount) => {
+      await backend.read(row.name, async (mount) => {
         for (const admission of wanted) {
           const copy = await soundCopy(change, admission, row, mount);
           if (copy) copies.set(admission, copy);

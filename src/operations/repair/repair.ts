@@ -23,7 +23,6 @@ import { restorePackages } from '../packages/restore.js';
 import type { Change } from '../write-path/change.js';
 import { repairDrafts } from './events.js';
 import { assertWithinReach } from './reach.js';
-import { repairZfs } from './zfs.js';
 
 /** Puts right what the log can, and says what it did. What is left shows in the next audit. */
 export async function repairStore(context: Context, verification: VerifyOptions): Promise<string[]> {
@@ -46,7 +45,7 @@ export async function repairStore(context: Context, verification: VerifyOptions)
     assertWithinReach(layout, seen.findings);
     for (const draft of secured) change.emit(draft);
     rebuild.record(change);
-    repairZfs(change);
+    change.backend.repair?.(change);
     const healed = await healFromSnapshots(change, seen.findings);
     const left = seen.findings.filter(({ path }) => !healed.some((folder) => `${path}/`.startsWith(`${folder}/`)));
     for (const { remedy } of left)

@@ -15,7 +15,7 @@ import { readDataset } from '../../zfs/dataset.js';
 import type { Datasets } from '../../zfs/datasets.js';
 import { zfsError } from '../../zfs/errors.js';
 import { sizeOrNone } from '../../zfs/quota.js';
-import { announceScratch, whileMounted } from '../../zfs/scratch.js';
+import { announceScratch, forgetCopy, whileMounted } from '../../zfs/scratch.js';
 import { CheckedStream, receiveInto } from '../../zfs/stream.js';
 import { readStatement, type StreamStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
@@ -62,8 +62,7 @@ export function forgetSender(change: Change, origin: string): void {
     const hint = `${didYouMean(origin, origins)}\`axiom replicate list\` shows the senders.`;
     throw zfsError('sender_not_found', `nothing is kept from ${origin}`, hint);
   }
-  change.beforeCommit(() => announceScratch(datasets));
-  change.emit({ type: 'stream.forgotten', data: { origin } });
+  forgetCopy(change, datasets, origin);
 }
 
 async function receive(

@@ -1,18 +1,15 @@
-import { ZfsBackend } from '../../zfs/backend.js';
-import { datasetFindings, historyFindings, type ZfsFinding } from '../../zfs/compare.js';
-import type { Datasets } from '../../zfs/datasets.js';
-import { newEntry } from '../../zfs/journal.js';
-import type { Change } from '../write-path/change.js';
-import { forgetSender } from '../zfs/receive-stream.js';
+import type { Recorder } from '../store/backend.js';
+import { datasetFindings, historyFindings, type ZfsFinding } from './compare.js';
+import type { Datasets } from './datasets.js';
+import { newEntry } from './journal.js';
+import { forgetCopy } from './scratch.js';
 
 /**
  * Puts back properties and holds, and records what cannot or should not be undone: a lost snapshot, a quota set by
  * hand, and other people's commands. It destroys nothing that it does not know.
  */
-export function repairZfs(change: Change): void {
-  const { backend, state } = change;
-  if (!(backend instanceof ZfsBackend) || !backend.isWriting) return;
-  const { datasets } = backend;
+export function repairDatasets(change: Recorder, datasets: Datasets): void {
+  const { state } = change;
   for (const finding of datasetFindings(datasets, state, true)) applyRemedy(change, datasets, finding);
 
   const history = historyFindings(datasets, { state, blob: (digest) => change.blob(digest) }, change.eventAt(0).time);
@@ -26,7 +23,7 @@ export function repairZfs(change: Change): void {
   });
 }
 
-export function applyRemedy(change: Change, datasets: Datasets, { path, remedy }: ZfsFinding): void {
+export function applyRemedy(change: Recorder, datasets: Datasets, { path, remedy }: ZfsFinding): void {
   switch (remedy?.kind) {
     case 'set':
       change.emit({
@@ -45,7 +42,7 @@ export function applyRemedy(change: Change, datasets: Datasets, { path, remedy }
       change.emit({ type: 'quota.changed', data: { bytes: remedy.bytes } });
       return;
     case 'forget_sender':
-      return forgetSender(change, remedy.origin);
+      return forgetCopy(change, datasets, remedy.origin);
     default:
       return;
   }
