@@ -22,7 +22,12 @@ const shared = {
   logLevel: 'warning',
   metafile: true,
 };
-const forNode = { ...shared, platform: 'node', target: 'node20', external: ['pkcs11js', 'typescript', '*.node'] };
+const forNode = {
+  ...shared,
+  platform: 'node',
+  target: 'node20',
+  external: ['kysely', 'pg', 'aws4fetch', 'pkcs11js', 'typescript', '*.node'],
+};
 // The browser platform makes the build fail if one of these ever reaches a Node.js built-in.
 const portable = { ...shared, platform: 'browser', target: 'es2022' };
 

@@ -6,7 +6,7 @@ import { GrowingTree } from '../../events/tlog/merkle.js';
 import { equalBytes, fromHex } from '../../system/bytes.js';
 import { decoded } from '../../trust/key-id.js';
 import { plural } from '../../validation/text.js';
-import type { Link } from './chain.js';
+import type { Link, LogPosition } from './chain.js';
 import type { Finding, LogFinding } from './findings.js';
 import type { OwnCheckpoint } from './source.js';
 import { type Cosigning, cosigningsOf, quorumFault, witnessedSize, type WitnessPolicy } from './witnesses.js';
@@ -20,6 +20,8 @@ export interface AnchorOptions {
   /** Checkpoints that were kept away from the log. It has to extend each one. */
   checkpoints?: readonly NamedCheckpoint[];
   witnesses?: WitnessPolicy;
+  /** Goes on from here. No checkpoint may then cover fewer events than this does. */
+  resume?: LogPosition;
 }
 
 export interface Anchor {
@@ -61,6 +63,12 @@ export class Anchors {
     this.sizes = new Set(this.claims.map(({ checkpoint }) => checkpoint.size));
     this.lastSize = Math.max(0, ...this.sizes);
     this.tree = new GrowingTree(crypto);
+    if (!options.resume) return;
+    const { origin, keys, size, peaks } = options.resume;
+    this.origin = origin;
+    this.keys.push(...keys);
+    this.tree.restore(size, peaks);
+    this.noteRoot(keys.slice(-1));
   }
 
   follow({ seq, hash, key, body: { type, data } }: Link): void {
@@ -70,9 +78,12 @@ export class Anchors {
     }
     if (seq >= this.lastSize) return;
     this.tree.add(fromHex(hash) ?? new Uint8Array());
-    if (!this.sizes.has(seq + 1)) return;
-    const found = { root: this.tree.root(), keys: [key, ...this.keys.slice(-1)] };
-    for (const claim of this.claims) if (claim.checkpoint.size === seq + 1) claim.found = found;
+    if (this.sizes.has(seq + 1)) this.noteRoot([key, ...this.keys.slice(-1)]);
+  }
+
+  private noteRoot(keys: Uint8Array[]): void {
+    const found = { root: this.tree.root(), keys };
+    for (const claim of this.claims) if (claim.checkpoint.size === this.tree.size) claim.found = found;
   }
 
   /** `isComplete` is false where the log broke off after `size` events, so that what lies beyond cannot be judged. */

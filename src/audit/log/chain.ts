@@ -31,6 +31,18 @@ export interface Break extends Finding {
   signed?: Pick<Link, 'frame' | 'key'>;
 }
 
+/** The end of a log that was verified before, which is all that it takes to verify what follows. */
+export interface LogPosition {
+  size: number;
+  /** The hash of its last record. */
+  head: string;
+  origin: string;
+  /** Every key that it has had, oldest first. */
+  keys: readonly Uint8Array[];
+  /** The right edge of its Merkle tree. */
+  peaks: readonly Uint8Array[];
+}
+
 export class Chain {
   size = 0;
   /** The key that signs the next record. */
@@ -40,7 +52,10 @@ export class Chain {
   constructor(
     private readonly crypto: Primitives,
     private readonly pinnedKey?: Uint8Array,
-  ) {}
+    resume?: LogPosition,
+  ) {
+    if (resume) [this.size, this.head, this.key] = [resume.size, resume.head, resume.keys.at(-1)];
+  }
 
   add(record: RawRecord): Link | Break {
     const seq = this.size;

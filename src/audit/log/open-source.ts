@@ -22,6 +22,8 @@ const SQLITE_MAGIC = 'SQLite format 3\0';
 export interface SourceOptions {
   /** The certificate file of a private authority, for an HTTPS address. */
   ca?: string;
+  /** Ends the requests in flight. */
+  signal?: AbortSignal;
 }
 
 /** An export, a store's root, or published tiles in a folder or at an HTTPS address. By default, this store. */
@@ -34,7 +36,7 @@ export async function openLogSource(
   if (source === '') throw inputError('usage', 'the source is empty', 'Name a log, or leave the source out.');
   if (looksLikeUrl(source)) {
     const { remoteFiles } = await import('./remote-files.js');
-    return tilesSource(nodeCrypto, remoteFiles(source, options.ca));
+    return tilesSource(nodeCrypto, remoteFiles(source, options.ca, options.signal));
   }
   if (!statSync(source).isDirectory()) return openFile(source);
   const isPublished = statOf(join(source, CHECKPOINT_PATH)) ?? statOf(join(source, 'tile'));

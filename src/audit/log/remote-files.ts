@@ -11,11 +11,12 @@ import type { PublishedFiles } from './tiles-source.js';
 const BLOBS_AT_ONCE = 6;
 
 /** A published log at an HTTPS address. Each blob is fetched once, and waits on disk. */
-export function remoteFiles(address: string, caFile: string | undefined): PublishedFiles {
+export function remoteFiles(address: string, caFile: string | undefined, signal?: AbortSignal): PublishedFiles {
   const base = parseUrl(address, 'the source');
   const ca = caFile === undefined ? undefined : readCa(caFile);
   const spool = new Spool();
   const closing = new AbortController();
+  signal?.addEventListener('abort', () => closing.abort(signal.reason), { once: true });
   const places = new Map<string, [offset: number, length: number]>();
 
   const read = (path: string, maxBytes: number): Promise<Uint8Array | undefined> =>

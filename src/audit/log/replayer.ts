@@ -19,7 +19,7 @@ export interface ReplayHooks {
 
 /** Applies vouched records to a state, and under `full` first makes each one's decision again. */
 export class Replayer {
-  readonly state = createState();
+  readonly state: State;
   /** The last event in `state`. */
   seq = -1;
   private readonly shown: Projecting;
@@ -34,8 +34,9 @@ export class Replayer {
     crypto: Primitives,
     private readonly blobs: Blobs,
     private readonly seen: Observations,
-    private readonly options: ReplayHooks & { full?: boolean },
+    private readonly options: ReplayHooks & { full?: boolean; state?: State },
   ) {
+    this.state = options.state ?? createState();
     this.shown = { state: this.state, blob: (digest) => blobs.read(digest) };
     this.judged = options.full && options.stopBefore ? { ...this.shown, state: createState() } : undefined;
     this.judge = options.full ? new Judge(crypto, this.judged ?? this.shown) : undefined;

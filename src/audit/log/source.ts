@@ -32,6 +32,8 @@ export interface LogSource {
   readonly checkpoints: readonly OwnCheckpoint[];
   /** The records, oldest first. Each call starts from the beginning. */
   batches(): Iterable<Batch> | AsyncIterable<Batch>;
+  /** The records from `seq` on, where the source has a signed checkpoint to show that it holds the earlier ones. */
+  batchesFrom?: (seq: number) => AsyncIterable<Batch>;
   /** Call with the blobs that are about to be read, and wait for it. */
   fetchBlobs?(digests: readonly string[]): Promise<void>;
   /** A blob of a record that has been read. With `seq`, only if the source has it in time for that record. */

@@ -23,6 +23,11 @@ import { type Batch, type LogSource, rawRecord } from './source.js';
 const BUNDLES_AT_ONCE = 4;
 const LEAF_PREFIX = Uint8Array.of(0);
 
+interface Bundle {
+  entries: Uint8Array[];
+  fault?: Finding;
+}
+
 export interface PublishedFiles extends Pick<LogSource, 'name' | 'blob' | 'fetchBlobs' | 'close'> {
   /** Undefined where there is no such file. */
   read(path: string, limit: number): Promise<Uint8Array | undefined>;
@@ -40,17 +45,14 @@ export async function tilesSource(crypto: Primitives, files: PublishedFiles): Pr
     size,
     checkpoints: size === undefined ? [] : [{ name, note, weight: 'binding' }],
     batches: () => (size === undefined ? [{ records: [], fault: unreadable }] : batchesOf(crypto, files, size)),
+    batchesFrom: size === undefined ? undefined : (seq) => entriesFrom(files, seq, size),
   };
 }
 
 async function* batchesOf(crypto: Primitives, files: PublishedFiles, size: number): AsyncGenerator<Batch> {
   const hashes = new HashTiles(crypto);
   for (let from = 0; from < size; from += BUNDLES_AT_ONCE * TILE_WIDTH) {
-    const tiles = Array.from({ length: BUNDLES_AT_ONCE }, (_, step): Tile => {
-      const index = from / TILE_WIDTH + step;
-      return { level: 'entries', index, width: Math.min(TILE_WIDTH, size - index * TILE_WIDTH) };
-    }).filter(({ width }) => width > 0);
-    for (const { entries, fault } of await Promise.all(tiles.map((tile) => readBundle(files, tile)))) {
+    for (const { entries, fault } of await readBundles(files, from, size)) {
       yield { records: entries.map(rawRecord), fault };
       if (fault) return;
       for (const entry of entries) hashes.tree.add(crypto.sha256(concatBytes(LEAF_PREFIX, entry)));
@@ -61,7 +63,28 @@ async function* batchesOf(crypto: Primitives, files: PublishedFiles, size: numbe
   }
 }
 
-async function readBundle(files: PublishedFiles, tile: Tile): Promise<{ entries: Uint8Array[]; fault?: Finding }> {
+/** It reads no hash tile: a reader that has every record works out the checkpoint's root for itself. */
+async function* entriesFrom(files: PublishedFiles, seq: number, size: number): AsyncGenerator<Batch> {
+  let known = seq % TILE_WIDTH;
+  for (let from = seq - known; seq < size && from < size; from += BUNDLES_AT_ONCE * TILE_WIDTH) {
+    for (const { entries, fault } of await readBundles(files, from, size)) {
+      yield { records: entries.slice(known).map(rawRecord), fault };
+      if (fault) return;
+      known = 0;
+    }
+  }
+}
+
+/** The next few bundles. `from` is the first record of one. */
+function readBundles(files: PublishedFiles, from: number, size: number): Promise<Bundle[]> {
+  const tiles = Array.from({ length: BUNDLES_AT_ONCE }, (_, step): Tile => {
+    const index = from / TILE_WIDTH + step;
+    return { level: 'entries', index, width: Math.min(TILE_WIDTH, size - index * TILE_WIDTH) };
+  });
+  return Promise.all(tiles.filter(({ width }) => width > 0).map((tile) => readBundle(files, tile)));
+}
+
+async function readBundle(files: PublishedFiles, tile: Tile): Promise<Bundle> {
   const found = await readTile(files, tile, MAX_BUNDLE_BYTES);
   if (!found) return { entries: [], fault: missing(tile) };
   const { entries, isComplete } = unpackBundle(found.bytes);

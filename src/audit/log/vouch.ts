@@ -5,7 +5,7 @@
 // bad event in one pass, also when the chain was hashed again after it.
 import type { Primitives } from '../../crypto/primitives.js';
 import { type Frame, isSignedBy } from '../../events/record.js';
-import { type Break, Chain, type Link } from './chain.js';
+import { type Break, Chain, type Link, type LogPosition } from './chain.js';
 import type { LogFinding } from './findings.js';
 import type { LogSource } from './source.js';
 
@@ -26,6 +26,8 @@ export interface VouchOptions {
   /** Checks every signature. */
   full?: boolean;
   pool?: SignaturePool;
+  /** Goes on from here. The source's batches then have to start with the next record. */
+  resume?: LogPosition;
 }
 
 export interface Vouched {
@@ -48,7 +50,7 @@ export async function* vouchedRecords(
 ): AsyncGenerator<Vouched> {
   const ahead = options.full ? (options.pool?.depth ?? 0) : 0;
   const waiting: Promise<Vouched>[] = [];
-  const windows = windowsOf(source, new Chain(crypto, options.key));
+  const windows = windowsOf(source, new Chain(crypto, options.key, options.resume));
   try {
     for (let isRead = false; !isRead || waiting.length > 0;) {
       const next = isRead ? undefined : await windows.next();
@@ -70,7 +72,7 @@ function handled<Value>(promise: Promise<Value>): Promise<Value> {
 }
 
 async function* windowsOf(source: LogSource, chain: Chain): AsyncGenerator<Window, void, void> {
-  let window: Window = { from: 0, links: [] };
+  let window: Window = { from: chain.size, links: [] };
   for await (const { records, fault } of source.batches()) {
     for (const record of records) {
       const link = chain.add(record);

@@ -53,6 +53,17 @@ export class GrowingTree {
     return this;
   }
 
+  /** Takes up a tree from what `edge` gave. */
+  restore(size: number, peaks: readonly Uint8Array[]): this {
+    this.size = size;
+    this.peaks = [...peaks];
+    return this;
+  }
+
+  edge(): Uint8Array[] {
+    return [...this.peaks];
+  }
+
   /** Reports the leaf and then each node that it completes, lowest first. */
   add(leaf: Uint8Array): void {
     let hash = leaf;
