@@ -1,7 +1,7 @@
 import { type AxiomError, defineErrors, Exit } from '../system/errors.js';
 import { parseName } from '../validation/names.js';
 import { truncate } from '../validation/text.js';
-import { compareVersions, isVersion, sharesNumbers } from './version.js';
+import { compareVersions, isInSeries, isVersion, type VersionScheme } from './version.js';
 
 const constraintError = defineErrors({ invalid_constraint: Exit.usage });
 
@@ -9,16 +9,16 @@ export const CONSTRAINT_KINDS = ['any', 'exact', 'tilde', 'caret', 'range'] as c
 export type ConstraintKind = (typeof CONSTRAINT_KINDS)[number];
 
 const TESTS = {
-  '=': (version, bound) => compareVersions(version, bound) === 0,
-  '!=': (version, bound) => compareVersions(version, bound) !== 0,
-  '<': (version, bound) => compareVersions(version, bound) < 0,
-  '<=': (version, bound) => compareVersions(version, bound) <= 0,
-  '>': (version, bound) => compareVersions(version, bound) > 0,
-  '>=': (version, bound) => compareVersions(version, bound) >= 0,
-  '~': (version, bound) => compareVersions(version, bound) >= 0 && sharesNumbers(version, bound, 2),
-  '^': (version, bound) => compareVersions(version, bound) >= 0 && sharesNumbers(version, bound, 1),
-  '.*': (version, bound) => sharesNumbers(version, bound, Infinity),
-} satisfies Record<string, (version: string, bound: string) => boolean>;
+  '=': (version, bound, scheme) => compareVersions(version, bound, scheme) === 0,
+  '!=': (version, bound, scheme) => compareVersions(version, bound, scheme) !== 0,
+  '<': (version, bound, scheme) => compareVersions(version, bound, scheme) < 0,
+  '<=': (version, bound, scheme) => compareVersions(version, bound, scheme) <= 0,
+  '>': (version, bound, scheme) => compareVersions(version, bound, scheme) > 0,
+  '>=': (version, bound, scheme) => compareVersions(version, bound, scheme) >= 0,
+  '~': (version, bound, scheme) => isInSeries(version, bound, 2, scheme),
+  '^': (version, bound, scheme) => isInSeries(version, bound, 1, scheme),
+  '.*': (version, bound, scheme) => isInSeries(version, bound, Infinity, scheme),
+} satisfies Record<string, (version: string, bound: string, scheme?: VersionScheme) => boolean>;
 
 type Operator = keyof typeof TESTS;
 
@@ -39,6 +39,11 @@ export interface Requirement {
   readonly version: string;
 }
 
+/** A requirement of a package, which any of its alternatives meets as well. The earlier is preferred. */
+export interface Dependency extends Requirement {
+  readonly alternatives?: readonly Requirement[];
+}
+
 export const ANY_VERSION = '*';
 const ANY: Constraint = { kind: 'any', terms: [] };
 const KIND_OF_LONE_TERM: Partial<Record<Operator, ConstraintKind>> = { '=': 'exact', '~': 'tilde', '^': 'caret' };
@@ -54,8 +59,9 @@ export function parseConstraint(text: string): Constraint {
   return { kind: (first && !second && KIND_OF_LONE_TERM[first.operator]) || 'range', terms };
 }
 
-export function satisfies(version: string, constraint: Constraint): boolean {
-  return constraint.terms.every((term) => TESTS[term.operator](version, term.version));
+/** `scheme` is that of the package whose version this is. */
+export function satisfies(version: string, constraint: Constraint, scheme?: VersionScheme): boolean {
+  return constraint.terms.every((term) => TESTS[term.operator](version, term.version, scheme));
 }
 
 /** Reads `yq`, `yq<4.0`, `jq@^1.6` or `tool=1.2`, and checks both halves. */
@@ -75,16 +81,33 @@ export function splitRequirement(text: string): Requirement {
   return { name: trimmed.slice(0, end), version: trimmed.slice(end).replace(/^ *@? */, '') };
 }
 
+/** Every essential package answers to this name, which no package can have, so that an index by name finds them. */
+export const ESSENTIAL = '(essential)';
+
 /** Each name that a package has, provides or replaces, once. */
-export function namesOf(given: { name: string; provides: readonly string[]; replaces: readonly string[] }): string[] {
+export function namesOf(given: {
+  name: string;
+  provides: readonly string[];
+  replaces: readonly string[];
+  essential?: boolean;
+}): string[] {
   const aliases = [...given.provides, ...given.replaces].map((text) => splitRequirement(text).name);
-  return [...new Set([given.name, ...aliases])];
+  return [...new Set([given.name, ...aliases, ...(given.essential ? [ESSENTIAL] : [])])];
 }
 
 /** A requirement as `parseRequirement` reads it, and as people write it. */
 export function formatRequirement({ name, version }: Requirement): string {
   if (version === ANY_VERSION || version === '') return name;
   return /^[<>=!]/.test(version) ? `${name}${version}` : `${name}@${version}`;
+}
+
+/** Everything that meets a dependency, the preferred first. */
+export function alternativesOf({ name, version, alternatives = [] }: Dependency): Requirement[] {
+  return [{ name, version }, ...alternatives];
+}
+
+export function formatDependency(dependency: Dependency): string {
+  return alternativesOf(dependency).map(formatRequirement).join(' | ');
 }
 
 function parseTerm(term: string, whole: string): Term {

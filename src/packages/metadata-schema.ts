@@ -1,9 +1,30 @@
 import * as z from 'zod';
 
 import { count, safeName } from '../validation/schema.js';
-import { isVersion, VERSION_RULE } from './version.js';
+import { isPlatform, PLATFORM_RULE } from './platform.js';
+import { isVersion, VERSION_RULE, VERSION_SCHEMES } from './version.js';
 
 export const packageVersion = z.string().refine(isVersion, `expected ${VERSION_RULE}`);
+
+const word = z.string().regex(/^[!-~][ -~]{0,255}$/, 'expected 1 to 256 printable ASCII characters');
+
+/** These have no defaults, so that the metadata of a package without them keeps its bytes. */
+export const optionalFields = {
+  version_scheme: z.enum(VERSION_SCHEMES).optional(),
+  platform: z.string().refine(isPlatform, `expected ${PLATFORM_RULE}`).optional(),
+  purl: z
+    .string()
+    .regex(/^pkg:[a-z][a-z0-9.+-]*\/[!-~]{1,1024}$/i, 'expected a package URL, such as pkg:generic/jq@1.7.1')
+    .optional(),
+  cpe: z
+    .string()
+    .regex(/^cpe:(?:2\.3:|\/)[aho*]:[!-~]{1,1024}$/, 'expected a CPE name, such as cpe:2.3:a:jqlang:jq:1.7.1')
+    .optional(),
+  /** What advisories call the package, in OSV's terms. */
+  upstream: z.strictObject({ ecosystem: word, name: word, version: word }).optional(),
+};
+
+const requirement = { name: safeName, version: z.string() };
 
 /** What a manifest and its deps say, as plain JSON. */
 export const packageMetadata = z.strictObject({
@@ -18,7 +39,14 @@ export const packageMetadata = z.strictObject({
   provides: z.array(z.string()),
   conflicts: z.array(z.string()),
   replaces: z.array(z.string()),
-  dependencies: z.array(z.strictObject({ name: safeName, version: z.string() })),
+  ...optionalFields,
+  /** The packages whose files give way to this one's, where both have a path. */
+  overwrites: z.array(z.string()).optional(),
+  /** Whether every other package of its version scheme needs it without saying so. */
+  essential: z.boolean().optional(),
+  dependencies: z.array(
+    z.strictObject({ ...requirement, alternatives: z.array(z.strictObject(requirement)).optional() }),
+  ),
 });
 
 export type PackageMetadata = z.infer<typeof packageMetadata>;

@@ -4,10 +4,17 @@ import { utf8 } from '../system/bytes.js';
 import { errorMessage } from '../system/errors.js';
 import { safeName } from '../validation/schema.js';
 import { printableJson } from '../validation/text.js';
-import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';
-import { ANY_VERSION, CONSTRAINT_KINDS, parseConstraint, parseRequirement, splitRequirement } from './constraint.js';
+import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
+import {
+  ANY_VERSION,
+  CONSTRAINT_KINDS,
+  formatDependency,
+  parseConstraint,
+  parseRequirement,
+  splitRequirement,
+} from './constraint.js';
 import { assertDocumentSize } from './limits.js';
-import { type PackageMetadata, packageVersion } from './metadata-schema.js';
+import { optionalFields, type PackageMetadata, packageVersion } from './metadata-schema.js';
 import type { PackageDocuments } from './statement.js';
 
 export type { PackageMetadata };
@@ -44,6 +51,9 @@ const manifestFile = z.strictObject({
   provides: requirements,
   conflicts: requirements,
   replaces: requirements,
+  ...optionalFields,
+  overwrites: requirements.transform((list) => (list.length > 0 ? list : undefined)).optional(),
+  essential: yamlBoolean.optional(),
 });
 
 const dependencyFields = z
@@ -65,7 +75,18 @@ export const dependency = z.preprocess(
   dependencyFields,
 );
 
-const depsFile = z.strictObject({ dependencies: yamlList(dependency) }).nullable();
+/** A package's dependency may also be text with alternatives, such as `mawk | gawk>=5`. */
+const withAlternatives = z.unknown().transform((value, context): PackageMetadata['dependencies'][number] => {
+  const [first, ...alternatives] = (typeof value === 'string' ? value.split('|') : [value]).flatMap((written) => {
+    const { data, error } = dependency.safeParse(written);
+    for (const issue of error?.issues ?? []) context.addIssue({ ...issue });
+    return data ?? [];
+  });
+  if (!first) return z.NEVER;
+  return alternatives.length > 0 ? { ...first, alternatives } : first;
+});
+
+const depsFile = z.strictObject({ dependencies: yamlList(withAlternatives) }).nullable();
 
 export function parseMetadata({ manifest, deps = new Uint8Array() }: Described): PackageMetadata {
   assertDocumentSize('manifest.yaml', manifest.length);
@@ -86,8 +107,10 @@ export function formatMetadata(
     const value = printableJson(fields.get(key) ?? '');
     return value === '""' || value === '[]' ? [] : [`${key}: ${value}\n`];
   });
-  const needs = dependencies.map(
-    ({ name, version }) => `  - name: ${printableJson(name)}\n    version: ${printableJson(version)}\n`,
+  const needs = dependencies.map((need) =>
+    need.alternatives?.length
+      ? `  - ${printableJson(formatDependency(need))}\n`
+      : `  - name: ${printableJson(need.name)}\n    version: ${printableJson(need.version)}\n`,
   );
   const documents: Described = { manifest: utf8(lines.join('')) };
   if (needs.length > 0) documents.deps = utf8(`dependencies:\n${needs.join('')}`);

@@ -1,4 +1,15 @@
-// Versions are VERSION[_REVISION][,EPOCH], ordered as FreeBSD's pkg orders them, except that `-` only separates.
+// A package says which scheme orders its versions. In the default one they are VERSION[_REVISION][,EPOCH], ordered as
+// FreeBSD's pkg orders them, except that `-` only separates.
+import { compareDebianVersions, splitDebianVersion } from './debian/version.js';
+
+export const VERSION_SCHEMES = ['debian', 'freebsd'] as const;
+export type VersionScheme = (typeof VERSION_SCHEMES)[number];
+export const DEFAULT_SCHEME = 'freebsd';
+
+export interface Versioned {
+  readonly version: string;
+  readonly version_scheme?: VersionScheme;
+}
 
 // A comma is never last, nor before an operator: there it joins the terms of a range.
 const VERSION_PATTERN = /^(?!.*,(?:[~^!,]|$))[A-Za-z0-9][A-Za-z0-9._+~:,^!-]{0,127}$/;
@@ -35,7 +46,8 @@ const MOST_REMEMBERED = 4096;
 const remembered = new Map<string, ParsedVersion>();
 
 /** Negative where `a` is older. Different spellings can be equal: 1 = 1.0.0 and 1.01 = 1.1. */
-export function compareVersions(a: string, b: string): number {
+export function compareVersions(a: string, b: string, scheme: VersionScheme = DEFAULT_SCHEME): number {
+  if (scheme === 'debian') return compareDebianVersions(a, b);
   if (a === b) return 0;
   const left = parseVersion(a);
   const right = parseVersion(b);
@@ -46,8 +58,32 @@ export function compareVersions(a: string, b: string): number {
   return order || compare(left.revision, right.revision);
 }
 
+/**
+ * Orders two packages of one name. Versions of two schemes have no common order, so the default scheme counts as the
+ * newer: a distribution's package never displaces one that an admin made.
+ */
+export function compareVersioned(a: Versioned, b: Versioned): number {
+  const { version_scheme: left = DEFAULT_SCHEME } = a;
+  const { version_scheme: right = DEFAULT_SCHEME } = b;
+  return VERSION_SCHEMES.indexOf(left) - VERSION_SCHEMES.indexOf(right) || compareVersions(a.version, b.version, left);
+}
+
+/**
+ * Whether `version` is in the series of `base`: it shares as many leading numbers as `base` has, up to `most`. Where
+ * that is fewer than all, it is also no older. A Debian epoch counts only if `base` has one, so 1:2.39 is in `^2`.
+ */
+export function isInSeries(version: string, base: string, most: number, scheme?: VersionScheme): boolean {
+  const isNoOlder = (own: string): boolean => most === Infinity || compareVersions(own, base, scheme) >= 0;
+  if (scheme !== 'debian') return isNoOlder(version) && sharesNumbers(version, base, most);
+  const own = splitDebianVersion(version);
+  const wanted = splitDebianVersion(base);
+  if (wanted.epoch !== '' && Number(wanted.epoch) !== Number(own.epoch)) return false;
+  const comparable = wanted.epoch === '' && own.epoch !== '' ? version.slice(own.epoch.length + 1) : version;
+  return isNoOlder(comparable) && sharesNumbers(own.upstream, wanted.upstream, most);
+}
+
 /** Whether `version` shares the leading numbers of `base`: as many as `base` has, up to `most`. */
-export function sharesNumbers(version: string, base: string, most: number): boolean {
+function sharesNumbers(version: string, base: string, most: number): boolean {
   const [own = []] = parseVersion(version).runs;
   const [wanted = []] = parseVersion(base).runs;
   return wanted.every(({ number }, index) => {

@@ -1,7 +1,7 @@
 import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
 import { parseConstraint, satisfies } from '../packages/constraint.js';
 import { buildIdOf } from '../packages/statement.js';
-import { compareVersions } from '../packages/version.js';
+import { compareVersioned, type Versioned, type VersionScheme } from '../packages/version.js';
 import { didYouMean } from '../validation/suggest.js';
 import { abridge, compareText } from '../validation/text.js';
 import { stateError } from './errors.js';
@@ -9,11 +9,18 @@ import { packagesAnswering } from './packages.js';
 import type { PackageRow } from './rows.js';
 import type { State } from './state.js';
 
+/** A package without its metadata is taken to have the default version scheme. */
+type Comparable = PackageRef & { readonly metadata?: { readonly version_scheme?: VersionScheme } };
+
+function versionOf({ version, metadata }: Comparable): Versioned {
+  return { version, version_scheme: metadata?.version_scheme };
+}
+
 /** By name, then oldest first. */
-export function comparePackages(a: PackageRef, b: PackageRef): number {
+export function comparePackages(a: Comparable, b: Comparable): number {
   return (
     compareText(a.name, b.name) ||
-    compareVersions(a.version, b.version) ||
+    compareVersioned(versionOf(a), versionOf(b)) ||
     a.revision - b.revision ||
     compareText(a.id, b.id)
   );
@@ -29,7 +36,7 @@ interface PackageIndex<Row> {
 }
 
 /** `found` is what `name`, `name@version` or an id (or its first 8 digits or more) means; `named` has any version. */
-export function matchPackages<Row extends PackageRef>(
+export function matchPackages<Row extends Comparable>(
   wanted: string,
   index: PackageIndex<Row>,
 ): { name: string; named: Row[]; found: Row[] } {
@@ -40,7 +47,11 @@ export function matchPackages<Row extends PackageRef>(
   if (id !== undefined && (id.length === 64 || named.length === 0))
     return { name, named: [], found: index.withIdPrefix(id).toSorted(comparePackages) };
   const constraint = parseConstraint(version ?? '*');
-  return { name, named, found: named.filter((row) => satisfies(row.version, constraint)) };
+  return {
+    name,
+    named,
+    found: named.filter((row) => satisfies(row.version, constraint, row.metadata?.version_scheme)),
+  };
 }
 
 /** Every stored package that is meant. At least one. */

@@ -1,5 +1,12 @@
-import { type Constraint, namesOf, parseConstraint, type Requirement, satisfies } from '../packages/constraint.js';
-import { compareVersions } from '../packages/version.js';
+import {
+  type Constraint,
+  type Dependency,
+  namesOf,
+  parseConstraint,
+  type Requirement,
+  satisfies,
+} from '../packages/constraint.js';
+import { compareVersioned, type VersionScheme } from '../packages/version.js';
 import { compareText } from '../validation/text.js';
 import { append } from './groups.js';
 
@@ -12,7 +19,10 @@ export interface Candidate {
   readonly provides: readonly string[];
   readonly conflicts: readonly string[];
   readonly replaces: readonly string[];
-  readonly dependencies: readonly Requirement[];
+  readonly dependencies: readonly Dependency[];
+  readonly version_scheme?: VersionScheme;
+  readonly platform?: string;
+  readonly essential?: boolean;
   /** Why it must not be chosen, if there is a reason. It is then only named in explanations. */
   readonly unusable?: string;
 }
@@ -37,10 +47,10 @@ export function fits(version: string | undefined, constraint: Constraint): boole
 
 /** Negative where `a` is the older release. Builds of one version and revision are equal. */
 export function compareReleases(a: Release, b: Release): number {
-  return compareVersions(a.version, b.version) || a.revision - b.revision;
+  return compareVersioned(a, b) || a.revision - b.revision;
 }
 
-export type Release = Pick<Candidate, 'version' | 'revision'>;
+export type Release = Pick<Candidate, 'version' | 'version_scheme' | 'revision'>;
 
 /** A total order, so that the order of import never shows. */
 export function byNameThenNewest(a: Candidate, b: Candidate): number {

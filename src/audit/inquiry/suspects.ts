@@ -2,12 +2,14 @@
 import type { Admission } from '../../events/catalogue/packages.js';
 import { parseConstraint, satisfies } from '../../packages/constraint.js';
 import { parseListing } from '../../packages/listing.js';
+import { packageMetadata } from '../../packages/metadata-schema.js';
 import type { Projecting } from '../../projections/state.js';
 import { inputError } from '../../system/errors.js';
 import { typedKeyId } from '../../trust/key-id.js';
 import type { Signer } from '../../trust/key-record.js';
 import { parseProvenance } from '../../trust/provenance.js';
 import { parseName } from '../../validation/names.js';
+import { parseJson } from '../../validation/schema.js';
 import { abridge } from '../../validation/text.js';
 
 /** How a package matches. Empty where it does not. */
@@ -31,7 +33,11 @@ export function suspectPackage(typed: string): Suspect {
   const [name = '', range = '*'] = typed.split(/@(.*)/s);
   parseName(name, 'package');
   const constraint = parseConstraint(range);
-  return (admission) => (admission.name === name && satisfies(admission.version, constraint) ? [`is ${typed}`] : []);
+  return (admission, blob) => {
+    if (admission.name !== name) return [];
+    const metadata = parseJson(blob(admission.blobs.metadata), packageMetadata, `the metadata of ${name}`);
+    return satisfies(admission.version, constraint, metadata.version_scheme) ? [`is ${typed}`] : [];
+  };
 }
 
 export function suspectBuilder(typed: string): Suspect {
