@@ -1,4 +1,4 @@
-import { Command, Flags } from '@oclif/core';
+import { Command, Flags, type Interfaces } from '@oclif/core';
 
 import { type Context, newOperationId } from '../operations/context.js';
 import { chooseRoot, Layout } from '../store/layout.js';
@@ -11,6 +11,8 @@ export interface CommonFlags {
   root?: string;
   audit?: boolean;
 }
+
+type Parsed = Record<string, unknown>;
 
 /** Flags in, one operation, result out. What `run` returns is what `--json` prints. */
 export abstract class AxiomCommand extends Command {
@@ -28,6 +30,15 @@ export abstract class AxiomCommand extends Command {
   async execute(): Promise<void> {
     const result: unknown = await this.run();
     if (result !== undefined && this.jsonEnabled()) process.stdout.write(`${printableJson(result, 2)}\n`);
+  }
+
+  /** oclif moves a repeated word next to its first occurrence, so the words are taken from its tokens, as typed. */
+  protected override async parse<Own extends Parsed, Base extends Parsed, Args extends Parsed>(
+    options?: Interfaces.Input<Own, Base, Args>,
+    argv?: string[],
+  ): Promise<Interfaces.ParserOutput<Own, Base, Args>> {
+    const parsed = await super.parse(options, argv);
+    return { ...parsed, argv: parsed.raw.filter(({ type }) => type === 'arg').map(({ input }) => input) };
   }
 
   /** Every command calls this (or `writeContext`) once, straight after parsing, even one that needs no store. */
