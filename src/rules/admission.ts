@@ -25,6 +25,8 @@ export interface Admitted {
   warnings: string[];
 }
 
+const decided = new WeakMap<object, State>();
+
 /** Admits a package under the keys and policy in `state`, or throws the reason not to. */
 export function decideAdmission(crypto: Primitives, state: State, request: ImportRequest): Admitted {
   const { source, allowUnsigned, now } = request;
@@ -62,7 +64,13 @@ export function decideAdmission(crypto: Primitives, state: State, request: Impor
       ...(documents.provenance && { provenance: blob(documents.provenance) }),
     },
   };
+  decided.set(data, state);
   return { data, blobs, warnings };
+}
+
+/** Whether this very object came from `decideAdmission`. A copy of it, changed or not, has to be worked out again. */
+export function wasDecidedOn(state: State, data: object): boolean {
+  return decided.get(data) === state;
 }
 
 /** A folder is named by 64 bits of the id, and somebody who makes both packages can make those collide. */

@@ -1,15 +1,10 @@
-// Which changes to keys and policy are allowed. The write path asks first, and full verification asks again.
+// Which changes to keys are allowed. The write path asks first, and a verifier asks again.
 import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
-import { canonicalJson } from '../events/canonical-json.js';
-import type { Draft, Events, Handlers, TypesOf } from '../events/catalogue.js';
-import type { trustEvents } from '../events/catalogue/trust.js';
-import type { Projecting, State } from '../projections/state.js';
+import type { Draft, Events } from '../events/catalogue.js';
+import type { State } from '../projections/state.js';
 import { findKey, isInTrustStore } from '../projections/trust.js';
-import { fromUtf8 } from '../system/bytes.js';
 import { keyError, trustError } from '../trust/errors.js';
 import { decoded, keyIdOf, typedKeyId } from '../trust/key-id.js';
-import { parsePolicy } from '../trust/policy.js';
-import { DEFAULT_POLICY } from '../trust/policy-schema.js';
 
 export type KeyDraft = Extract<Draft, { type: `key.${string}` }>;
 
@@ -43,19 +38,3 @@ export function isNameFree(state: State, name: string, id: string): boolean {
   const isAnothersId = (typedKeyId.safeParse(name).data ?? id) !== id;
   return !isAnothersId && !state.keys.values().some((key) => key.name === name && key.id !== id && isInTrustStore(key));
 }
-
-const reviewKey = (event: KeyDraft, { state }: Projecting): void => assertKeyChange(state, event);
-
-/** Each throws where the event should not have been written. `state` is the one before the event. */
-export const trustReviews: Handlers<Projecting, void, TypesOf<typeof trustEvents>> = {
-  'key.added': reviewKey,
-  'key.revoked': reviewKey,
-  'key.deprecated': reviewKey,
-  'key.removed': reviewKey,
-  'policy.changed': ({ data: { blobs } }, { blob }) => {
-    const meant = blobs.file === undefined ? DEFAULT_POLICY : parsePolicy(blob(blobs.file), 'policy.yaml');
-    if (canonicalJson(meant) === fromUtf8(blob(blobs.policy))) return;
-    const hint = 'Treat the imports that follow it as unchecked.';
-    throw trustError('policy_misrecorded', 'the recorded policy is not what the recorded file says', hint);
-  },
-};

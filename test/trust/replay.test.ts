@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 
-import { Judge } from '../../src/audit/log/judge.js';
+import { Judge } from '../../src/rules/events/judge.js';
 import { nodeCrypto } from '../../src/crypto/node.js';
 import { digestOf } from '../../src/crypto/primitives.js';
 import { canonicalBytes } from '../../src/events/canonical-json.js';
@@ -29,7 +29,7 @@ describe('judging the past', () => {
   const apply = (...event) => handle(trustProjection, eventOf(...event), { state, blob });
   /** The code that the event should have been refused with. */
   const objectionTo = (...event) =>
-    new Judge(nodeCrypto, { state, blob }).faultOf(eventOf(...event))?.message.replace(/.*\[(\w+)\]$/, '$1');
+    new Judge(nodeCrypto, { state, blob }).findingOf(eventOf(...event))?.message.replace(/.*\[(\w+)\]$/, '$1');
 
   function policyChange(text, meaning = parsePolicy(utf8(text), 'policy.yaml')) {
     return { blobs: { file: keep(utf8(text)), policy: keep(canonicalBytes(meaning)) } };

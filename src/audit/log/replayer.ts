@@ -3,12 +3,12 @@ import { isCanonical } from '../../events/canonical-json.js';
 import { logEvent, type LogEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
+import { Judge } from '../../rules/events/judge.js';
 import { AxiomError } from '../../system/errors.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
 import type { Blobs } from './blobs.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
-import { Judge } from './judge.js';
 
 export interface ReplayHooks {
   /** Ends the state before the first event that it holds for. Verification goes on to the end. */
@@ -66,7 +66,7 @@ export class Replayer {
 
   private advance(event: LogEvent): boolean {
     const { seq, type } = event;
-    const fault = this.judge?.faultOf(event);
+    const fault = this.judge?.findingOf(event);
     if (fault) this.seen.find(seq, fault);
     try {
       if (this.judged) evolve(event, this.judged);

@@ -1,0 +1,53 @@
+import type { Events, TypesOf } from '../../events/catalogue.js';
+import type { environmentEvents } from '../../events/catalogue/environments.js';
+import { lock, type Lockfile } from '../../events/catalogue/profiles.js';
+import { currentGeneration, findGeneration } from '../../projections/environments.js';
+import { findProfile } from '../../projections/profiles.js';
+import type { ProfileRow } from '../../projections/rows.js';
+import { parseJson } from '../../validation/schema.js';
+import { compareText } from '../../validation/text.js';
+import { ruleError } from '../errors.js';
+import { unusable } from './profiles.js';
+import { isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
+import { misnamedSafeguard } from './zfs.js';
+
+export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
+  'env.realized': judgeRealization,
+  'env.rolled_back': ({ data }, { state }) =>
+    state.environments.get(data.name)?.generation === data.generation
+      ? 'that generation was current already'
+      : unusable(state, findGeneration(state, data).packages),
+  'env.destroyed': ({ data }, { state }) => {
+    currentGeneration(state, data.name);
+    return misnamedSafeguard(state, data.snapshot);
+  },
+  'env.generation_collected': ({ data }, { state }) => {
+    if (state.environments.get(data.name)?.generation === data.generation) return 'that generation is in use';
+    return findGeneration(state, data).kept ? misnamedSafeguard(state, data.snapshot) : 'it was collected before';
+  },
+  'env.generation_rebuilt': ({ data }, { state }) =>
+    findGeneration(state, data).kept ? undefined : 'that generation was collected',
+};
+
+function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }: RuleContext): Mismatch {
+  const entries = parseJson(blob(data.blobs.lock), lock, `the lock of event ${seq}`);
+  if (!isSame(entries, inPriorityOrder(findProfile(state, data.profile))) || entries.length !== data.packages)
+    return `its packages are not what profile ${data.profile} was resolved to, in order of priority`;
+  if (data.generation !== (state.environments.get(data.name)?.newest ?? 0) + 1)
+    return 'that is not the next generation number';
+  return unusable(state, entries);
+}
+
+/** What the profile asks for, in its own order, and then what that pulled in. */
+export function inPriorityOrder({ name, packages, lock, resolved }: ProfileRow): Lockfile {
+  if (!lock || !resolved) {
+    const message = lock
+      ? `profile ${name} has changed since it was resolved`
+      : `profile ${name} has not been resolved`;
+    throw ruleError('profile_not_resolved', message, `Run \`axiom resolve ${name}\`.`);
+  }
+  const ranks = new Map(packages.map((wanted, index) => [wanted.name, index]));
+  const rank = (entry: Lockfile[number]): number =>
+    ranks.get(entry.name) ?? packages.length + (entry.requested ? 0 : 1);
+  return lock.toSorted((a, b) => rank(a) - rank(b) || compareText(a.name, b.name));
+}
