@@ -10,7 +10,7 @@ import type { Projecting, State } from './state.js';
 
 export const environmentProjection: Handlers<Projecting, void, TypesOf<typeof environmentEvents>> = {
   'env.realized': ({ data, seq, time }, { state, blob }) => {
-    const { name, generation, profile, conflict_policy, blobs } = data;
+    const { name, generation, profile, conflict_policy, settings, scripts, blobs } = data;
     const parent = state.environments.get(name)?.generation;
     state.locks.put(blobs.lock, parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`));
     const row = {
@@ -20,6 +20,8 @@ export const environmentProjection: Handlers<Projecting, void, TypesOf<typeof en
       profile,
       lock: blobs.lock,
       conflict_policy,
+      ...(settings && { settings }),
+      ...(scripts && { scripts }),
       activate: blobs.activate,
       seq,
       time,

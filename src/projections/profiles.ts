@@ -18,12 +18,13 @@ export const profileProjection: Handlers<Projecting, void, TypesOf<typeof profil
 type VersionEvent = Events['profile.created' | 'profile.changed' | 'profile.resolved' | 'profile.rolled_back'];
 
 function putVersion({ data, seq }: VersionEvent, { state, blob }: Projecting): void {
-  const { name, resolved, parent, blobs } = data;
+  const { name, resolved, parent, settings, blobs } = data;
   state.profiles.put(name, {
     name,
     packages: parseJson(blob(blobs.profile), requirements, `the profile of event ${seq}`),
     lock: blobs.lock === undefined ? undefined : parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`),
     resolved,
+    ...(settings && { settings }),
     seq,
     parent,
   });
@@ -45,7 +46,7 @@ export function findProfile(state: State, name: string): ProfileRow {
 
 export type LockSummary = (Lockfile[number] & { build_id: string })[];
 
-export interface ProfileSummary extends Pick<ProfileRow, 'name' | 'packages'> {
+export interface ProfileSummary extends Pick<ProfileRow, 'name' | 'packages' | 'settings'> {
   /** A stale profile has changed since its lock was made. */
   status: 'resolved' | 'stale' | 'unresolved';
   resolved: LockSummary;
@@ -56,6 +57,7 @@ export function summarizeProfile(row: ProfileRow): ProfileSummary {
     name: row.name,
     status: row.resolved ? 'resolved' : row.lock ? 'stale' : 'unresolved',
     packages: row.packages.map(({ name, version }) => ({ name, version })),
+    settings: row.settings,
     resolved: summarizeLock(row.lock ?? []),
   };
 }

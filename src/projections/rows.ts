@@ -2,9 +2,10 @@
 import * as z from 'zod';
 
 import { acceptedIndex } from '../events/catalogue/caches.js';
-import { conflictPolicy } from '../events/catalogue/environments.js';
+import { conflictPolicy, scriptsVersion } from '../events/catalogue/environments.js';
 import { admission } from '../events/catalogue/packages.js';
 import { lock, requirements } from '../events/catalogue/profiles.js';
+import { settings } from '../events/catalogue/settings.js';
 import { holdTag, snapshotPurpose } from '../events/catalogue/zfs.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { policy } from '../trust/policy-schema.js';
@@ -52,6 +53,7 @@ export const profileRow = z.strictObject({
   lock: lock.optional(),
   /** Whether the lock was made for these packages. */
   resolved: z.boolean(),
+  settings: settings.optional(),
   /** The event that made it so, and the one before that. */
   seq: count,
   parent: count.optional(),
@@ -78,6 +80,8 @@ export const generationRow = z.strictObject({
   /** The blob that lists its packages, in order of priority. */
   lock: digest,
   conflict_policy: conflictPolicy,
+  settings: settings.optional(),
+  scripts: scriptsVersion,
   activate: digest,
   /** Whether it is on disk. */
   kept: z.boolean(),

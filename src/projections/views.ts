@@ -1,9 +1,10 @@
 // The files and links that show projections on disk. Nothing is ever read back from them.
 import type { LogEvent } from '../events/catalogue.js';
+import { formatBind, type Settings } from '../events/catalogue/settings.js';
 import { subjectOf } from '../events/subjects.js';
 import { buildIdOf } from '../packages/statement.js';
 import { decoded, publicKeyPem } from '../trust/key-id.js';
-import { printableJson } from '../validation/text.js';
+import { compareText, printableJson } from '../validation/text.js';
 import { environmentPath, ENVIRONMENTS, generationPath, PROFILES, TRUSTED_KEYS } from './paths.js';
 import type { State } from './state.js';
 import { isInTrustStore } from './trust.js';
@@ -63,12 +64,22 @@ function profileViews(state: State, name: string): View[] {
     requested: entry.requested,
   }));
   return [
-    view('profile.yaml', packages && `name: ${printableJson(name)}\npackages:${yamlItems(packages)}`),
+    view(
+      'profile.yaml',
+      packages && `name: ${printableJson(name)}\npackages:${yamlItems(packages)}${yamlSettings(row?.settings)}`,
+    ),
     view(
       'profile.lock.yaml',
       resolved && `profile_name: ${printableJson(name)}\nlock_version: 1\nresolved:${yamlItems(resolved)}`,
     ),
   ];
+}
+
+function yamlSettings({ mode, library_path, binds, variables }: Settings = {}): string {
+  const sorted = variables && Object.fromEntries(Object.entries(variables).sort(([a], [b]) => compareText(a, b)));
+  return Object.entries({ mode, library_path, binds: binds?.map(formatBind), variables: sorted })
+    .map(([key, value]) => (value === undefined ? '' : `${key}: ${printableJson(value)}\n`))
+    .join('');
 }
 
 function yamlItems(items: object[]): string {

@@ -1,11 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 
+import { modeFlag } from '../../cli/flags/settings.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { describeRequests } from '../../cli/output/profiles.js';
 import { createProfile } from '../../operations/environments/profiles.js';
 import { mutate } from '../../operations/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
-import { parseProfileFile } from '../../resolver/profile-file.js';
+import { editSettings, parseProfileFile } from '../../rules/profile-file.js';
 import { readInputFile } from '../../system/files.js';
 
 export default class ProfileCreate extends MutatingCommand {
@@ -13,14 +14,18 @@ export default class ProfileCreate extends MutatingCommand {
   static override examples = ['axiom profile-create tools', 'axiom profile-create tools --from profile.yaml'];
   static override args = { name: Args.string({ description: 'The new profile.', required: true }) };
   static override flags = {
-    from: Flags.string({ summary: 'Take its packages from this profile.yaml.', helpValue: 'FILE' }),
+    from: Flags.string({ summary: 'Take its packages and settings from this profile.yaml.', helpValue: 'FILE' }),
+    mode: modeFlag,
   };
 
   async run(): Promise<ProfileSummary> {
     const { args, flags } = await this.parse(ProfileCreate);
     const context = await this.writeContext(flags);
-    const packages = flags.from === undefined ? [] : parseProfileFile(readInputFile(flags.from), flags.from);
-    const { result } = await mutate(context, (change) => summarizeProfile(createProfile(change, args.name, packages)));
+    const file = flags.from === undefined ? undefined : parseProfileFile(readInputFile(flags.from), flags.from);
+    const settings = editSettings(file?.settings, { mode: flags.mode });
+    const { result } = await mutate(context, (change) =>
+      summarizeProfile(createProfile(change, args.name, file?.packages, settings)),
+    );
     return this.report(result, describeRequests(result));
   }
 }

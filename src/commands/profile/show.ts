@@ -3,6 +3,7 @@ import { Args } from '@oclif/core';
 import { AxiomCommand } from '../../cli/base-command.js';
 import { momentFlags, readMoment } from '../../cli/flags/moment.js';
 import { fields, table } from '../../cli/output/table.js';
+import { describeSettings } from '../../events/catalogue/settings.js';
 import { findProfile, type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 
 const STATUS = { resolved: 'resolved', stale: 'changed since it was resolved', unresolved: 'not resolved' };
@@ -27,7 +28,11 @@ export default class ProfileShow extends AxiomCommand {
     ]);
     return this.report(
       profile,
-      fields({ Profile: profile.name, Status: STATUS[profile.status] }),
+      fields({
+        Profile: profile.name,
+        Status: STATUS[profile.status],
+        Settings: describeSettings(profile.settings).join(', '),
+      }),
       '',
       table(['ASKS FOR', 'CONSTRAINT'], asked, 'It asks for nothing.'),
       '',

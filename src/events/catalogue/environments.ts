@@ -3,9 +3,13 @@ import * as z from 'zod';
 import { count, digest, safeName } from '../../validation/schema.js';
 import { plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
+import { settings } from './settings.js';
 
 export const conflictPolicy = z.enum(['error', 'priority']);
 export type ConflictPolicy = z.infer<typeof conflictPolicy>;
+
+/** Which generator made a generation's scripts and launchers. It is absent for the first, which format 1 used. */
+export const scriptsVersion = z.literal(2).optional();
 
 const generation = { name: safeName, generation: count };
 /** The snapshot that was taken first, where the backend has them. */
@@ -17,6 +21,8 @@ export const environmentEvents = [
     profile: safeName,
     packages: count,
     conflict_policy: conflictPolicy,
+    settings: settings.optional(),
+    scripts: scriptsVersion,
     // The lock is in order of priority here.
     blobs: z.strictObject({ lock: digest, activate: digest }),
   }),

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { count, digest, safeName, sha256Hex } from '../../validation/schema.js';
 import { abridge, plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
+import { describeSettings, settings } from './settings.js';
 
 /** The `profile` blob: what is asked for, in order of priority. */
 export const requirements = z.array(z.strictObject({ name: safeName, version: z.string() }));
@@ -20,6 +21,7 @@ const version = {
   parent: count.optional(),
   /** Whether the lock was made for these requirements. */
   resolved: z.boolean(),
+  settings: settings.optional(),
   blobs: z.strictObject({ profile: digest, lock: digest.optional() }),
 };
 
@@ -28,6 +30,7 @@ export const MOST_CHANGES_LISTED = 40;
 
 export const profileEvents = [
   defineEvent('profile.created', version),
+  // It changes either the packages or the settings.
   defineEvent('profile.changed', {
     ...version,
     added: z.array(z.string()),
@@ -44,8 +47,11 @@ export const profileEvents = [
 ] as const;
 
 export const profileDescriptions: Descriptions<typeof profileEvents> = {
-  'profile.created': ({ name }) => `created profile ${name}`,
-  'profile.changed': ({ name, added, removed, unlisted }) => {
+  'profile.created': ({ name, settings: given }) =>
+    `created profile ${name}${given ? ` with ${abridge(describeSettings(given))}` : ''}`,
+  'profile.changed': ({ name, added, removed, unlisted, settings: given }) => {
+    if (added.length + removed.length === 0)
+      return `changed the settings of profile ${name} to ${abridge(describeSettings(given)) || 'the defaults'}`;
     const items = [...added.map((item) => `+${item}`), ...removed.map((item) => `-${item}`)];
     return `changed profile ${name}: ${unlisted ? plural(items.length + unlisted, 'item') : abridge(items)}`;
   },

@@ -1,5 +1,6 @@
 import type { Events } from '../../events/catalogue.js';
 import { MOST_CHANGES_LISTED } from '../../events/catalogue/profiles.js';
+import { isSameSettings, type Settings } from '../../events/catalogue/settings.js';
 import { formatRequirement, type Requirement } from '../../packages/constraint.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
@@ -7,12 +8,20 @@ import { profileError, withoutRequests, withRequests } from '../../rules/profile
 import { parseName } from '../../validation/names.js';
 import type { Change } from '../write-path/change.js';
 
-export function createProfile(change: Change, name: string, packages: readonly Requirement[] = []): ProfileRow {
+export function createProfile(
+  change: Change,
+  name: string,
+  packages: readonly Requirement[] = [],
+  settings?: Settings,
+): ProfileRow {
   if (change.state.profiles.get(parseName(name, 'profile'))) {
     const hint = 'Change it with `axiom profile-add-package`, or choose another name.';
     throw profileError('profile_exists', `there is a profile ${name} already`, hint);
   }
-  change.emit({ type: 'profile.created', data: versionOf(change, { name, packages: [...packages], resolved: false }) });
+  change.emit({
+    type: 'profile.created',
+    data: versionOf(change, { name, packages: [...packages], settings, resolved: false }),
+  });
   return findProfile(change.state, name);
 }
 
@@ -32,10 +41,18 @@ export function deleteProfile(change: Change, name: string): void {
 /** The fields that every event holds which makes a new version of a profile. `seq` is that of the version before. */
 export function versionOf(
   change: Change,
-  { name, packages, lock, resolved, seq }: Omit<ProfileRow, 'seq'> & { seq?: number },
+  { name, packages, lock, resolved, settings, seq }: Omit<ProfileRow, 'seq'> & { seq?: number },
 ): Events['profile.created']['data'] {
   const blobs = { profile: change.addJsonBlob(packages), lock: lock && change.addJsonBlob(lock) };
-  return { name, parent: seq, resolved, blobs };
+  return { name, parent: seq, resolved, settings, blobs };
+}
+
+export function setSettings(change: Change, name: string, settings: Settings | undefined): ProfileRow {
+  const profile = findProfile(change.state, name);
+  if (isSameSettings(profile.settings, settings)) return profile;
+  const version = versionOf(change, { ...profile, settings, resolved: false });
+  change.emit({ type: 'profile.changed', data: { ...version, added: [], removed: [] } });
+  return findProfile(change.state, name);
 }
 
 /** The old lock stays, for the next resolution to start from. */

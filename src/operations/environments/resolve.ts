@@ -6,7 +6,7 @@ import { raisedLimits } from '../../resolver/limits.js';
 import { type LockChange, lockChanges } from '../../resolver/lock-changes.js';
 import { lockOf, type SolveOptions, solveProfile } from '../../rules/profiles.js';
 import type { Change } from '../write-path/change.js';
-import { versionOf } from './profiles.js';
+import { setSettings, versionOf } from './profiles.js';
 
 export interface ProfileResolution {
   profile: string;
@@ -28,7 +28,11 @@ export function resolveProfile(change: Change, name: string, options: SolveOptio
   const missing = options.extra ? lock.filter(({ id }) => !state.packages.get(id)) : [];
   const isSame = profile.resolved && canonicalJson(profile.lock ?? []) === canonicalJson(lock);
   if (!isSame && missing.length === 0) {
-    const version = versionOf(change, { ...profile, lock, resolved: true });
+    // Debian's programs look for their files under /. A profile that was in use keeps the mode that it had.
+    const isNew = profile.settings?.mode === undefined && (options.locked ?? profile.lock ?? []).length === 0;
+    if (isNew && lock.some(({ id }) => state.packages.get(id)?.metadata.version_scheme === 'debian'))
+      setSettings(change, name, { ...profile.settings, mode: 'root' });
+    const version = versionOf(change, { ...findProfile(state, name), lock, resolved: true });
     const data = { ...version, packages: lock.length, raised_limits: raisedLimits(options.limits) };
     change.emit({ type: 'profile.resolved', data });
   }

@@ -27,8 +27,8 @@ export function previousProfileVersion(change: Change, name: string): number {
 
 /** Makes a profile and its lock what event `seq` made them, even if it has been deleted since. */
 export function restoreProfile(change: Change, seq: number): void {
-  const { name, parent, resolved, blobs } = versionAt(change, seq).data;
-  change.emit({ type: 'profile.rolled_back', data: { name, parent, resolved, blobs, to: seq } });
+  const { name, parent, resolved, settings, blobs } = versionAt(change, seq).data;
+  change.emit({ type: 'profile.rolled_back', data: { name, parent, resolved, settings, blobs, to: seq } });
   usablePackages(change.state, findProfile(change.state, name).lock ?? []);
 }
 

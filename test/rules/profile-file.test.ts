@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 
-import { parseProfileFile } from '../../src/resolver/profile-file.js';
+import { parseProfileFile } from '../../src/rules/profile-file.js';
 import { failureOf } from '../support/errors.js';
 
-const read = (text) => parseProfileFile(Buffer.from(text), 'profile.yaml');
+const read = (text) => parseProfileFile(Buffer.from(text), 'profile.yaml').packages;
 
 describe('profile files', () => {
   it('reads both spellings of a request, and keeps versions as typed', () => {
