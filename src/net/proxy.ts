@@ -1,5 +1,5 @@
 import { request as httpRequest } from 'node:http';
-import { request as httpsRequest } from 'node:https';
+import { type Agent, request as httpsRequest } from 'node:https';
 import { BlockList, isIP, type Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 
@@ -65,11 +65,11 @@ export function proxyHeaders(proxy: URL): Record<string, string> {
 }
 
 /** A connection to `url`'s server through `proxy`. Whatever else the proxy answers is never taken for the server's word. */
-export function openTunnel(proxy: URL, url: URL, signal: AbortSignal): Promise<Socket> {
+export function openTunnel(proxy: URL, url: URL, agent: Agent | undefined, signal: AbortSignal): Promise<Socket> {
   const target = `${url.hostname}:${portOf(url)}`;
   const headers = { host: target, ...proxyHeaders(proxy) };
   return new Promise((resolve, reject) => {
-    requestTo(proxy)({ ...addressOf(proxy), method: 'CONNECT', path: target, headers, agent: false, signal })
+    requestTo(proxy)({ ...addressOf(proxy), method: 'CONNECT', path: target, headers, agent: agent ?? false, signal })
       .on('error', reject)
       .on('connect', ({ statusCode }, socket) => {
         if (statusCode === 200) return resolve(socket);

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { closeSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
 
 export interface Measured {
   size: number;
@@ -9,17 +9,23 @@ export interface Measured {
 /** Makes a new file of what `fill` writes, hashing it on the way. A failure leaves no file. */
 export async function writeHashed(
   path: string,
-  fill: (write: (chunk: Uint8Array) => void) => Promise<unknown>,
+  fill: (write: (chunk: Uint8Array) => void, restart: () => void) => Promise<unknown>,
 ): Promise<Measured> {
-  const fd = openSync(path, 'wx', 0o644);
-  const hash = createHash('sha256');
+  const fd = openSync(path, 'ax', 0o644);
+  let hash = createHash('sha256');
   let size = 0;
+  const write = (chunk: Uint8Array): void => {
+    writeFileSync(fd, chunk);
+    hash.update(chunk);
+    size += chunk.length;
+  };
+  const restart = (): void => {
+    ftruncateSync(fd);
+    hash = createHash('sha256');
+    size = 0;
+  };
   try {
-    await fill((chunk) => {
-      writeFileSync(fd, chunk);
-      hash.update(chunk);
-      size += chunk.length;
-    });
+    await fill(write, restart);
     return { size, sha256: hash.digest('hex') };
   } catch (error) {
     rmSync(path, { force: true });

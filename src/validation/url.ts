@@ -11,11 +11,18 @@ export function looksLikeUrl(text: string): boolean {
 }
 
 /** Checks the text as typed, because `new URL` quietly drops line breaks and resolves `..`. */
-export function parseUrl(text: string, what: string, { allowHttp = false } = {}): URL {
+export function parseUrl(text: string, what: string, { allowHttp = false, allowFile = false } = {}): URL {
   const refuse = (cause: string, hint = 'Write it as https://example.org/path.'): AxiomError =>
     inputError('invalid_url', `${what}: "${truncate(withoutSecrets(text), 200)}" ${cause}`, hint);
 
   if (text.length > MAX_LENGTH) throw refuse(`is longer than ${MAX_LENGTH} characters`);
+  if (allowFile && /^(file:)?\//i.test(text)) {
+    // In a plain path, `%`, `?` and `#` are part of a name.
+    const address = text.startsWith('/') ? `file://${text.replace(/[%?#\\ ]/g, encodeURIComponent)}` : text;
+    const url = URL.canParse(address) && !/\p{Cc}|%00/u.test(address) ? new URL(address) : undefined;
+    if (url?.host !== '') throw refuse('is not a folder of this machine', 'Write it as file:///srv/folder.');
+    return url;
+  }
   if (/[\p{Cc}\s\\]|%00/u.test(text)) throw refuse('holds a space, a backslash or a control character');
   const [, scheme, authority = '', path = ''] = PARTS.exec(text) ?? [];
   if (scheme === undefined || authority === '') throw refuse('is not a URL');

@@ -1,13 +1,22 @@
-import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { createHash, randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import type { RequestListener } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 
 import { expect } from 'chai';
 
 import { readCa } from '../../src/net/ca.js';
-import { getBytes, getFile, post, type TransferOptions } from '../../src/net/client.js';
+import {
+  getBytes,
+  getBytesIfChanged,
+  getFile,
+  getFileIfChanged,
+  post,
+  put,
+  type TransferOptions,
+} from '../../src/net/client.js';
 import { proxyFor } from '../../src/net/proxy.js';
 import { failureOf, rejectionOf } from '../support/errors.js';
 import { requires } from '../support/requires.js';
@@ -95,6 +104,143 @@ describe('the HTTPS client', () => {
     expect(await getFile(new URL(server.url), file, options())).to.eql({ size: 5, sha256 });
     expect(readFileSync(file, 'utf8')).to.equal('hello');
     expect(await codeOf(server.url, { attempts: 2 })).to.equal('transfer_cut_short');
+  });
+
+  it('trusts SSL_CERT_FILE, unless the caller names an authority', async () => {
+    const server = await serve(hello);
+    process.env.SSL_CERT_FILE = testAuthority().caFile;
+    expect(await get(server.url, { ca: undefined })).to.equal('hello');
+    expect(await codeOf(server.url, { ca: makeAuthority().ca })).to.equal('tls_untrusted');
+    process.env.SSL_CERT_FILE = join(scratch(), 'absent');
+    expect((await rejectionOf(get(server.url, { ca: undefined }))).message).to.include('SSL_CERT_FILE');
+  });
+
+  it('undoes content encodings within the size cap, and leaves a .gz file compressed', async () => {
+    const bodies = {
+      '/gzip': ['gzip', gzipSync('hello')],
+      '/deflate': ['deflate', deflateSync('hello')],
+      '/both': ['gzip, br', brotliCompressSync(gzipSync('hello'))],
+      '/labelled.gz': ['gzip', gzipSync('hello')],
+      '/encoded.gz': ['gzip', gzipSync(gzipSync('hello'))],
+      '/bomb': ['gzip', gzipSync(Buffer.alloc(100_000))],
+      '/hollow': ['gzip', Buffer.concat(Array(5000).fill(gzipSync('')))],
+      '/damaged': ['gzip', 'hello'],
+      '/zstd': ['zstd', 'hello'],
+    };
+    const { url } = await serve(({ url }, response) =>
+      response.writeHead(200, { 'content-encoding': bodies[url][0] }).end(bodies[url][1]),
+    );
+    for (const path of ['gzip', 'deflate', 'both']) expect(await get(`${url}/${path}`), path).to.equal('hello');
+    for (const path of ['labelled.gz', 'encoded.gz'])
+      expect(await getBytes(new URL(`${url}/${path}`), options()), path).to.eql(gzipSync('hello'));
+    for (const path of ['bomb', 'hollow']) expect(await codeOf(`${url}/${path}`), path).to.equal('response_too_large');
+    for (const path of ['damaged', 'zstd'])
+      expect((await rejectionOf(get(`${url}/${path}`))).message).to.include('content encoding');
+  });
+
+  it('waits as Retry-After asks, unless that is longer than its timeout', async () => {
+    let openAt;
+    const server = await serve((request, response) => {
+      openAt ??= Date.now() + 950;
+      if (request.url === '/' && Date.now() >= openAt) return hello(request, response);
+      const later = new Date(Date.now() + 3_600_000).toUTCString();
+      response.writeHead(429, { 'retry-after': request.url === '/' ? '1' : later }).end();
+    });
+    expect(await get(server.url, { attempts: 2 })).to.equal('hello');
+    expect((await rejectionOf(get(`${server.url}/later`))).message).to.match(/asks for a wait of 3\d{3} s/);
+    expect(server.requests).to.eql(['/', '/', '/later']);
+  });
+
+  it('resumes a download for as long as it gains, and never joins two versions', async () => {
+    const [size, step] = [300_000, 100_000];
+    const versions = [randomBytes(size), randomBytes(size)];
+    const starts = [];
+    const server = await serve(({ url, headers }, response) => {
+      const start = Number(/\d+/.exec(headers.range ?? '0')[0]);
+      const version = starts.push(start) > 1 && url === '/changing' ? 1 : 0;
+      const range = start > 0 && { 'content-range': `bytes ${start}-${size - 1}/${size}` };
+      response.writeHead(range ? 206 : 200, { etag: `"${version}"`, 'content-length': size - start, ...range });
+      if (version === 1 || start + step >= size) response.end(versions[version].subarray(start));
+      else response.write(versions[0].subarray(start, start + step), () => response.socket.end());
+    });
+    for (const [version, path] of ['steady', 'changing'].entries()) {
+      const file = join(scratch(), 'file');
+      const { sha256 } = await getFile(
+        new URL(`${server.url}/${path}`),
+        file,
+        options({ maxBytes: size, attempts: 2 + version }),
+      );
+      expect(readFileSync(file).equals(versions[version]), path).to.equal(true);
+      expect(sha256).to.equal(createHash('sha256').update(versions[version]).digest('hex'));
+      expect(starts.splice(0).map(Boolean)).to.include(true);
+    }
+  });
+
+  it('asks whether a file has changed, over one connection, through a proxy too', async () => {
+    const server = await serve(({ url, headers }, response) => {
+      if (url === '/absent') return response.writeHead(404).end('no');
+      response.writeHead(headers['if-none-match'] === '"1"' ? 304 : 200, { etag: '"1"' }).end('hello');
+    });
+    const proxy = await keep(serveProxy());
+    process.env.HTTPS_PROXY = proxy.url;
+    const [url, file] = [new URL(server.url), join(scratch(), 'file')];
+    const { body, validators } = await getBytesIfChanged(url, undefined, options());
+    expect(String(body)).to.equal('hello');
+    expect(await codeOf(`${server.url}/absent`)).to.equal('http_not_found');
+    expect([await getFileIfChanged(url, file, validators, options()), existsSync(file)]).to.eql([undefined, false]);
+    expect(await getFileIfChanged(url, file, { etag: '"0"' }, options())).to.include({ size: 5 });
+    expect(proxy.requests).to.have.length(1);
+  });
+
+  it('reads a local file only where allowed, and never by a redirect', async () => {
+    const url = `file://${scratch()}/file`;
+    expect(await codeOf(url, { allowFile: true })).to.equal('http_not_found');
+    writeFileSync(new URL(url), 'hello');
+    expect(await get(url, { allowFile: true })).to.equal('hello');
+    expect(await codeOf(url, { allowFile: true, maxBytes: 4 })).to.equal('response_too_large');
+    expect(await codeOf(url)).to.equal('insecure_url');
+    const server = await serve((_, response) => response.writeHead(302, { location: url }).end());
+    expect(await codeOf(server.url, { allowFile: true })).to.equal('insecure_url');
+  });
+
+  it('sends credentials from a private file to their own server, and to no other', async () => {
+    const echo: RequestListener = ({ headers }, response) => response.end(headers.authorization ?? 'none');
+    const [other, plain] = [await serve(echo), await keep(serveHttp(echo))];
+    const server = await serve((request, response) => {
+      if (request.url === '/away') return response.writeHead(302, { location: other.url }).end();
+      return request.url === '/closed' ? response.writeHead(401).end() : echo(request, response);
+    });
+    const file = (process.env.NETRC = process.env.AXIOM_AUTH_FILE = join(scratch(), 'netrc'));
+    const lines = [
+      '\ufeff# machine 127.0.0.1 password commented',
+      'macdef init\r\nmachine 127.0.0.1 password macro\r\n',
+      `machine ${server.url}/team token #s3cret`,
+      'machine 127.0.0.1\r\n  login me\r\n  password "s3cret \\"two\\""',
+      'default login anybody password s3cret',
+    ];
+    writeFileSync(file, lines.join('\r\n'), { mode: 0o600 });
+    expect(await get(`${server.url}/team/a`)).to.equal('Bearer #s3cret');
+    expect(await get(`${server.url}/teams`)).to.equal(`Basic ${btoa('me:s3cret "two"')}`);
+    expect(await get(`${server.url}/away`, { headers: { Authorization: 'mine' } })).to.equal('none');
+    expect(await get(server.url.replace('127.0.0.1', 'localhost'))).to.equal('none');
+    expect(await get(plain.url, { allowHttp: true })).to.equal('none');
+    const { message, hint } = await rejectionOf(get(`${server.url}/closed`));
+    expect(message + hint)
+      .to.include(file)
+      .and.not.include('s3cret');
+    chmodSync(file, 0o644);
+    expect(await get(server.url)).to.equal('none');
+    expect((await rejectionOf(get(`${server.url}/closed`))).hint).to.include('chmod 600');
+  });
+
+  it('sends a PUT with its headers, and does not follow its redirect', async () => {
+    const server = await serve(async (request, response) =>
+      response
+        .writeHead(307, { location: '/b' })
+        .end(`${request.method} ${request.headers['x-a']} ${await text(request)}`),
+    );
+    const answer = await put(new URL(server.url), Buffer.from('body'), options({ headers: { 'x-a': 'b' } }));
+    expect([answer.status, answer.headers.location, String(answer.body)]).to.eql([307, '/b', 'PUT b body']);
   });
 
   it('asks once for a file that is missing', async () => {

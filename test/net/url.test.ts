@@ -26,6 +26,14 @@ describe('URLs', () => {
     expect(parseUrl('HTTPS://[::1]:65535/a..b/%C3%A9%20', 'url').href).to.equal('https://[::1]:65535/a..b/%C3%A9%20');
   });
 
+  it('takes a local folder on request, and no other machine', () => {
+    const local = (text) => parseUrl(text, 'url', { allowFile: true }).href;
+    for (const text of ['/srv/a b', 'file:/srv/a b', 'file:///srv/a%20b', 'file://localhost/srv/a%20b'])
+      expect(local(text)).to.equal('file:///srv/a%20b');
+    expect(local('/srv/100%#1')).to.equal('file:///srv/100%25%231');
+    for (const text of ['file://srv/a', '/srv/a\n']) expect(failureOf(() => local(text)).code).to.equal('invalid_url');
+  });
+
   it('keeps secrets out of what is shown', () => {
     const url = parseUrl('https://me:secret@example.org/a/?token=secret', 'url');
     expect(publicUrl(urlInside(url, 'b'))).to.equal('https://example.org/a/b');
