@@ -21,35 +21,50 @@ const FORMATS = [
   { name: 'zstd', magic: /^(28b52ffd|5.2a4d18)/, suffix: /\.(zst|zstd|tzst)$/, pack: [], unpack: ['-M128MiB'] },
 ];
 
+/** Opens a regular file, and does not wait if the name is a FIFO's. */
+export function openArchiveFile(path: string): number {
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  if (fstatSync(fd).isFile()) return fd;
+  closeSync(fd);
+  throw inputError('not_a_file', `${path} is not a regular file`, 'Save the archive to a file, and name that.');
+}
+
 /** The bytes of an archive file, decompressed as its first bytes say. `onRead` hears how much of the file is read. */
 export async function* readArchiveFile(path: string, onRead?: (done: number) => void): AsyncGenerator<Buffer> {
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  const fd = openArchiveFile(path);
   try {
-    if (!fstatSync(fd).isFile())
-      throw inputError('not_a_file', `${path} is not a regular file`, 'Save the archive to a file, and name that.');
-    const start = Buffer.alloc(8);
-    readSync(fd, start, 0, start.length, 0);
-    const format = FORMATS.find(({ magic }) => magic.test(start.toString('hex')));
-    let isOpen = true;
-    function* stored(): Generator<Buffer> {
-      for (let done = 0; isOpen;) {
-        const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-        const length = readSync(fd, chunk, 0, chunk.length, done);
-        if (length === 0) return;
-        done += length;
-        onRead?.(done);
-        yield chunk.subarray(0, length);
-      }
-    }
-    try {
-      if (!format) yield* stored();
-      else if (format.name === 'gzip') yield* gunzip(stored());
-      else yield* filter(format.name, ['-dcq', ...format.unpack], stored(), (why) => damaged(format.name, why));
-    } finally {
-      isOpen = false;
-    }
+    yield* decompress(fd, { start: 0, size: Infinity }, onRead);
   } finally {
     closeSync(fd);
+  }
+}
+
+/** As `readArchiveFile`, for one part of a file that is open. */
+export async function* decompress(
+  fd: number,
+  { start, size }: { start: number; size: number },
+  onRead?: (done: number) => void,
+): AsyncGenerator<Buffer> {
+  const first = Buffer.alloc(8);
+  readSync(fd, first, 0, Math.min(size, first.length), start);
+  const format = FORMATS.find(({ magic }) => magic.test(first.toString('hex')));
+  let isOpen = true;
+  function* stored(): Generator<Buffer> {
+    for (let done = 0; isOpen && done < size; ) {
+      const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - done));
+      const length = readSync(fd, chunk, 0, chunk.length, start + done);
+      if (length === 0) return;
+      done += length;
+      onRead?.(start + done);
+      yield chunk.subarray(0, length);
+    }
+  }
+  try {
+    if (!format) yield* stored();
+    else if (format.name === 'gzip') yield* gunzip(stored());
+    else yield* filter(format.name, ['-dcq', ...format.unpack], stored(), (why) => damaged(format.name, why));
+  } finally {
+    isOpen = false;
   }
 }
 

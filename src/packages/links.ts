@@ -56,7 +56,8 @@ export function describeLinks(links: readonly LinkEntry[]): string {
   return shown.join(', ') + (links.length > MOST_LISTED ? ` and ${links.length - MOST_LISTED} more` : '');
 }
 
-function relativeTarget({ path, target }: LinkEntry): string {
+/** The relative spelling of a link's absolute target, taking the tree's top for `/`. */
+export function relativeTarget({ path, target }: LinkEntry): string {
   const from = partsOf(parentOf(path));
   const to = partsOf(target);
   let shared = 0;

@@ -3,12 +3,13 @@ import { join } from 'node:path';
 
 import { readArchiveFile } from '../../archive/compression.js';
 import { type FileEntry, listingTotals } from '../../packages/listing.js';
-import { about, AxiomError } from '../../system/errors.js';
+import { about, AxiomError, inputError } from '../../system/errors.js';
 import type { Progress, Reporter } from '../../system/reporter.js';
 import { finishPackage, type LinkRule, type ReadPackage, ROOT, type SourceDocuments } from './contents.js';
 import { copyFiles, type FileToCopy } from './copy-files.js';
 import { runTask } from './pool.js';
 import { readArchive } from './read-archive.js';
+import { isDeb, readDeb } from './read-deb.js';
 import { assertUnchanged, filesOf, scanDirectory, type SourceScan } from './read-directory.js';
 
 export interface StagedPackage extends ReadPackage {
@@ -29,7 +30,7 @@ interface Reading {
 }
 
 /**
- * Copies each package directory or archive to a new folder under `into`, hashing it on the way. The copies are
+ * Copies each package directory, archive or .deb to a new folder under `into`, hashing it on the way. The copies are
  * read-only but for their top folders, and are not synced. After a failure the caller removes `into`.
  */
 export async function stagePackages(
@@ -110,14 +111,22 @@ async function readArchives(readings: Reading[], progress: Progress, options: Re
   for (const [index, reading] of readings.entries()) {
     const { source, directory } = reading;
     try {
-      const chunks = readArchiveFile(source, (done) => progress.update(before + done, total));
-      const contents = await readArchive(chunks, directory, options.bare);
+      const onRead = (done: number): void => progress.update(before + done, total);
+      const isConverted = isDeb(source);
+      if (isConverted && options.bare) throw hasManifest();
+      const contents = isConverted
+        ? await readDeb(source, directory, onRead)
+        : await readArchive(readArchiveFile(source, onRead), directory, options.bare);
       reading.result = finishPackage(contents, directory, options.links ?? 'strict');
     } catch (error) {
       throw error instanceof AxiomError ? error.about(source) : error;
     }
     before += sizes[index] ?? 0;
   }
+}
+
+function hasManifest(): AxiomError {
+  return inputError('usage', 'it is a package already, with its own manifest', 'Leave out --name and --version.');
 }
 
 function resultOf({ source, result }: Reading): ReadPackage {
