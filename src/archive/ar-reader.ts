@@ -27,7 +27,7 @@ export function isAr(fd: number): boolean {
 export function* readAr(fd: number): Generator<ArMember, undefined> {
   if (!isAr(fd)) throw damaged('it is not an ar archive');
   const end = fstatSync(fd).size;
-  for (let position = MAGIC.length; position < end; ) {
+  for (let position = MAGIC.length; position < end;) {
     const header = readText(fd, position, HEADER_BYTES);
     const [, name, digits] = HEADER.exec(header) ?? [];
     if (header.length < HEADER_BYTES) throw damaged('it is cut off');

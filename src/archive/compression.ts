@@ -50,7 +50,7 @@ export async function* decompress(
   const format = FORMATS.find(({ magic }) => magic.test(first.toString('hex')));
   let isOpen = true;
   function* stored(): Generator<Buffer> {
-    for (let done = 0; isOpen && done < size; ) {
+    for (let done = 0; isOpen && done < size;) {
       const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - done));
       const length = readSync(fd, chunk, 0, chunk.length, start + done);
       if (length === 0) return;

@@ -16,6 +16,7 @@ import type { Reporter } from '../../system/reporter.js';
 import { formatSize, MiB } from '../../system/sizes.js';
 import { abridge, truncate } from '../../validation/text.js';
 import { finishPackage, type LinkRule, ROOT } from './contents.js';
+import { isDeb } from './read-deb.js';
 import { newPackageDirectory, type StagedPackage } from './stage-packages.js';
 import { TreeBuilder } from './tree-builder.js';
 
@@ -27,7 +28,7 @@ const DAMAGED = 'Do not use this copy: it is damaged, or was altered.';
 /** Whether the file is an archive that starts as a .pkg does, whatever its name and compression. */
 export function isPkg(path: string): Promise<boolean> {
   return aboutAsync(path, async () => {
-    if (!statSync(path).isFile()) return false;
+    if (!statSync(path).isFile() || isDeb(path)) return false;
     for await (const { name } of readTar(readArchiveFile(path))) return FIRST_MEMBERS.includes(name);
     return false;
   });
