@@ -50,7 +50,7 @@ export abstract class MutatingCommand extends AxiomCommand {
     decide: Decide<Result>,
     options?: Options,
   ): Promise<Outcome<Result>> {
-    return flags['dry-run'] ? preview(context, decide) : mutate(context, decide, options);
+    return flags['dry-run'] ? preview(context, decide, options) : mutate(context, decide, options);
   }
 
   /** Gives a person at a terminal the chance to think again. A script is taken at its word. */

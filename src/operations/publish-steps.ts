@@ -1,11 +1,9 @@
 // What each event does to the disk after its commit. Views are written for every event, and need no step.
-import { findGeneration, getGeneration } from '../projections/environments.js';
-import { generationPath } from '../projections/paths.js';
+import { getGeneration } from '../projections/environments.js';
 import { storeOf } from '../projections/store.js';
-import { fillGeneration, planGeneration } from '../store/generations.js';
 import { finishRotation } from '../store/log-key.js';
 import { placeStaged, removePackage, writeDocuments } from '../store/packages.js';
-import { quarantine } from '../store/quarantine.js';
+import { publishReplacement } from './environments/generations.js';
 import { writeCacheFile } from './sources/cache-config.js';
 import type { PublishSteps } from './write-path/participants.js';
 
@@ -19,14 +17,7 @@ export const publishSteps: PublishSteps = {
   'package.collected': ({ data }, { layout, state }) => (state.packages.get(data.id) ? 0 : removePackage(layout, data)),
   'env.generation_collected': ({ data }, { backend, state }) =>
     getGeneration(state, data)?.kept ? 0 : backend.removeGeneration(data),
-  'env.generation_rebuilt': async ({ data, seq }, publishing) => {
-    const { layout, backend, state, blob, reporter } = publishing;
-    const row = findGeneration(state, data);
-    const plan = planGeneration(layout, row, publishing);
-    await quarantine(layout, seq, generationPath(data), () => backend.removeGeneration(data));
-    backend.removeGeneration(data);
-    await backend.createGeneration(data, (directory) => fillGeneration(directory, plan, blob(row.activate), reporter));
-  },
+  'env.generation_rebuilt': publishReplacement,
   'store.created': null,
   'store.migrated': null,
   'witnesses.changed': null,

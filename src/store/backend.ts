@@ -64,6 +64,12 @@ export interface Backend {
 
   /** Makes the generation's folder, has `fill` write it, and leaves it read-only and durable. */
   createGeneration(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void>;
+  /** As `createGeneration`, beside a generation that stays in use for now. */
+  createReplacement(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void>;
+  /** Puts the replacement in place by renames, and what it displaces in event `seq`'s part of the quarantine. */
+  replaceGeneration(generation: GenerationRef, seq: number): Promise<void>;
+  /** Removes a replacement whose event was never committed, if there is one. */
+  discardReplacement(generation: GenerationRef): void;
   /** Returns the bytes freed. A generation that is absent or half made is no error. */
   removeGeneration(generation: GenerationRef): number;
 

@@ -15,6 +15,8 @@ export const storeError = defineErrors({
   unsafe_permissions: Exit.security,
   unexplained_path: Exit.security,
   path_missing: Exit.security,
+  package_damaged: Exit.security,
+  generation_damaged: Exit.security,
   not_owner: Exit.forbidden,
 });
 

@@ -14,13 +14,18 @@ export function currentUid(): number {
 
 /** Only the owner may change a store, and only while nobody else could redirect or undo the writes. */
 export function assertMayWrite(layout: Layout): void {
+  assertMayWriteLog(layout);
+  for (const path of [layout.etc, ...STORE_FOLDERS.map(([folder]) => layout.path(folder))]) assertOwned(path);
+}
+
+/** The part of `assertMayWrite` that appending an event rests on. */
+export function assertMayWriteLog(layout: Layout): void {
   const owner = statOf(layout.root)?.uid;
   if (owner !== undefined && owner !== currentUid()) {
     const hint = owner === 0 ? 'Run it with sudo, or give --root a store of your own.' : `Run it as uid ${owner}.`;
     throw storeError('not_owner', `only its owner (uid ${owner}) may change the store at ${layout.root}`, hint);
   }
-  const folders = [layout.root, layout.etc, ...STORE_FOLDERS.map(([path]) => layout.path(path))];
-  for (const path of [...folders, layout.database]) assertOwned(path);
+  for (const path of [layout.root, layout.path('log'), layout.private(), layout.database]) assertOwned(path);
   if (currentUid() === 0) assertParentsOnlyRoots(layout.root);
 }
 

@@ -12,6 +12,7 @@ import type { Layout } from './layout.js';
 const creation = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('package'), ...packageRef.shape }),
   z.strictObject({ kind: z.literal('generation'), name: safeName, generation: count }),
+  z.strictObject({ kind: z.literal('replacement'), name: safeName, generation: count }),
   z.strictObject({ kind: z.literal('backend'), name: z.string() }),
 ]);
 /** Something that is made before the event that names it. */

@@ -13,9 +13,9 @@ import { isOddPath, statAt } from './odd-names.js';
 
 /**
  * Moves what is at `path` to event `seq`'s part of the quarantine, which only the owner can enter. It does so once: on
- * a repeat, whatever is at `path` is its replacement. `remove` deletes the original where it had to be copied.
+ * a repeat, whatever is at `path` is its replacement.
  */
-export async function quarantine(layout: Layout, seq: number, path: string, remove = removeInPlace): Promise<void> {
+export async function quarantine(layout: Layout, seq: number, path: string): Promise<void> {
   const from = layout.locate(path);
   const to = layout.path(quarantinePath(seq, path));
   // These names are short, since the file's own may be as long as a name can be.
@@ -29,16 +29,20 @@ export async function quarantine(layout: Layout, seq: number, path: string, remo
     makeFolders(dirname(to));
     if (statAt(from) && tryMove(from, to)) return;
     if (!statOf(source)) tryMove(from, source);
-    // Node.js cannot copy devices, FIFOs or names that are not UTF-8, and evidence may hold any of them.
-    removeTree(copy);
-    execFileSync('/bin/cp', ['-pPR', source, copy], { stdio: 'pipe' });
-    await syncTrees([dirname(to)]);
+    await copyEvidence(source, copy);
     renameSync(copy, whole);
     syncPath(dirname(to));
   }
-  remove(source);
+  removeInPlace(source);
   renameSync(whole, pathBytes(to));
   syncPath(dirname(to));
+}
+
+/** Makes a durable copy. Node.js cannot copy devices, FIFOs or names that are not UTF-8, and evidence may hold any. */
+export async function copyEvidence(from: string, to: string): Promise<void> {
+  removeTree(to);
+  execFileSync('/bin/cp', ['-pPR', from, to], { stdio: 'pipe' });
+  await syncTrees([dirname(to)]);
 }
 
 /** False where the two are on different file systems. */

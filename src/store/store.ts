@@ -35,6 +35,11 @@ export class Store {
 
   /** Refuses a store that would look emptier or older than it is. */
   assertCurrent(): void {
+    this.assertProjectionsCurrent();
+    this.assertMounted();
+  }
+
+  assertProjectionsCurrent(): void {
     // A view in a table's place could make a query run for ever.
     if (this.database.prepare("SELECT 1 FROM sqlite_master WHERE type = 'view'").get()) {
       throw stateError(
@@ -43,7 +48,7 @@ export class Store {
         'Run `axiom audit`.',
       );
     }
-    const { seq, backend, dataset } = storeOf(this.state);
+    const { seq } = storeOf(this.state);
     const last = this.log.size() - 1;
     if (seq !== last) {
       throw stateError(
@@ -52,6 +57,10 @@ export class Store {
         REBUILD_HINT,
       );
     }
+  }
+
+  private assertMounted(): void {
+    const { backend, dataset } = storeOf(this.state);
     if (BACKEND_TRAITS[backend].mountedFolders.includes(PACKAGES) && !statOf(this.layout.path(PACKAGES))) {
       throw storeError(
         'store_unmounted',

@@ -14,6 +14,10 @@ export class Workspace {
     private readonly op: string,
   ) {}
 
+  get isInUse(): boolean {
+    return this.lock !== undefined;
+  }
+
   /** Makes the folder on first use. */
   directory(): string {
     const marker = markerOf(this.layout, this.op);
@@ -33,8 +37,9 @@ export class Workspace {
   }
 
   remove(): void {
-    if (this.lock) removeWorkspace(this.layout, this.op, this.lock);
+    const { lock } = this;
     this.lock = undefined;
+    if (lock) removeWorkspace(this.layout, this.op, lock);
   }
 }
 

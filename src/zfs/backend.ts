@@ -9,7 +9,15 @@ import type { Reporter } from '../system/reporter.js';
 import { type Dataset, readDataset, readDatasets, readFileSystems } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';
-import { createGeneration, obstacleTo, remount, removeGeneration } from './generations.js';
+import {
+  createGeneration,
+  createReplacement,
+  discardReplacement,
+  obstacleTo,
+  remount,
+  removeGeneration,
+  replaceGeneration,
+} from './generations.js';
 import { startGuard } from './guard.js';
 import { readJournal, trimJournal } from './journal.js';
 import { partsOf } from './parts.js';
@@ -65,6 +73,18 @@ export class ZfsBackend implements Backend {
     return createGeneration(this.datasets, generation, fill);
   }
 
+  createReplacement(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void> {
+    return createReplacement(this.datasets, generation, fill);
+  }
+
+  replaceGeneration(generation: GenerationRef, seq: number): Promise<void> {
+    return Promise.resolve(replaceGeneration(this.datasets, generation, seq));
+  }
+
+  discardReplacement(generation: GenerationRef): void {
+    discardReplacement(this.datasets, generation);
+  }
+
   removeGeneration(generation: GenerationRef): number {
     try {
       return removeGeneration(this.datasets, generation);
@@ -107,7 +127,7 @@ export class ZfsBackend implements Backend {
   review(change: Recorder): void {
     // Once committed, a removal that cannot be done would hold up every later change.
     for (const { type, data } of change.events) {
-      if (type !== 'env.generation_collected' && type !== 'env.generation_rebuilt') continue;
+      if (type !== 'env.generation_collected') continue;
       const obstacle = this.obstacleTo(data);
       if (obstacle === undefined) continue;
       const message = `generation ${data.generation} of ${data.name} cannot be removed: ${obstacle}`;

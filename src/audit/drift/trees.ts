@@ -6,9 +6,9 @@ import type { Entry } from '../../packages/listing.js';
 import { type Generation, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
-import { blobEntry, checkPackages } from '../../store/check-packages.js';
+import { checkPackages } from '../../store/check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
-import { planGeneration } from '../../store/generations.js';
+import { generationEntries, planGeneration } from '../../store/generations.js';
 import type { AuditContext } from './context.js';
 import type { Observations, Remedy } from './finding.js';
 import { partOf, partsOf, RemedyChooser } from './remedies.js';
@@ -107,10 +107,11 @@ function treeOf(
   row: Generation,
   soundRoots: Set<string>,
 ): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
-  const { items } = planGeneration(context.layout, row, context);
+  const plan = planGeneration(context.layout, row, context);
+  const { items } = plan;
   const roots = new Map(items.filter(({ from }) => soundRoots.has(from)).map(({ entry, from }) => [entry.path, from]));
   return {
-    entries: [blobEntry('activate', row.activate, context.blob), ...items.map(({ entry }) => entry)],
+    entries: generationEntries(context, row, plan),
     twinOf: (path) => (roots.has(path) ? `${roots.get(path)}/${path}` : undefined),
   };
 }

@@ -2,6 +2,7 @@ import { storedKeyArg } from '../../cli/flags/signing.js';
 import { dryRunFlag, MutatingCommand } from '../../cli/mutating-command.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
 import { type Revocation, revokeKey } from '../../operations/keys/trust-store.js';
+import { assertWritable } from '../../operations/write-path/write-path.js';
 import { abridge } from '../../validation/text.js';
 
 export default class KeyRevoke extends MutatingCommand {
@@ -14,9 +15,11 @@ export default class KeyRevoke extends MutatingCommand {
 
   async run(): Promise<Revocation> {
     const { args, flags } = await this.parse(KeyRevoke);
-    const context = await this.writeContext(flags);
+    const context = await this.context(flags);
+    const options = { urgent: true, emergency: true };
+    if (!flags['dry-run']) assertWritable(context, options);
     await this.confirm(flags, `Revoke key ${args.id}? This cannot be undone.`);
-    const { result } = await this.apply(context, flags, (change) => revokeKey(change, args.id), { urgent: true });
+    const { result } = await this.apply(context, flags, (change) => revokeKey(change, args.id), options);
     const { id, changed, packages, environments } = result;
     const verb = flags['dry-run'] ? 'Would revoke' : 'Revoked';
     const lines = [changed ? `${verb} key ${id}.` : `Key ${id} is already revoked.`];

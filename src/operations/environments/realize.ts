@@ -1,19 +1,17 @@
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
 import type { Lockfile } from '../../events/catalogue/profiles.js';
 import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
-import { environmentPath, generationPath, packagePath } from '../../projections/paths.js';
+import { environmentPath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
 import { activationScript } from '../../rules/activation.js';
 import { ruleError } from '../../rules/errors.js';
 import { usablePackages } from '../../rules/usable-packages.js';
-import { statOf } from '../../store/durable.js';
-import { storeError } from '../../store/errors.js';
-import { fillGeneration, type GenerationPlan, planGeneration } from '../../store/generations.js';
-import { assertAncestorsOwned } from '../../store/ownership.js';
+import { type GenerationPlan, planGeneration } from '../../store/generations.js';
 import { utf8 } from '../../system/bytes.js';
 import { abridge, compareText } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
+import { buildGeneration, prepareForSwitch } from './generations.js';
 
 export function realize(
   change: Change,
@@ -38,7 +36,7 @@ export function realize(
     data: { name, generation, profile: profileName, packages: packages.length, conflict_policy, blobs },
   });
   const row = currentGeneration(state, name);
-  build(change, row, plan);
+  buildGeneration(change, row, plan);
   return row;
 }
 
@@ -50,13 +48,13 @@ export function rollbackTarget({ state }: Change, name: string, generation?: num
   throw ruleError('nothing_to_roll_back', `environment ${name} has no generation before its current one`, hint);
 }
 
-/** Makes an earlier generation current, building it again if it was collected. */
-export function switchGeneration(change: Change, target: Generation): void {
+/** Makes an earlier generation current, building it again if it was collected or is damaged. */
+export async function switchGeneration(change: Change, target: Generation): Promise<void> {
   const { name, generation } = target;
   if (change.state.environments.get(name)?.generation === generation) return;
   usablePackages(change.state, target.packages);
-  if (!target.kept) build(change, target, checkedPlan(change, target));
-  else assertOnDisk(change, generationPath(target));
+  if (!target.kept) buildGeneration(change, target, checkedPlan(change, target));
+  else await prepareForSwitch(change, target);
   change.emit({ type: 'env.rolled_back', data: { name, generation } });
 }
 
@@ -86,32 +84,4 @@ function inPriorityOrder({ name, packages, lock, resolved }: ProfileRow): Lockfi
 function checkedPlan(change: Change, recipe: Pick<Generation, 'packages' | 'conflict_policy'>): GenerationPlan {
   usablePackages(change.state, recipe.packages);
   return planGeneration(change.context.layout, recipe, { state: change.state, blob: (digest) => change.blob(digest) });
-}
-
-function build(change: Change, row: Generation, plan: GenerationPlan): void {
-  const { layout, reporter } = change.context;
-  const directory = layout.path(generationPath(row));
-  assertAncestorsOwned(layout, directory);
-  if (statOf(directory)) {
-    throw storeError(
-      'unexplained_path',
-      `no event accounts for ${directory}`,
-      'Run `axiom audit`, then `axiom audit --repair`.',
-    );
-  }
-  change.create({ kind: 'generation', name: row.name, generation: row.generation }, async () => {
-    for (const ref of row.packages) assertOnDisk(change, packagePath(ref));
-    await change.backend.createGeneration(row, (made) =>
-      fillGeneration(made, plan, change.blob(row.activate), reporter),
-    );
-  });
-}
-
-function assertOnDisk({ context: { layout } }: Change, path: string): void {
-  if (statOf(layout.path(path))?.isDirectory()) return;
-  throw storeError(
-    'path_missing',
-    `${layout.path(path)} is missing`,
-    'Run `axiom audit`, which says how to get it back.',
-  );
 }

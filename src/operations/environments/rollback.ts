@@ -26,7 +26,7 @@ import { previousProfileVersion, restoreProfile } from './rollback-profile.js';
 export async function rollBackEnvironment(change: Change, name: string, generation?: number): Promise<void> {
   const target = rollbackTarget(change, name, generation);
   await restoreCollected(change, target.packages);
-  switchGeneration(change, target);
+  await switchGeneration(change, target);
 }
 
 export async function rollBackProfile(change: Change, name: string): Promise<void> {
@@ -83,12 +83,12 @@ export async function rollBackStore(change: Change, past: State, withKeys: boole
   // All at once, so that a refusal names everything that is missing.
   usablePackages(state, needed);
   for (const { seq } of profiles) restoreProfile(change, seq);
-  for (const ref of generations) switchGeneration(change, findGeneration(state, ref));
+  for (const ref of generations) await switchGeneration(change, findGeneration(state, ref));
   for (const { name } of newEnvironments) destroyEnvironment(change, name);
   for (const { name } of newProfiles) change.emit({ type: 'profile.deleted', data: { name } });
 }
 
-/** As far as snapshots have them. */
+/** Brings back the collected packages that a snapshot still holds. */
 async function restoreCollected(change: Change, refs: readonly PackageRef[]): Promise<void> {
   await restorePackages(
     change,

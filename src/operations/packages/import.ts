@@ -23,6 +23,7 @@ import type { Workspace } from '../../store/workspace.js';
 import { about, Exit } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
 import type { Context } from '../context.js';
+import { healGenerations } from '../environments/generations.js';
 import { mutateStaged } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
 import type { Options } from '../write-path/write-path.js';
@@ -89,7 +90,7 @@ export async function admitImports(
     change,
     candidates.map(({ admitted }) => admitted.data.id),
   );
-  const toRebuild = (damaged.size > 0 ? keptGenerations(state) : []).filter(({ packages }) =>
+  const holders = (damaged.size > 0 ? keptGenerations(state) : []).filter(({ packages }) =>
     packages.some(({ id }) => damaged.has(id)),
   );
 
@@ -108,9 +109,7 @@ export async function admitImports(
       outcome,
     };
   });
-  // Their files are hard links to the damaged ones.
-  for (const { name, generation } of toRebuild)
-    change.emit({ type: 'env.generation_rebuilt', data: { name, generation } });
+  await healGenerations(change, holders);
   return imported;
 }
 

@@ -3,17 +3,16 @@ import type { Content, DiskFinding } from '../../audit/drift/finding.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { digestOf } from '../../crypto/primitives.js';
 import type { Draft } from '../../events/catalogue.js';
-import { generationPath } from '../../projections/paths.js';
 import { compareText, truncate } from '../../validation/text.js';
 
+/** A damaged generation has no draft, since its replacement has to be built first. */
 export function repairDrafts(findings: readonly DiskFinding[]): Draft[] {
   return inOrder(findings).flatMap(draftsFor);
 }
 
-/** Each remedy once. A folder comes before what is in it, and the generations after the packages that they link to. */
+/** Each remedy once. A folder comes before what is in it. */
 function inOrder(findings: readonly DiskFinding[]): DiskFinding[] {
   const keyOf = ({ path, message, remedy }: DiskFinding): string => {
-    if (remedy.kind === 'rebuild') return `2 ${generationPath(remedy.generation)}`;
     return remedy.kind === 'database' ? `0 ${message}` : `1 ${path === '.' ? '' : path}\0${remedy.kind}`;
   };
   const distinct = new Map(findings.toReversed().map((finding) => [keyOf(finding), finding]));
@@ -30,8 +29,6 @@ function draftsFor({ path, message, remedy }: DiskFinding): Draft[] {
       return [{ type: 'file.adopted', data: { path } }];
     case 'database':
       return [{ type: 'schema.restored', data: { why } }];
-    case 'rebuild':
-      return [{ type: 'env.generation_rebuilt', data: remedy.generation }];
     case 'permissions':
       return [{ type: 'permissions.restored', data: { path, from: remedy.from, to: remedy.to } }];
     case 'restore':

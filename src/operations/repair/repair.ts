@@ -7,6 +7,7 @@ import { auditError } from '../../audit/errors.js';
 import { verifiedReplay } from '../../audit/log/replay-store.js';
 import type { VerifyOptions } from '../../audit/log/verify.js';
 import { describeEvent, type Draft } from '../../events/catalogue.js';
+import { findGeneration, type Generation } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import type { State } from '../../projections/state.js';
 import { formatOf } from '../../projections/store.js';
@@ -17,6 +18,7 @@ import { restorePermissions } from '../../store/restore.js';
 import { Store } from '../../store/store.js';
 import { errorCode } from '../../system/errors.js';
 import type { Context } from '../context.js';
+import { healGenerations } from '../environments/generations.js';
 import { Rebuild } from '../log/rebuild.js';
 import { mutate } from '../mutate.js';
 import { restorePackages } from '../packages/restore.js';
@@ -51,6 +53,7 @@ export async function repairStore(context: Context, verification: VerifyOptions)
     for (const { remedy } of left)
       if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
     for (const draft of repairDrafts(left)) change.emit(draft);
+    await healGenerations(change, damagedGenerations(change.state, left));
   };
   const { events } = await mutate(context, decide, { stateFrom, keepConfiguration: true });
   return events.map(describeEvent);
@@ -91,6 +94,11 @@ async function secureFoundations({ layout, reporter }: Context, options: VerifyO
       reporter.warn('anybody who copied the log key can sign events: run `axiom log rotate-key`');
   }
   return drafts;
+}
+
+function damagedGenerations(state: State, findings: readonly DiskFinding[]): Generation[] {
+  const refs = findings.flatMap(({ remedy }) => (remedy.kind === 'rebuild' ? remedy.generation : []));
+  return [...new Map(refs.map((ref) => [generationPath(ref), ref])).values()].map((ref) => findGeneration(state, ref));
 }
 
 /** Returns the folders that are made anew. */

@@ -7,25 +7,25 @@ import type { Publishing, PublishSteps } from './participants.js';
 import { publish } from './publish.js';
 
 /** Finishes the announced operation if it was committed, and undoes it if not. Returns the bytes freed. */
-export async function settlePending(log: EventLog, steps: PublishSteps, publishing: Publishing): Promise<number> {
-  const pending = readPending(publishing.layout);
-  let freed = 0;
-  if (pending && pending.from < log.size()) {
-    const seqs = Array.from({ length: log.size() - pending.from }, (_, index) => pending.from + index);
-    freed = await publish(
-      seqs.map((seq) => parseEvent(log.record(seq), seq)),
-      steps,
-      publishing,
-    );
-  } else {
-    for (const creation of pending?.creations.toReversed() ?? []) discard(creation, publishing);
-  }
-  clearPending(publishing.layout);
+export async function settlePending(
+  log: EventLog,
+  steps: PublishSteps,
+  store: Omit<Publishing, 'creations'>,
+): Promise<number> {
+  const { op, from = log.size(), creations = [] } = readPending(store.layout) ?? {};
+  const publishing = { ...store, creations };
+  // Emergency changes may have been committed since, whether or not the announced one was.
+  const seqs = Array.from({ length: Math.max(0, log.size() - from) }, (_, index) => from + index);
+  const events = seqs.map((seq) => parseEvent(log.record(seq), seq));
+  if (events[0]?.op !== op) for (const creation of creations.toReversed()) discard(creation, publishing);
+  const freed = await publish(events, steps, publishing);
+  clearPending(store.layout);
   return freed;
 }
 
 function discard(creation: Creation, { layout, backend, state }: Publishing): void {
   if (creation.kind === 'backend') backend.discard?.(creation.name, state);
   if (creation.kind === 'package' && !state.packages.get(creation.id)) removePackage(layout, creation);
+  if (creation.kind === 'replacement') backend.discardReplacement(creation);
   if (creation.kind === 'generation' && !getGeneration(state, creation)?.kept) backend.removeGeneration(creation);
 }

@@ -7,19 +7,19 @@ import type { Draft, Events, LogEvent } from '../../events/catalogue.js';
 import type { Backend } from '../../store/backend.js';
 import { assertDatabaseExists, translateSqliteError } from '../../store/database.js';
 import { lockForWriting } from '../../store/lock.js';
-import { assertMayWrite } from '../../store/ownership.js';
+import { assertMayWrite, assertMayWriteLog } from '../../store/ownership.js';
 import { readPending } from '../../store/pending.js';
 import { keepReserve, spendReserveIfFull } from '../../store/reserve.js';
 import { Store } from '../../store/store.js';
 import { Workspace } from '../../store/workspace.js';
-import { AxiomError, errorMessage, Exit, type ExitCode } from '../../system/errors.js';
+import { AxiomError, errorCode, errorMessage, Exit, type ExitCode, toAxiomError } from '../../system/errors.js';
 import { whileInterruptible } from '../../system/interrupt.js';
 import { truncate } from '../../validation/text.js';
 import { openBackend } from '../backends.js';
 import type { Context } from '../context.js';
 import { Change } from './change.js';
 import type { Participants } from './participants.js';
-import { creationOf, recordMigration, Writer, type WriterOptions } from './writer.js';
+import { clearUp, creationOf, recordMigration, Writer, type WriterOptions } from './writer.js';
 
 /** Emits events, or throws. It changes nothing itself. */
 export type Decide<Result> = (change: Change) => Result | Promise<Result>;
@@ -46,14 +46,14 @@ export interface WritePath {
   mutate: <Result>(context: Context, decide: Decide<Result>, options?: Options) => Promise<Outcome<Result>>;
   mutateStaged: <Result>(context: Context, stage: Stage<Result>, options?: Options) => Promise<Outcome<Result>>;
   /** Decides as `mutate` would, for any user, and writes nothing. */
-  preview: <Result>(context: Context, decide: Decide<Result>) => Promise<Outcome<Result>>;
+  preview: <Result>(context: Context, decide: Decide<Result>, options?: Options) => Promise<Outcome<Result>>;
 }
 
 export function writePath(participants: Participants): WritePath {
   return {
     mutate: (context, decide, options) => mutateStaged(participants, context, () => Promise.resolve(decide), options),
     mutateStaged: (context, stage, options) => mutateStaged(participants, context, stage, options),
-    preview: (context, decide) => preview(participants, context, decide),
+    preview: (context, decide, options) => preview(participants, context, decide, options),
   };
 }
 
@@ -64,7 +64,7 @@ async function mutateStaged<Result>(
   options: Options = {},
 ): Promise<Outcome<Result>> {
   const { layout, op } = context;
-  assertWritable(context);
+  assertWritable(context, options);
   const backend = await backendOf(context);
   const workspace = new Workspace(layout, op);
   const { exits } = options.refusals ?? SECURITY_REFUSALS;
@@ -76,9 +76,10 @@ async function mutateStaged<Result>(
       return () => Promise.reject(error);
     });
   // An unfinished publish still needs what was staged.
-  const tidy = (): void => {
-    if (readPending(layout)?.op !== op) workspace.remove();
-  };
+  const tidy = (): void =>
+    clearUp(context, () => {
+      if (workspace.isInUse && readPending(layout)?.op !== op) workspace.remove();
+    });
 
   const write = async (writer: Writer, early?: Decide<Result>): Promise<Outcome<Result>> => {
     const open = await writer.begin();
@@ -95,8 +96,8 @@ async function mutateStaged<Result>(
   return whileInterruptible(async () => {
     try {
       const early = backend.stagesUnderLock ? undefined : await staged();
-      return await whileLocked(context, backend, options, async () => {
-        const writer = new Writer(participants, context, backend, workspace, options);
+      return await whileLocked(context, backend, options, async (backendFailure) => {
+        const writer = new Writer(participants, context, backend, workspace, options, backendFailure);
         try {
           return await write(writer, early);
         } finally {
@@ -119,6 +120,7 @@ async function preview<Result>(
   participants: Participants,
   context: Context,
   decide: Decide<Result>,
+  options: Options = {},
 ): Promise<Outcome<Result>> {
   const backend = await backendOf(context);
   const store = new Store(context.layout);
@@ -128,7 +130,7 @@ async function preview<Result>(
     const workspace = new Workspace(context.layout, context.op);
     const change = new Change({ context, backend, workspace, log: store.log }, store.state);
     recordMigration(change);
-    for (const step of participants.beforeDecision) step(change);
+    for (const step of options.emergency ? [] : participants.beforeDecision) step(change);
     return { result: await decide(change), events: change.events, freedBytes: 0 };
   } catch (error) {
     throw translateSqliteError(error, context.layout);
@@ -138,8 +140,8 @@ async function preview<Result>(
 }
 
 /** The check that comes before any work. */
-export function assertWritable({ layout }: Context): void {
-  assertMayWrite(layout);
+export function assertWritable({ layout }: Context, { emergency }: WriterOptions = {}): void {
+  (emergency ? assertMayWriteLog : assertMayWrite)(layout);
   assertDatabaseExists(layout);
 }
 
@@ -159,13 +161,19 @@ async function whileLocked<Result>(
   context: Context,
   backend: Backend,
   options: Options,
-  work: () => Promise<Result>,
+  work: (backendFailure?: Error) => Promise<Result>,
 ): Promise<Result> {
   const { layout, command, reporter } = context;
   const lock = await lockForWriting(layout, command, reporter);
   try {
     if (options.urgent) spendReserveIfFull(layout);
-    backend.beginWriting(Boolean(options.urgent));
+    try {
+      backend.beginWriting(Boolean(options.urgent));
+    } catch (error) {
+      // An event in a copy would not reach the store that is in use.
+      if (!options.emergency || errorCode(error) === 'store_is_copy') throw error;
+      return await work(toAxiomError(error));
+    }
     try {
       return await work();
     } finally {

@@ -5,7 +5,7 @@ import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
 import type { Advance, Task } from './pool.js';
 
 export interface FileToCheck {
-  tree: { index: number; directory: string; owner: number | undefined };
+  tree: { index: number; directory: string; owner: number | undefined; trustedUntil?: number };
   path: string;
   mode: number;
   size: number;
@@ -25,7 +25,8 @@ function flawsOf({ tree, path, mode, size, sha256, twin }: FileToCheck, advance:
       const stats = fstatSync(fd);
       if (!stats.isFile()) return [wrongType('file')];
       const flaws = statusFindings(stats, mode, tree.owner);
-      if (twin !== undefined && isSameInode(fd, twin)) advance(size);
+      const isUntouched = stats.size === size && stats.mtimeMs <= (tree.trustedUntil ?? -Infinity);
+      if (isUntouched || (twin !== undefined && isSameInode(fd, twin))) advance(size);
       else if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
         flaws.unshift({ code: 'file_changed', detail: 'its contents changed' });
       return flaws;

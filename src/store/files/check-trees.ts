@@ -26,6 +26,8 @@ export interface Tree {
   owner?: number;
   /** A file that was just found to have the contents of the entry at `path`. A hard link to it is not hashed again. */
   twinOf?: (path: string) => string | undefined;
+  /** A file of the right size that was last written by this time, in milliseconds, is not hashed. No audit sets it. */
+  trustedUntil?: number;
 }
 
 /** The names in a folder that no entry has claimed yet, each with whether it is a regular file. */
@@ -60,11 +62,11 @@ export async function checkTrees(
 
 /** Checks all but the regular files, which it yields. */
 function* walk(
-  { directory, entries, owner, twinOf }: Tree,
+  { directory, entries, owner, twinOf, trustedUntil }: Tree,
   index: number,
   report: (path: string, flaw: EntryFinding) => void,
 ): Generator<FileToCheck> {
-  const tree = { index, directory, owner };
+  const tree = { index, directory, owner, trustedUntil };
   const folders = new Map<string, Unclaimed | 'unreadable'>();
   const inspect = (entry: Exclude<Entry, { type: 'file' }>): void => {
     const at = entry.path === '' ? directory : `${directory}/${entry.path}`;

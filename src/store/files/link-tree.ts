@@ -6,17 +6,24 @@ import { sealTree } from './contents.js';
 import { type FileToLink, linkFiles } from './link-files.js';
 import { runTask } from './pool.js';
 
-/** Fills an existing folder with hard links, or else copies. `from` is the `root/` of the entry's package. */
-export async function linkTree(
-  destination: string,
-  items: readonly { entry: Entry; from: string }[],
-  reporter: Reporter,
-): Promise<void> {
+export interface ItemToLink {
+  entry: Entry;
+  /** The tree that has it, such as its package's `root/`. */
+  from: string;
+  /** With this time, in milliseconds, the file is checked first, and hashed if it was written later. */
+  trustedUntil?: number;
+}
+
+/** Fills an existing folder with hard links, or else copies. */
+export async function linkTree(destination: string, items: readonly ItemToLink[], reporter: Reporter): Promise<void> {
   function* files(): Generator<FileToLink> {
-    for (const { entry, from } of items) {
+    for (const { entry, from, trustedUntil } of items) {
       const to = `${destination}/${entry.path}`;
       if (entry.type === 'dir') mkdirSync(to, 0o700);
-      if (entry.type === 'file') yield { from: `${from}/${entry.path}`, to, mode: fileMode(entry.executable) };
+      if (entry.type !== 'file') continue;
+      const { path, executable, size, sha256 } = entry;
+      const expected = trustedUntil === undefined ? undefined : { size, sha256, trustedUntil };
+      yield { from: `${from}/${path}`, to, mode: fileMode(executable), expected };
     }
   }
   const entries = items.map(({ entry }) => entry);

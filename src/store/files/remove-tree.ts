@@ -17,7 +17,8 @@ export function removeTree(path: string | Buffer): number {
       unlinkSync(at);
       return stats.isFile() && stats.nlink === 1 ? stats.size : 0;
     }
-    if ((stats.mode & 0o700) !== 0o700) chmodSync(at, 0o700);
+    // Root needs no permission, and past its quota ZFS refuses a chmod where it allows a removal.
+    if (process.geteuid?.() !== 0 && (stats.mode & 0o700) !== 0o700) chmodSync(at, 0o700);
     if (at.length > top.length + MAX_DEPTH_BYTES) {
       const moved = Buffer.concat([top, SLASH, Buffer.from(randomUUID())]);
       renameSync(at, moved);
