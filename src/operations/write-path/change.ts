@@ -8,6 +8,7 @@ import { NO_PREVIOUS } from '../../events/record.js';
 import { evolve } from '../../projections/evolve.js';
 import type { State } from '../../projections/state.js';
 import { type View, viewsTouchedBy } from '../../projections/views.js';
+import { Judge } from '../../rules/events/judge.js';
 import type { Backend, Recorder } from '../../store/backend.js';
 import type { Creation } from '../../store/pending.js';
 import type { Workspace } from '../../store/workspace.js';
@@ -40,6 +41,7 @@ export class Change implements Recorder {
   readonly effects: (() => void | Promise<void>)[] = [];
   private readonly actor = currentActor();
   private readonly log: ChangeInputs['log'];
+  private readonly judge: Judge;
 
   constructor(
     inputs: ChangeInputs,
@@ -47,12 +49,14 @@ export class Change implements Recorder {
   ) {
     ({ context: this.context, backend: this.backend, workspace: this.workspace, log: this.log } = inputs);
     this.from = this.log.size();
+    this.judge = new Judge(nodeCrypto, { state, blob: (digest) => this.blob(digest) });
   }
 
   nextSeq(): number {
     return this.from + this.events.length;
   }
 
+  /** Throws unless the event passes the rule that a verifier will hold it to. */
   emit(draft: Draft): LogEvent {
     const { op, reason } = this.context;
     // The commit fills in `prev`, which no projection reads.
@@ -76,6 +80,7 @@ export class Change implements Recorder {
         'Correct that value.',
       );
 
+    this.judge.assertAllowed(event, draft.data);
     for (const view of viewsTouchedBy(event, this.state)) {
       if (!this.replacedViews.has(view.path)) this.replacedViews.set(view.path, view);
     }
