@@ -26,7 +26,7 @@ export const environmentFlags = {
   ...limitFlags,
 };
 
-export const offlineFlag = Flags.boolean({ summary: 'Use only what the store has, and ask no cache.' });
+export const offlineFlag = Flags.boolean({ summary: 'Use only what the store has, and ask no cache or repository.' });
 
 interface EnvironmentFlags extends MutationFlags, LimitFlags {
   env: string;

@@ -3,7 +3,7 @@ import type { Lockfile } from '../events/catalogue/profiles.js';
 import type { Requirement } from '../packages/constraint.js';
 import type { PackageRow, ProfileRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
-import { type Candidate, type CandidateSource, indexByName } from '../resolver/candidate.js';
+import { type Candidate, type CandidateSource } from '../resolver/candidate.js';
 import { faultInSolution } from '../resolver/check-solution.js';
 import { type Resolution, resolve, type ResolveRequest } from '../resolver/resolve.js';
 import { about, defineErrors, Exit, inputError } from '../system/errors.js';
@@ -19,7 +19,7 @@ export const profileError = defineErrors({
 
 export interface SolveOptions extends Omit<ResolveRequest, 'requirements'> {
   /** Packages that the store could get, such as those in a cache. */
-  readonly extra?: readonly Candidate[];
+  readonly extra?: CandidateSource;
 }
 
 export type ProfileDraft = Pick<ProfileRow, 'name' | 'packages' | 'lock'>;
@@ -82,8 +82,7 @@ function assertHolds(profile: string, held: readonly { name: string }[], wanted:
 }
 
 /** The stored packages, and any `extra` that the store does not have. */
-export function storeSource(state: State, extra: readonly Candidate[] = []): CandidateSource {
-  const offered = indexByName(extra);
+export function storeSource(state: State, extra?: CandidateSource): CandidateSource {
   return {
     // One row at a time, so that the limits can stop a name with too many.
     *candidatesFor(name) {
@@ -91,9 +90,9 @@ export function storeSource(state: State, extra: readonly Candidate[] = []): Can
         const row = state.packages.get(id);
         if (row) yield candidateOf(state, row);
       }
-      for (const candidate of offered.get(name) ?? []) if (!state.packages.get(candidate.id)) yield candidate;
+      for (const candidate of extra?.candidatesFor(name) ?? []) if (!state.packages.get(candidate.id)) yield candidate;
     },
-    names: () => [...state.package_names.entries().map(([name]) => name), ...offered.keys()],
+    names: () => [...state.package_names.entries().map(([name]) => name), ...(extra?.names?.() ?? [])],
   };
 }
 

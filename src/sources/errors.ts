@@ -1,4 +1,4 @@
-import { defineErrors, Exit } from '../system/errors.js';
+import { AxiomError, defineErrors, Exit } from '../system/errors.js';
 
 export const cacheError = defineErrors({
   no_caches: Exit.failed,
@@ -23,3 +23,14 @@ export const cacheError = defineErrors({
   package_unsigned: Exit.security,
   bundle_invalid: Exit.security,
 });
+
+/** A failure that is a source's doing. `--json` prints the names of the sources beside it. */
+export class SourceFailure extends AxiomError {
+  constructor(
+    cause: AxiomError,
+    readonly sources: readonly string[],
+    hint = cause.hint,
+  ) {
+    super(cause.code, cause.exit, cause.message, hint);
+  }
+}

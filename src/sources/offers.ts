@@ -1,10 +1,16 @@
-// Which cache each package comes from.
+// Which source each package comes from.
+import { candidateOf } from './entry.js';
+import type { CandidateSource } from '../resolver/candidate.js';
 import { errorCode } from '../system/errors.js';
-import type { Entry } from './entry.js';
+import type { Offer } from './source.js';
 
-export interface Offer {
-  readonly entry: Entry;
-  readonly priority: number;
+type Ranked = Pick<Offer, 'id' | 'metadata' | 'priority'>;
+
+/** Everything that is on offer, from all the sources. */
+export interface Offers<Kind extends Ranked = Offer> {
+  /** The packages that have, provide or replace this name, in the order of their sources. */
+  offersFor(name: string): readonly Kind[];
+  names(): Iterable<string>;
 }
 
 /** The failures that more offers could cure. */
@@ -13,36 +19,42 @@ export function isForLackOfPackages(error: unknown): boolean {
 }
 
 /**
- * Has `choose` pick ids, and returns the first offer of each that is on offer. `offers` are in order of priority.
+ * Has `choose` pick ids, and returns the best offer of each that is on offer.
  *
- * A cache's packages of one name hide those of that name in every lower cache, however new, unless nothing fits
- * without them. So a public cache cannot displace a private package by publishing version 99 of it.
+ * A source's packages of one name hide those of that name in every lower source, however new, unless nothing fits
+ * without them. So a public source cannot displace a private package by publishing version 99 of it.
  */
-export function chooseOffers<Kind extends Offer>(
-  offers: readonly Kind[],
-  choose: (entries: readonly Entry[]) => readonly string[],
+export function chooseOffers<Kind extends Ranked>(
+  offers: Offers<Kind>,
+  choose: (offered: CandidateSource) => readonly string[],
 ): Kind[] {
-  const first = new Map(offers.toReversed().map((offer) => [offer.entry.id, offer]));
-  const highest = new Map(offers.toReversed().map((offer) => [nameOf(offer), offer.priority]));
-  const distinct = offers.filter((offer) => first.get(offer.entry.id) === offer);
-  const isHidden = (offer: Offer): boolean => offer.priority !== highest.get(nameOf(offer));
-
-  const chooseAmong = (isShown: (offer: Offer) => boolean): Kind[] => {
-    const shown = distinct.filter(isShown);
-    const ids = new Set(choose(shown.map(({ entry }) => entry)));
-    return shown.filter(({ entry }) => ids.has(entry.id));
+  const known = new Map<string, Kind[]>();
+  const distinctFor = (name: string): Kind[] => {
+    const found = known.get(name) ?? bestOfEach(offers.offersFor(name));
+    known.set(name, found);
+    return found;
   };
-  const attempt = (isShown: (offer: Offer) => boolean): Kind[] | undefined => {
-    try {
-      return chooseAmong(isShown);
-    } catch (error) {
-      if (isForLackOfPackages(error)) return undefined;
-      throw error;
-    }
+  const isHidden = (offer: Kind): boolean =>
+    distinctFor(nameOf(offer)).some((other) => nameOf(other) === nameOf(offer) && other.priority > offer.priority);
+
+  const chooseAmong = (isShown: (offer: Kind) => boolean): Kind[] => {
+    const shown = new Map<string, Kind>();
+    const ids = choose({
+      candidatesFor(name) {
+        const found = distinctFor(name).filter(isShown);
+        for (const offer of found) shown.set(offer.id, offer);
+        return found.map(candidateOf);
+      },
+      names: () => offers.names(),
+    });
+    return [...new Set(ids)].flatMap((id) => shown.get(id) ?? []);
   };
 
-  const preferred = distinct.some(isHidden) ? attempt((offer) => !isHidden(offer)) : undefined;
-  if (preferred) return preferred;
+  try {
+    return chooseAmong((offer) => !isHidden(offer));
+  } catch (error) {
+    if (!isForLackOfPackages(error) || ![...known.values()].flat().some(isHidden)) throw error;
+  }
 
   // Show everything, then hide again each package that the choice can do without, and all that rank no higher.
   const floors = new Map<string, number>();
@@ -53,13 +65,25 @@ export function chooseOffers<Kind extends Offer>(
     if (!doubtful) return chosen;
     const name = nameOf(doubtful);
     const floorOf = (each: string): number => (each === name ? doubtful.priority : (floors.get(each) ?? -Infinity));
-    const better = attempt((offer) => offer.priority > floorOf(nameOf(offer)));
-    if (better) floors.set(name, doubtful.priority);
-    else needed.add(name);
-    chosen = better ?? chosen;
+    try {
+      chosen = chooseAmong((offer) => offer.priority > floorOf(nameOf(offer)));
+      floors.set(name, doubtful.priority);
+    } catch (error) {
+      if (!isForLackOfPackages(error)) throw error;
+      needed.add(name);
+    }
   }
 }
 
-export function nameOf({ entry }: Offer): string {
-  return entry.metadata.name;
+export function nameOf({ metadata }: Ranked): string {
+  return metadata.name;
+}
+
+/** Where several sources have one package, the first of the highest priority supplies it. */
+function bestOfEach<Kind extends Ranked>(offers: readonly Kind[]): Kind[] {
+  const best = new Map<string, Kind>();
+  for (const offer of offers.toSorted((a, b) => b.priority - a.priority)) {
+    if (!best.has(offer.id)) best.set(offer.id, offer);
+  }
+  return [...best.values()];
 }

@@ -3,25 +3,21 @@ import { expect } from 'chai';
 import { createState } from '../../src/projections/state.js';
 import { storeSource } from '../../src/rules/profiles.js';
 import { closureOf } from '../../src/sources/closure.js';
-import { candidateOf } from '../../src/sources/entry.js';
 import { chooseOffers } from '../../src/sources/offers.js';
 import { failureOf } from '../support/errors.js';
 
 function offer(priority: number, name: string, version: string, needs: Record<string, string> = {}) {
   const dependencies = Object.entries(needs).map(([needed, constraint]) => ({ name: needed, version: constraint }));
   const metadata = { name, version, revision: 1, provides: [], conflicts: [], replaces: [], dependencies };
-  return { priority, entry: { id: `${name} ${version}`, metadata } };
+  return { priority, id: `${name} ${version}`, metadata };
 }
 
 function chosenFor(name: string, offers: ReturnType<typeof offer>[]): string[] {
-  const chosen = chooseOffers(offers, (entries) => {
-    const offered = entries.map(candidateOf);
-    return closureOf(
-      [{ name, among: offered.filter((each) => each.name === name) }],
-      storeSource(createState(), offered),
-    );
-  });
-  return chosen.map(({ entry, priority }) => `${entry.id} from ${priority}`).sort();
+  const offersFor = (wanted) => offers.filter(({ metadata }) => metadata.name === wanted);
+  const chosen = chooseOffers({ offersFor, names: () => [] }, (offered) =>
+    closureOf([{ name, among: [...offered.candidatesFor(name)] }], storeSource(createState(), offered)),
+  );
+  return chosen.map(({ id, priority }) => `${id} from ${priority}`).sort();
 }
 
 describe('choosing among caches', () => {

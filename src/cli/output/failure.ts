@@ -1,5 +1,6 @@
 import { Errors } from '@oclif/core';
 
+import { SourceFailure } from '../../sources/errors.js';
 import { type AxiomError, inputError, toAxiomError } from '../../system/errors.js';
 import { withoutSecrets } from '../../system/secrets.js';
 import { printable, printableJson } from '../../validation/text.js';
@@ -10,7 +11,8 @@ export function reportFailure(thrown: unknown, argv: readonly string[]): void {
   const { code, message, hint, exit } = thrown instanceof Errors.CLIError ? usageError(thrown) : toAxiomError(thrown);
   process.exitCode = exit;
   if (ownArguments(argv).includes('--json')) {
-    process.stdout.write(`${printableJson({ error: { code, message, hint } }, 2)}\n`);
+    const sources = thrown instanceof SourceFailure && { sources: thrown.sources };
+    process.stdout.write(`${printableJson({ error: { code, message, hint, ...sources } }, 2)}\n`);
   } else {
     process.stderr.write(
       `${paint('red', 'error:', process.stderr)} ${printable(message)} [${code}]\n${printable(hint)}\n`,

@@ -8,11 +8,11 @@ export function remoteTable(packages: readonly RemotePackage[], whenEmpty: strin
     item.name,
     item.version,
     item.revision,
-    item.build_id,
+    item.build_id ?? '-',
     formatSize(item.download_size),
     item.stored ? 'yes' : 'no',
-    item.cache,
+    item.source,
     truncate(item.description, 50),
   ]);
-  return table(['NAME', 'VERSION', 'REV', 'BUILD', 'DOWNLOAD', 'STORED', 'CACHE', 'DESCRIPTION'], rows, whenEmpty);
+  return table(['NAME', 'VERSION', 'REV', 'BUILD', 'DOWNLOAD', 'STORED', 'SOURCE', 'DESCRIPTION'], rows, whenEmpty);
 }

@@ -8,11 +8,11 @@ import { readCa } from '../../net/ca.js';
 import { addCache } from '../../operations/sources/cache-config.js';
 import {
   DEFAULT_PRIORITY,
-  DEFAULT_TIMEOUT_SECONDS,
   MAX_PRIORITY,
   MAX_TIMEOUT_SECONDS,
   parseCacheUrl,
 } from '../../sources/cache/config.js';
+import { DEFAULT_TIMEOUT_SECONDS } from '../../sources/remote.js';
 import { parseInteger } from '../../validation/numbers.js';
 
 export default class CacheAdd extends MutatingCommand {
@@ -35,7 +35,7 @@ export default class CacheAdd extends MutatingCommand {
     }),
   };
 
-  async run(): Promise<CacheSetting> {
+  async run(): Promise<CacheSetting & { changed: boolean }> {
     const { args, flags } = await this.parse(CacheAdd);
     const context = await this.writeContext(flags);
     const { trust, ca, timeout } = flags;
@@ -47,7 +47,8 @@ export default class CacheAdd extends MutatingCommand {
       ...(ca !== undefined && { ca: resolve(ca) }),
       ...(timeout !== undefined && { timeout: parseInteger(timeout, '--timeout', 1, MAX_TIMEOUT_SECONDS) }),
     };
-    await this.apply(context, flags, (change) => addCache(change, cache));
-    return this.report(cache, `Added ${cache.url}, with priority ${cache.priority}, trusting key ${trust}.`);
+    const { result } = await this.apply(context, flags, (change) => addCache(change, cache));
+    const done = `Added ${cache.url}, with priority ${cache.priority}, trusting key ${trust}.`;
+    return this.report(result, result.changed ? done : `${cache.url} is listed already, with these settings.`);
   }
 }

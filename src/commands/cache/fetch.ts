@@ -7,7 +7,7 @@ import { describeImports } from '../../cli/output/imports.js';
 import { remoteTable } from '../../cli/output/remote.js';
 import type { Imported } from '../../operations/packages/import.js';
 import { fetchPackages, previewFetch } from '../../operations/sources/cache-fetch.js';
-import { type RemotePackage, summarizeOffers } from '../../operations/sources/search-remote.js';
+import type { RemotePackage } from '../../operations/sources/search-remote.js';
 
 export default class CacheFetch extends MutatingCommand {
   static override summary = 'Download packages and their dependencies, and import all of them or none.';
@@ -21,7 +21,7 @@ export default class CacheFetch extends MutatingCommand {
     const context = await this.writeContext(flags);
     const request = { packages: variadic(argv), withDependencies: !flags['no-deps'] };
     if (flags['dry-run']) {
-      const packages = summarizeOffers(context, await previewFetch(context, request));
+      const packages = await previewFetch(context, request);
       return this.report(packages, remoteTable(packages, 'There is nothing to download.'));
     }
     const fetched = await fetchPackages(context, request);

@@ -15,7 +15,7 @@ export interface Solving<Result> {
 
 export interface Mode {
   dryRun: boolean;
-  /** Whether the caches' packages are candidates too. */
+  /** Whether the sources' packages are candidates too. */
   fetch: boolean;
 }
 
@@ -29,18 +29,20 @@ export async function applySolving<Result>(
     const { result } = await (dryRun ? preview : mutate)(context, (change) => decide(change, options));
     return { ...result, fetched: [] };
   }
-  const { mutateFetching, offeredByCaches } = await import('../sources/fetch.js');
+  const { mutateFetching, previewFetching } = await import('../sources/fetch.js');
   const choose: Choose = (state, extra) =>
     solveProfile(state, profile(state), { ...options, extra }).packages.map(({ candidate }) => candidate.id);
+  const { upgrade = [] } = options;
+  const asking = { needsEverySource: upgrade === 'all' || upgrade.length > 0 };
   if (dryRun) {
-    const extra = await offeredByCaches(context, choose);
+    const { extra, fetched } = await previewFetching(context, choose, asking);
     const { result } = await preview(context, (change) => decide(change, { ...options, extra }));
-    return { ...result, fetched: extra.map(({ name }) => name) };
+    return { ...result, fetched };
   }
   // The lock is chosen again from what was really imported, so that no claim of an index reaches it.
   const { result } = await mutateFetching(context, choose, (change, imported) => ({
     ...decide(change, options),
     fetched: imported.map(({ name }) => name),
-  }));
+  }), asking);
   return result;
 }

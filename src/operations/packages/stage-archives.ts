@@ -21,16 +21,24 @@ export async function stageArchives<Item extends Archive>(
   if (archives.length === 0) return [];
   const paths = archives.map(({ path }) => path);
   const staged = await stageImports(context, workspace, paths).catch((error: unknown) => {
-    if (!(error instanceof AxiomError)) throw error;
-    throw new AxiomError(error.code, error.exit, archives.reduce(withSource, error.message), error.hint);
+    throw failureFrom(archives, error);
   });
   for (const path of paths) rmSync(path);
   return archives.flatMap((archive, at) => {
     const unpacked = staged[at];
-    if (!unpacked) return [];
-    const warnings = unpacked.warnings.map((warning) => withSource(warning, archive));
-    return { ...archive, staged: { ...unpacked, source: archive.source, warnings } };
+    return unpacked ? { ...archive, staged: stagedFrom(archive, unpacked) } : [];
   });
+}
+
+/** Names the package by where it came from, and not by its copy in the workspace. */
+export function stagedFrom(archive: Archive, staged: StagedPackage): StagedPackage {
+  return { ...staged, source: archive.source, warnings: staged.warnings.map((text) => withSource(text, archive)) };
+}
+
+/** As `stagedFrom`, for a failure to unpack. */
+export function failureFrom(archives: readonly Archive[], error: unknown): unknown {
+  if (!(error instanceof AxiomError)) return error;
+  return new AxiomError(error.code, error.exit, archives.reduce(withSource, error.message), error.hint);
 }
 
 function withSource(text: string, { path, source }: Archive): string {

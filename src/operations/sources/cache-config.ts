@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 
 import { nodeCrypto } from '../../crypto/node.js';
 import { digestOf } from '../../crypto/primitives.js';
+import { canonicalJson } from '../../events/canonical-json.js';
 import type { Events } from '../../events/catalogue.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { cacheConfigOf } from '../../projections/caches.js';
@@ -30,14 +31,17 @@ export function recordCacheConfig(change: Change): void {
   change.emit({ type: 'cache.configured', data: { caches: file.caches, blobs } });
 }
 
-export function addCache(change: Change, cache: CacheSetting): CacheSetting {
+export function addCache(change: Change, cache: CacheSetting): CacheSetting & { changed: boolean } {
   const file = readCacheFile(change.context.layout);
-  if (file.caches.some(({ url }) => url === cache.url)) {
-    throw cacheError('cache_exists', `${file.path} already lists ${cache.url}`, 'Edit its entry, or remove it first.');
+  const listed = file.caches.find(({ url }) => url === cache.url);
+  if (listed && canonicalJson(listed) !== canonicalJson(cache)) {
+    const message = `${file.path} already lists ${cache.url}, with other settings`;
+    throw cacheError('cache_exists', message, 'Edit its entry, or remove it first.');
   }
   keyOfCache(cache, change.state);
+  if (listed) return { ...cache, changed: false };
   change.emit({ type: 'cache.added', data: { ...cache, ...rewriting(change, file, withCache(file, cache)) } });
-  return cache;
+  return { ...cache, changed: true };
 }
 
 export function removeCache(change: Change, url: string): CacheSetting {

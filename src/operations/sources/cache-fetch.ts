@@ -6,18 +6,22 @@ import type { Candidate, CandidateSource } from '../../resolver/candidate.js';
 import { storeSource } from '../../rules/profiles.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { closureOf, type Wanted } from '../../sources/closure.js';
-import { candidateOf, refOf } from '../../sources/entry.js';
+import { refOf } from '../../sources/entry.js';
 import { cacheError } from '../../sources/errors.js';
+import type { Offer } from '../../sources/source.js';
 import { checkPackages } from '../../store/check-packages.js';
-import { Store } from '../../store/store.js';
+import { readStore, Store } from '../../store/store.js';
 import { standingOf } from '../../trust/standing.js';
 import { didYouMean } from '../../validation/suggest.js';
 import { abridge } from '../../validation/text.js';
 import type { Context } from '../context.js';
 import type { Imported } from '../packages/import.js';
-import { CacheSession, type RemoteOffer } from './cache-session.js';
+import { assertWritable } from '../write-path/write-path.js';
 import type { FetchPlan } from './download.js';
 import { fetchByPlan } from './fetch.js';
+import { openCaches } from './open-sources.js';
+import { type RemotePackage, summarizeOffers } from './search-remote.js';
+import { SourceSession } from './session.js';
 
 interface FetchRequest {
   packages: readonly string[];
@@ -26,11 +30,12 @@ interface FetchRequest {
 
 /** Fetches packages and what they need. A stored copy is kept unless it is damaged, unsigned or revoked. */
 export async function fetchPackages(context: Context, request: FetchRequest): Promise<Imported[]> {
-  const { result } = await fetchByPlan(context, planFor(request), ({ state }, fetched, chosen) => {
+  assertWritable(context);
+  const { result } = await fetchByPlan(context, openCaches(context), planFor(request), ({ state }, fetched, chosen) => {
     const outcomes = new Map(fetched.map((item) => [item.id, item]));
     const rows = usablePackages(
       state,
-      chosen.map(({ entry }) => refOf(entry)),
+      chosen.map(refOf),
     );
     return rows.map((row): Imported => {
       const { id, name, version, revision, content, unsigned } = row;
@@ -42,16 +47,16 @@ export async function fetchPackages(context: Context, request: FetchRequest): Pr
 }
 
 /** What `fetchPackages` would download. Any user may ask, and nothing is written. */
-export function previewFetch(context: Context, request: FetchRequest): Promise<RemoteOffer[]> {
+export async function previewFetch(context: Context, request: FetchRequest): Promise<RemotePackage[]> {
   const { choose, lacking } = planFor(request);
-  return CacheSession.run(context, (session) => lacking(context, session.choose(choose)));
+  const offers = await SourceSession.run(context, openCaches(context), {}, (session) => lacking(context, session.choose(choose)));
+  return readStore(context.layout, ({ state }) => summarizeOffers(state, offers));
 }
 
 function planFor({ packages, withDependencies }: FetchRequest): FetchPlan {
   return {
     lacking: withoutSoundCopies,
-    choose(state, entries) {
-      const offered = entries.map(candidateOf);
+    choose(state, offered) {
       const wanted = packages.map((text) => findOffered(offered, text));
       if (withDependencies) return closureOf(wanted, offeredFirst(state, offered));
       return wanted.flatMap(({ among }) => among.slice(-1)).map(({ id }) => id);
@@ -60,26 +65,28 @@ function planFor({ packages, withDependencies }: FetchRequest): FetchPlan {
 }
 
 /** A cache's copy of a package that is revoked here may carry a new signature, so it is worth a look. */
-function offeredFirst(state: State, offered: readonly Candidate[]): CandidateSource {
+function offeredFirst(state: State, offered: CandidateSource): CandidateSource {
   const source = storeSource(state, offered);
-  const byId = new Map(offered.map((candidate) => [candidate.id, candidate]));
   return {
     ...source,
     *candidatesFor(name) {
+      const byId = new Map(Array.from(offered.candidatesFor(name), (candidate) => [candidate.id, candidate]));
       for (const candidate of source.candidatesFor(name)) yield byId.get(candidate.id) ?? candidate;
     },
   };
 }
 
 /** Only a package of that very name will do, never one that claims to provide or replace it. */
-function findOffered(offered: readonly Candidate[], wanted: string): Wanted {
+function findOffered(offered: CandidateSource, wanted: string): Wanted {
+  const withName = (typed: string): Candidate[] => [...offered.candidatesFor(typed)].filter((each) => each.name === typed);
+  const all = (): Candidate[] => [...new Set(offered.names?.())].flatMap(withName);
   const {
     name,
     named,
     found: among,
   } = matchPackages(wanted, {
-    named: (typed) => offered.filter((candidate) => candidate.name === typed),
-    withIdPrefix: (prefix) => offered.filter(({ id }) => id.startsWith(prefix)),
+    named: withName,
+    withIdPrefix: (prefix) => all().filter(({ id }) => id.startsWith(prefix)),
   });
   if (among.length > 1 && named.length === 0) {
     throw cacheError('package_ambiguous', `${wanted} is the start of several ids`, 'Give more of the id.');
@@ -88,22 +95,22 @@ function findOffered(offered: readonly Candidate[], wanted: string): Wanted {
   const hint =
     named.length > 0
       ? `They have ${abridge(named.map(packageLabel))}.`
-      : `${didYouMean(name, new Set(offered.map((each) => each.name)))}\`axiom search --remote TEXT\` shows what they have.`;
+      : `${didYouMean(name, new Set(all().map((each) => each.name)))}\`axiom search --remote TEXT\` shows what they have.`;
   throw cacheError('package_not_found', `no cache has ${wanted}`, hint);
 }
 
-async function withoutSoundCopies({ layout, reporter }: Context, chosen: RemoteOffer[]): Promise<RemoteOffer[]> {
+async function withoutSoundCopies({ layout, reporter }: Context, chosen: Offer[]): Promise<Offer[]> {
   const store = new Store(layout);
   try {
     const { state, log } = store;
     const signed = store.snapshot(() =>
       chosen
-        .flatMap(({ entry }) => state.packages.get(entry.id) ?? [])
+        .flatMap(({ id }) => state.packages.get(id) ?? [])
         .filter((row) => standingOf(row, state.keys).status === 'signed'),
     );
     const differences = await checkPackages(layout, signed, (digest) => log.blob(digest), reporter);
     const sound = new Set(signed.filter((_, at) => differences[at]?.length === 0).map(({ id }) => id));
-    return chosen.filter(({ entry }) => !sound.has(entry.id));
+    return chosen.filter(({ id }) => !sound.has(id));
   } finally {
     store.close();
   }

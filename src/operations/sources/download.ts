@@ -1,129 +1,143 @@
+// Downloads, unpacks and checks the chosen packages. Each is unpacked while the others are still arriving.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { nodeCrypto } from '../../crypto/node.js';
 import { decideAdmission } from '../../rules/admission.js';
-import { archivePath, type Entry, verifyIdentity } from '../../sources/entry.js';
-import { nameOf } from '../../sources/offers.js';
+import type { Offer } from '../../sources/source.js';
 import type { StagedPackage } from '../../store/files/stage-packages.js';
+import { syncTrees } from '../../store/files/sync-trees.js';
+import { Unpacker } from '../../store/files/unpacker.js';
+import { readStore } from '../../store/store.js';
 import type { Workspace } from '../../store/workspace.js';
 import { about, AxiomError } from '../../system/errors.js';
 import { inParallel } from '../../system/in-parallel.js';
 import { silentReporter } from '../../system/reporter.js';
+import { plural } from '../../validation/text.js';
 import type { Context } from '../context.js';
 import { preview } from '../mutate.js';
-import { stageArchives } from '../packages/stage-archives.js';
-import type { CacheSession, ChooseEntries, RemoteOffer } from './cache-session.js';
+import { failureFrom, stagedFrom } from '../packages/stage-archives.js';
+import type { Choose, SessionOptions, SourceSession } from './session.js';
 
-export interface FetchPlan {
-  choose: ChooseEntries;
+export interface FetchPlan extends SessionOptions {
+  choose: Choose;
   /** Those of the chosen that have to be downloaded. */
-  lacking: (context: Context, chosen: RemoteOffer[]) => RemoteOffer[] | Promise<RemoteOffer[]>;
+  lacking: (context: Context, chosen: Offer[]) => Offer[] | Promise<Offer[]>;
 }
 
 const PARALLEL_DOWNLOADS = 6;
 
-/** Stages what the plan calls for. When a cache fails, it chooses again from what is left, until nothing is. */
+/** Stages what the plan calls for. When a source fails, it chooses again from what is left, until nothing is. */
 export async function downloadChosen(
   context: Context,
   workspace: Workspace,
-  session: CacheSession,
+  session: SourceSession,
   plan: FetchPlan,
-  first: RemoteOffer[],
-): Promise<{ chosen: RemoteOffer[]; staged: StagedPackage[] }> {
-  const ready = new Map<Entry, StagedPackage>();
+  first: Offer[],
+): Promise<{ chosen: Offer[]; staged: StagedPackage[] }> {
+  const ready = new Map<Offer, StagedPackage>();
   for (let chosen = first; ; chosen = session.choose(plan.choose)) {
     session.assertMadeUpFor(chosen);
-    const unstaged = chosen.filter(({ entry }) => !ready.has(entry));
+    const unstaged = chosen.filter((offer) => !ready.has(offer));
     const lacking = await plan.lacking(context, unstaged);
-    const downloads = await download(context, workspace, session, lacking);
-    const arrivals = await unpack(context, workspace, session, downloads);
-    for (const { offer, staged } of await acceptable(context, session, arrivals)) {
-      ready.set(offer.entry, staged);
-      session.delivered.add(offer.entry);
+    const arrivals = await receive(context, workspace, session, lacking);
+    for (const { offer, staged } of await admissible(context, session, arrivals)) {
+      ready.set(offer, staged);
+      session.delivered.add(offer);
     }
-    if (lacking.every(({ entry }) => ready.has(entry))) {
-      return { chosen, staged: chosen.flatMap(({ entry }) => ready.get(entry) ?? []) };
+    if (lacking.every((offer) => ready.has(offer))) {
+      const staged = chosen.flatMap((offer) => ready.get(offer) ?? []);
+      await syncTrees(staged.map(({ directory }) => directory));
+      return { chosen, staged };
     }
   }
 }
 
-interface Download {
-  offer: RemoteOffer;
-  path: string;
-  source: string;
+interface Arrival {
+  offer: Offer;
+  staged: StagedPackage;
 }
 
-type Arrival = Download & { staged: StagedPackage };
-
-/** Those that arrived. The session is told of the others. */
-async function download(
-  { reporter }: Context,
+/** Returns the packages that arrived and are what was offered. The session is told of the others. */
+async function receive(
+  { layout, reporter }: Context,
   workspace: Workspace,
-  session: CacheSession,
-  offers: readonly RemoteOffer[],
-): Promise<Download[]> {
+  session: SourceSession,
+  offers: readonly Offer[],
+): Promise<Arrival[]> {
   if (offers.length === 0) return [];
-  const folder = mkdtempSync(join(workspace.directory(), 'downloads-'));
-  const total = offers.reduce((sum, { entry }) => sum + entry.archive.size, 0);
-  const progress = reporter.progress('Downloading', 'bytes', total);
-  const arrived: Download[] = [];
+  const into = mkdtempSync(join(workspace.directory(), 'downloads-'));
+  const total = offers.reduce((sum, { archive }) => sum + archive.size, 0);
+  const progress = reporter.progress(`Fetching ${plural(offers.length, 'package')}`, 'bytes', total);
+  const unpacker = new Unpacker(total);
+  const arrivals: Arrival[] = [];
+  const unpacking: Promise<void>[] = [];
+  const fatal: unknown[] = [];
   let done = 0;
-  // The largest go first, so that none is left to run alone at the end.
-  const queue = offers.toSorted((a, b) => b.entry.archive.size - a.entry.archive.size);
-  await inParallel(queue, PARALLEL_DOWNLOADS, async (offer) => {
-    const { entry, remote } = offer;
-    const path = join(folder, entry.id);
+  // Half of an archive's share of the bar is for its download, and half for its unpacking.
+  const advance = (bytes: number): void => progress.update(Math.round((done += bytes / 2)));
+
+  const fail = (offer: Offer, error: unknown): void => {
+    // Our own disk's trouble is no reason to try another source.
+    if (!(error instanceof AxiomError)) throw error;
+    session.fail(offer.source, error, offer);
+  };
+  const unpack = async (offer: Offer, path: string): Promise<void> => {
+    const { url, format, size } = offer.archive;
+    const archive = { path, source: url.href };
+    const staged = await unpacker.unpack({ format, path, into }).catch((thrown: unknown) => {
+      const error = failureFrom([archive], thrown);
+      if (!readStore(layout, ({ state }) => session.hasRival(offer, state))) throw error;
+      fail(offer, error);
+    });
+    rmSync(path);
+    advance(size);
+    try {
+      if (staged) arrivals.push({ offer, staged: about(url.href, () => offer.accept(stagedFrom(archive, staged))) });
+    } catch (error) {
+      fail(offer, error);
+    }
+  };
+  const download = async (offer: Offer): Promise<void> => {
+    if (fatal.length > 0) return;
+    const path = join(into, offer.id);
     let counted = 0;
     try {
-      await remote.download(entry, path, (received) => {
-        progress.update((done += received - counted));
+      await offer.source.remote.download(offer.archive, path, (received) => {
+        advance(received - counted);
         counted = received;
       });
-      arrived.push({ offer, path, source: remote.urlOf(archivePath(entry)).href });
     } catch (error) {
-      // Our own disk's trouble is no reason to try another cache.
-      if (!(error instanceof AxiomError)) throw error;
       rmSync(path, { force: true });
-      session.fail(remote, error, nameOf(offer));
+      return fail(offer, error);
     }
-  }).finally(() => progress.finish());
-  return arrived;
-}
+    unpacking.push(unpack(offer, path).catch((error: unknown) => void fatal.push(error)));
+  };
 
-/** Those that unpack. One that does not ends the command, unless another cache has a package of that name. */
-async function unpack(
-  context: Context,
-  workspace: Workspace,
-  session: CacheSession,
-  downloads: readonly Download[],
-): Promise<Arrival[]> {
   try {
-    return await stageArchives(context, workspace, downloads);
-  } catch (error) {
-    const bad = downloads.find(({ source }) => error instanceof AxiomError && error.message.startsWith(source));
-    if (!bad || !session.hasRival(bad.offer)) throw error;
-    session.fail(bad.offer.remote, error, nameOf(bad.offer));
-    const others = downloads.filter(({ path }) => path !== bad.path);
-    return unpack(context, workspace, session, others);
+    // The largest go first, so that none is left to run alone at the end.
+    const queue = offers.toSorted((a, b) => b.archive.size - a.archive.size);
+    await inParallel(queue, PARALLEL_DOWNLOADS, download);
+  } finally {
+    await Promise.all(unpacking);
+    await unpacker.close();
+    progress.finish();
   }
+  if (fatal.length > 0) throw fatal[0];
+  return arrivals;
 }
 
-/** Those that are what was promised. The session is told of the others. */
-async function acceptable(context: Context, session: CacheSession, arrivals: readonly Arrival[]): Promise<Arrival[]> {
-  // The import has the last word. Asking early only gives another cache its turn.
+/** The import has the last word on a package. Asking early only gives another source its turn. */
+async function admissible(context: Context, session: SourceSession, arrivals: readonly Arrival[]): Promise<Arrival[]> {
   const { result } = await preview({ ...context, reporter: silentReporter }, ({ state, now }) =>
-    arrivals.filter(({ offer, staged }) => {
-      const { source, documents } = staged;
+    arrivals.filter(({ offer, staged: { source, documents } }) => {
+      // A converted package rests on an index that is not in the log yet, so it cannot be judged early.
+      if (offer.source.kind !== 'cache' || !session.hasRival(offer, state)) return true;
       try {
-        about(source, () => {
-          verifyIdentity(offer.entry, documents);
-          if (session.hasRival(offer))
-            decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now });
-        });
+        about(source, () => decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned: false, now }));
         return true;
       } catch (error) {
-        session.fail(offer.remote, error, nameOf(offer));
+        session.fail(offer.source, error, offer);
         return false;
       }
     }),

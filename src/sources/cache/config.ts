@@ -17,7 +17,6 @@ import { parseYaml, yamlInteger, yamlList } from '../../validation/yaml.js';
 const FILE = 'cache.yaml';
 export const DEFAULT_PRIORITY = 50;
 export const MAX_PRIORITY = 1_000_000;
-export const DEFAULT_TIMEOUT_SECONDS = 15;
 export const MAX_TIMEOUT_SECONDS = 3600;
 // These keep the whole list within one event.
 const MAX_CACHES = 32;

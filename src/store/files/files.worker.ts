@@ -1,10 +1,9 @@
 import { parentPort, workerData } from 'node:worker_threads';
 
-import { AxiomError, errorCode, errorMessage } from '../../system/errors.js';
 import { checkFiles } from './check-files.js';
 import { copyFiles } from './copy-files.js';
 import { linkFiles } from './link-files.js';
-import type { Failure, Reply, Task } from './pool.js';
+import { describeFailure, type Reply, type Task } from './pool.js';
 
 const TASKS: Task<never, unknown>[] = [copyFiles, checkFiles, linkFiles];
 
@@ -17,15 +16,9 @@ function serve({ name, done }: { name: string; done: BigInt64Array }): void {
     try {
       reply({ result: task.run(items, advance) });
     } catch (error) {
-      reply({ failure: describe(error) });
+      reply({ failure: describeFailure(error) });
     }
   });
-}
-
-/** An error loses its class and its own fields on the way to another thread. */
-function describe(error: unknown): Failure {
-  const failure = { message: errorMessage(error), code: errorCode(error) };
-  return error instanceof AxiomError ? { ...failure, refusal: { exit: error.exit, hint: error.hint } } : failure;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-unsafe-argument -- pool.ts is the only sender

@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 
-import { AxiomError, type ExitCode } from '../../system/errors.js';
+import { AxiomError, errorCode, errorMessage, type ExitCode } from '../../system/errors.js';
 import { installedPath } from '../../system/installation.js';
 import { interruption } from '../../system/interrupt.js';
 import { KiB, MiB } from '../../system/sizes.js';
@@ -32,7 +32,7 @@ interface Job<Item, Result> {
   onProgress: (done: number) => void;
 }
 
-export interface Failure {
+interface Failure {
   message: string;
   code: string | undefined;
   refusal?: { exit: ExitCode; hint: string };
@@ -125,7 +125,13 @@ async function runInWorkers<Item, Result>(
   }
 }
 
-function revive({ message, code, refusal }: Failure): Error {
+/** An error loses its class and its own fields on the way to another thread. */
+export function describeFailure(error: unknown): Failure {
+  const failure = { message: errorMessage(error), code: errorCode(error) };
+  return error instanceof AxiomError ? { ...failure, refusal: { exit: error.exit, hint: error.hint } } : failure;
+}
+
+export function revive({ message, code, refusal }: Failure): Error {
   if (refusal && code) return new AxiomError(code, refusal.exit, message, refusal.hint);
   return Object.assign(new Error(message), { code });
 }
