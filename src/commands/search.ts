@@ -12,7 +12,9 @@ export default class Search extends AxiomCommand {
   static override summary = 'Find packages by name, description, tag or what they provide.';
   static override examples = ['axiom search json', 'axiom search --remote json'];
   static override args = { text: Args.string({ description: 'Text to look for, in any case.', required: true }) };
-  static override flags = { remote: Flags.boolean({ summary: 'Search the caches and repositories, and not the store.' }) };
+  static override flags = {
+    remote: Flags.boolean({ summary: 'Search the caches and repositories, and not the store.' }),
+  };
 
   async run(): Promise<ListedPackage[] | RemotePackage[]> {
     const { args, flags } = await this.parse(Search);

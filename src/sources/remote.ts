@@ -23,6 +23,7 @@ interface RemoteSettings {
   ca?: string;
   /** In seconds. */
   timeout?: number;
+  allow_http?: boolean;
 }
 
 /** One source's server, for the length of one command. Nothing about it is remembered for the next. */
@@ -72,8 +73,8 @@ export class Remote {
   }
 
   private options(): Omit<TransferOptions, 'maxBytes'> {
-    const { ca, timeout = DEFAULT_TIMEOUT_SECONDS } = this.settings;
+    const { ca, allow_http: allowHttp, timeout = DEFAULT_TIMEOUT_SECONDS } = this.settings;
     if (ca !== undefined) this.ca ??= readCa(ca);
-    return { ca: this.ca, timeoutMs: timeout * 1000, signal: this.life.signal };
+    return { ca: this.ca, allowHttp, allowFile: true, timeoutMs: timeout * 1000, signal: this.life.signal };
   }
 }

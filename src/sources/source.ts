@@ -3,7 +3,6 @@ import type { Draft, Events } from '../events/catalogue.js';
 import type { PackageMetadata } from '../packages/metadata-schema.js';
 import type { State } from '../projections/state.js';
 import type { StagedPackage } from '../store/files/stage-packages.js';
-import type { ArchiveFormat } from '../store/files/unpacker.js';
 import type { Measured } from '../system/hashed-file.js';
 import type { Remote } from './remote.js';
 
@@ -50,7 +49,7 @@ export interface Offer {
   readonly id: string;
   readonly content?: string;
   readonly metadata: PackageMetadata;
-  readonly archive: Measured & { url: URL; format: ArchiveFormat };
+  readonly archive: Measured & { url: URL };
   /** Throws unless this is the package that was offered. Returns it with whatever the source adds, ready to import. */
   accept(staged: StagedPackage): StagedPackage;
 }

@@ -2,16 +2,12 @@ import { resolve } from 'node:path';
 
 import { Args, Flags } from '@oclif/core';
 
+import { typedLocation } from '../../cli/flags/sources.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { readCa } from '../../net/ca.js';
 import { addCache } from '../../operations/sources/cache-config.js';
-import {
-  DEFAULT_PRIORITY,
-  MAX_PRIORITY,
-  MAX_TIMEOUT_SECONDS,
-  parseCacheUrl,
-} from '../../sources/cache/config.js';
+import { DEFAULT_PRIORITY, MAX_PRIORITY, MAX_TIMEOUT_SECONDS, parseCacheUrl } from '../../sources/cache/config.js';
 import { DEFAULT_TIMEOUT_SECONDS } from '../../sources/remote.js';
 import { parseInteger } from '../../validation/numbers.js';
 
@@ -19,7 +15,7 @@ export default class CacheAdd extends MutatingCommand {
   static override summary = 'Add a cache to cache.yaml.';
   static override examples = ['axiom cache-add https://cache.example.org --trust release-key --priority 100'];
   static override args = {
-    url: Args.string({ description: 'Where the cache is served, over HTTPS.', required: true }),
+    url: Args.string({ description: 'Where the cache is: an https: URL, or a local folder.', required: true }),
   };
   static override flags = {
     trust: Flags.string({
@@ -41,7 +37,7 @@ export default class CacheAdd extends MutatingCommand {
     const { trust, ca, timeout } = flags;
     if (ca !== undefined) readCa(ca);
     const cache = {
-      url: parseCacheUrl(args.url, 'URL'),
+      url: parseCacheUrl(typedLocation(args.url), 'URL'),
       priority: parseInteger(flags.priority, '--priority', -MAX_PRIORITY, MAX_PRIORITY),
       trust,
       ...(ca !== undefined && { ca: resolve(ca) }),

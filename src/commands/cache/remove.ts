@@ -1,5 +1,6 @@
 import { Args } from '@oclif/core';
 
+import { typedLocation } from '../../cli/flags/sources.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { removeCache } from '../../operations/sources/cache-config.js';
@@ -13,7 +14,7 @@ export default class CacheRemove extends MutatingCommand {
   async run(): Promise<CacheSetting> {
     const { args, flags } = await this.parse(CacheRemove);
     const context = await this.writeContext(flags);
-    const url = parseCacheUrl(args.url, 'URL');
+    const url = parseCacheUrl(typedLocation(args.url), 'URL');
     const { result } = await this.apply(context, flags, (change) => removeCache(change, url));
     return this.report(result, `Removed ${url}.`);
   }

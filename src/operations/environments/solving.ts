@@ -40,9 +40,14 @@ export async function applySolving<Result>(
     return { ...result, fetched };
   }
   // The lock is chosen again from what was really imported, so that no claim of an index reaches it.
-  const { result } = await mutateFetching(context, choose, (change, imported) => ({
-    ...decide(change, options),
-    fetched: imported.map(({ name }) => name),
-  }), asking);
+  const { result } = await mutateFetching(
+    context,
+    choose,
+    (change, imported) => ({
+      ...decide(change, options),
+      fetched: imported.map(({ name }) => name),
+    }),
+    asking,
+  );
   return result;
 }

@@ -33,10 +33,7 @@ export async function fetchPackages(context: Context, request: FetchRequest): Pr
   assertWritable(context);
   const { result } = await fetchByPlan(context, openCaches(context), planFor(request), ({ state }, fetched, chosen) => {
     const outcomes = new Map(fetched.map((item) => [item.id, item]));
-    const rows = usablePackages(
-      state,
-      chosen.map(refOf),
-    );
+    const rows = usablePackages(state, chosen.map(refOf));
     return rows.map((row): Imported => {
       const { id, name, version, revision, content, unsigned } = row;
       const path = context.layout.path(packagePath(row));
@@ -49,7 +46,9 @@ export async function fetchPackages(context: Context, request: FetchRequest): Pr
 /** What `fetchPackages` would download. Any user may ask, and nothing is written. */
 export async function previewFetch(context: Context, request: FetchRequest): Promise<RemotePackage[]> {
   const { choose, lacking } = planFor(request);
-  const offers = await SourceSession.run(context, openCaches(context), {}, (session) => lacking(context, session.choose(choose)));
+  const offers = await SourceSession.run(context, openCaches(context), {}, (session) =>
+    lacking(context, session.choose(choose)),
+  );
   return readStore(context.layout, ({ state }) => summarizeOffers(state, offers));
 }
 
@@ -78,7 +77,8 @@ function offeredFirst(state: State, offered: CandidateSource): CandidateSource {
 
 /** Only a package of that very name will do, never one that claims to provide or replace it. */
 function findOffered(offered: CandidateSource, wanted: string): Wanted {
-  const withName = (typed: string): Candidate[] => [...offered.candidatesFor(typed)].filter((each) => each.name === typed);
+  const withName = (typed: string): Candidate[] =>
+    [...offered.candidatesFor(typed)].filter((each) => each.name === typed);
   const all = (): Candidate[] => [...new Set(offered.names?.())].flatMap(withName);
   const {
     name,

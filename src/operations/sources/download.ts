@@ -83,9 +83,9 @@ async function receive(
     session.fail(offer.source, error, offer);
   };
   const unpack = async (offer: Offer, path: string): Promise<void> => {
-    const { url, format, size } = offer.archive;
+    const { url, size } = offer.archive;
     const archive = { path, source: url.href };
-    const staged = await unpacker.unpack({ format, path, into }).catch((thrown: unknown) => {
+    const staged = await unpacker.unpack({ path, into }).catch((thrown: unknown) => {
       const error = failureFrom([archive], thrown);
       if (!readStore(layout, ({ state }) => session.hasRival(offer, state))) throw error;
       fail(offer, error);

@@ -145,7 +145,9 @@ export class SourceSession {
   /** Otherwise whoever can lose a security update could have the version that it mends installed instead. */
   private mayReplace(other: Offer, failed: Offer): boolean {
     const needsSameVersion = failed.source.kind === 'repository' || this.options.needsEverySource;
-    return nameOf(other) === nameOf(failed) && (!needsSameVersion || other.metadata.version === failed.metadata.version);
+    return (
+      nameOf(other) === nameOf(failed) && (!needsSameVersion || other.metadata.version === failed.metadata.version)
+    );
   }
 
   private assertMayGoOn(): void {

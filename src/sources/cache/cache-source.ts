@@ -64,7 +64,7 @@ function offerOf(source: Source, entry: Entry): Offer {
     content,
     metadata,
     get archive() {
-      return { ...archive, url: source.remote.urlOf(archivePath(entry)), format: 'axiom' as const };
+      return { ...archive, url: source.remote.urlOf(archivePath(entry)) };
     },
     accept(staged) {
       verifyIdentity(entry, staged.documents);

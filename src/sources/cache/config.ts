@@ -24,7 +24,7 @@ const MAX_LENGTH = 400;
 
 /** A cache's one name. The log and every user can read it, so it may hold no secret. */
 export function parseCacheUrl(text: string, what: string): string {
-  const url = parseUrl(text, what);
+  const url = parseUrl(text, what, { allowFile: true });
   if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
   const message = `${what}: the URL of a cache cannot hold a user, a password or a query`;
   throw inputError('invalid_url', message, 'Leave them out: every user can read cache.yaml and the log.');

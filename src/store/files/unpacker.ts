@@ -13,24 +13,16 @@ import { type StagedPackage, stagePackages } from './stage-packages.js';
 const INLINE_BYTES = 2 * MiB;
 const MAX_WORKERS = 8;
 
-const FORMATS = {
-  async axiom(path: string, into: string): Promise<StagedPackage> {
-    const [staged] = await stagePackages([path], into, silentReporter);
-    if (!staged) throw new Error(`${path} was not read`);
-    return staged;
-  },
-};
-export type ArchiveFormat = keyof typeof FORMATS;
-
 export interface UnpackJob {
-  format: ArchiveFormat;
   path: string;
   /** The package gets a new folder in this one. It is not synced. */
   into: string;
 }
 
-export function unpackHere({ format, path, into }: UnpackJob): Promise<StagedPackage> {
-  return FORMATS[format](path, into);
+export async function unpackHere({ path, into }: UnpackJob): Promise<StagedPackage> {
+  const [staged] = await stagePackages([path], into, silentReporter);
+  if (!staged) throw new Error(`${path} was not read`);
+  return staged;
 }
 
 export class Unpacker {
