@@ -7,12 +7,12 @@ import type { Projecting, State } from '../../projections/state.js';
 import { compareText } from '../../validation/text.js';
 import type { Suspect } from './suspects.js';
 
-type Mark = Pick<LogEvent, 'seq' | 'time' | 'type'>;
+export type Mark = Pick<LogEvent, 'seq' | 'time' | 'type'>;
 
-export interface Exposure {
-  began: Mark;
+export interface Exposure<At = Mark> {
+  began: At;
   /** Null while it lasts. */
-  ended: Mark | null;
+  ended: At | null;
   /** For a package, how it matched. For a profile or an environment, the matching packages that it held. */
   through: string[];
 }
@@ -32,9 +32,9 @@ export interface Impact {
 /** Follows a log, event by event, and notes when each thing held something that matches. */
 export class ExposureTracker {
   private readonly refs = new Map<string, PackageRef>();
-  private readonly packages = new Spans();
-  private readonly profiles = new Spans();
-  private readonly environments = new Spans();
+  private readonly packages = new Spans<Mark>();
+  private readonly profiles = new Spans<Mark>();
+  private readonly environments = new Spans<Mark>();
 
   constructor(private readonly match: Suspect) {}
 
@@ -64,7 +64,7 @@ export class ExposureTracker {
     const row = state.packages.get(id);
     const through = row ? this.match(row, blob) : [];
     const wasOpen = this.packages.isOpen(id);
-    this.packages.set(id, through, event);
+    this.packages.set(id, through, markOf(event));
     if (row && through.length > 0)
       this.refs.set(id, { id, name: row.name, version: row.version, revision: row.revision });
     // New signatures change the standing of whatever already holds the package.
@@ -74,13 +74,13 @@ export class ExposureTracker {
   }
 
   private observeProfile(event: LogEvent, state: State, name: string): void {
-    this.profiles.set(name, this.matching(state.profiles.get(name)?.lock), event);
+    this.profiles.set(name, this.matching(state.profiles.get(name)?.lock), markOf(event));
   }
 
   private observeEnvironment(event: LogEvent, state: State, name: string): void {
     const generation = state.environments.get(name)?.generation;
     const current = generation === undefined ? undefined : getGeneration(state, { name, generation });
-    this.environments.set(name, this.matching(current?.packages), event);
+    this.environments.set(name, this.matching(current?.packages), markOf(event));
   }
 
   private matching(lock: readonly PackageRef[] = []): string[] {
@@ -88,17 +88,22 @@ export class ExposureTracker {
   }
 }
 
-class Spans {
-  private readonly byKey = new Map<string, Exposure[]>();
+export function markOf({ seq, time, type }: LogEvent): Mark {
+  return { seq, time, type };
+}
+
+/** The exposures of each of several things, by key. It needs no state, only to be told of each change in turn. */
+export class Spans<At> {
+  private readonly byKey = new Map<string, Exposure<At>[]>();
 
   /** Opens, extends or, with nothing in `through`, ends the key's exposure. */
-  set(key: string, through: string[], { seq, time, type }: Mark): void {
+  set(key: string, through: string[], at: At): void {
     const last = this.of(key).at(-1);
     if (last?.ended === null) {
-      if (through.length === 0) last.ended = { seq, time, type };
+      if (through.length === 0) last.ended = at;
       last.through = [...new Set([...last.through, ...through])];
     } else if (through.length > 0) {
-      this.byKey.set(key, [...this.of(key), { began: { seq, time, type }, ended: null, through }]);
+      this.byKey.set(key, [...this.of(key), { began: at, ended: null, through }]);
     }
   }
 
@@ -106,11 +111,11 @@ class Spans {
     return this.byKey.get(key)?.at(-1)?.ended === null;
   }
 
-  of(key: string): Exposure[] {
+  of(key: string): Exposure<At>[] {
     return this.byKey.get(key) ?? [];
   }
 
-  all(): Touched[] {
+  all(): { name: string; exposures: Exposure<At>[] }[] {
     return [...this.byKey.keys()].sort(compareText).map((name) => ({ name, exposures: this.of(name) }));
   }
 }
