@@ -49,6 +49,11 @@ export function printableJson(value: unknown, indent = 0): string {
   );
 }
 
+/** For syslog, where a receiver may take any other byte for any character. */
+export function asciiJson(value: unknown): string {
+  return JSON.stringify(value).replace(/[^ -~]/g, unicodeEscape);
+}
+
 /** One word for sh, bash and zsh, whatever it holds. */
 export function shellQuote(text: string): string {
   return `'${text.replaceAll("'", `'\\''`)}'`;

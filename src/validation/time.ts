@@ -1,4 +1,5 @@
 import { type AxiomError, inputError } from '../system/errors.js';
+import { plural } from './text.js';
 
 const YEAR_2100 = Date.UTC(2100, 0, 1);
 export const DAY_MS = 86_400_000;
@@ -82,4 +83,11 @@ function relative(text: string, now: Date): number | undefined {
 /** An RFC 3339 time in UTC, for people. */
 export function formatTime(time: string): string {
   return `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
+}
+
+/** A length of time for people, in the largest unit of which it holds at least two. */
+export function formatDuration(ms: number): string {
+  const units = Object.entries(UNIT_MS).filter(([unit, size]) => unit !== 'week' && ms >= 2 * size);
+  const [unit, size] = units.at(-1) ?? ['second', 1000];
+  return plural(Math.floor(ms / size), unit);
 }

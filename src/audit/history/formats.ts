@@ -1,15 +1,18 @@
 // One line for each event, in each of the forms that `log` writes.
 import { describeEvent, type LogEvent } from '../../events/catalogue.js';
 import type { Actor } from '../../events/envelope.js';
-import { printable, printableJson } from '../../validation/text.js';
+import { asciiJson, printable, printableJson } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 
 export const FORMAT_NAMES = ['text', 'json', 'jsonl', 'csv', 'syslog'] as const;
 export type FormatName = (typeof FORMAT_NAMES)[number];
 
+/** In a fleet's log, each event says which of the fleet's hosts it came from. */
+export type ShownEvent = LogEvent & { host?: string };
+
 export interface Format {
   opening: string;
-  entry: (event: LogEvent, isFirst: boolean) => string;
+  entry: (event: ShownEvent, isFirst: boolean) => string;
   closing: string;
 }
 
@@ -25,7 +28,17 @@ export const FORMATS: Record<FormatName, Format> = {
   syslog: lines(syslogLine),
 };
 
-function lines(line: (event: LogEvent) => string): Format {
+/** CSV has a `host` already, which is the one that the event claims. */
+export const FLEET_FORMATS: Record<FormatName, Format> = {
+  ...FORMATS,
+  csv: {
+    opening: `fleet_host,${FORMATS.csv.opening}`,
+    entry: (event, isFirst) => `${csvText(event.host ?? '')},${FORMATS.csv.entry(event, isFirst)}`,
+    closing: '',
+  },
+};
+
+function lines(line: (event: ShownEvent) => string): Format {
   return { opening: '', entry: (event) => `${line(event)}\n`, closing: '' };
 }
 
@@ -33,10 +46,11 @@ export function actorLabel({ user, host, sudo_user }: Actor): string {
   return sudo_user === undefined ? `${user}@${host}` : `${sudo_user} as ${user}@${host}`;
 }
 
-function textLine(event: LogEvent): string {
+function textLine(event: ShownEvent): string {
+  const host = event.host === undefined ? '' : `${event.host}  `;
   const reason = event.reason === undefined ? '' : ` (reason: ${event.reason})`;
   return printable(
-    `${String(event.seq).padStart(5)}  ${formatTime(event.time)}  ${actorLabel(event.actor)}  ${describeEvent(event)}${reason}`,
+    `${host}${String(event.seq).padStart(5)}  ${formatTime(event.time)}  ${actorLabel(event.actor)}  ${describeEvent(event)}${reason}`,
   );
 }
 
@@ -64,14 +78,11 @@ function csvText(text: string): string {
 }
 
 /** RFC 5424. The message is the event's JSON, in ASCII, with its description added. */
-function syslogLine(event: LogEvent): string {
+function syslogLine(event: ShownEvent): string {
   const isAlarming = /refused|revoked|quarantined/.test(event.type);
   const priority = AUDIT_FACILITY * 8 + (isAlarming ? WARNING : NOTICE);
-  const host = event.actor.host.replace(/[^!-~]/g, '_').slice(0, 255) || '-';
-  const message = printableJson({ description: describeEvent(event), ...event }).replace(
-    /[^ -~]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  const host = (event.host ?? event.actor.host).replace(/[^!-~]/g, '_').slice(0, 255) || '-';
+  const message = asciiJson({ description: describeEvent(event), ...event });
   // The RFC's own sequenceId cannot be 0, so it counts from 1.
   return `<${priority}>1 ${event.time} ${host} axiom - ${event.type} [meta sequenceId="${(event.seq % 2_147_483_647) + 1}"] ${message}`;
 }
