@@ -4,6 +4,7 @@ export const storeError = defineErrors({
   no_store: Exit.failed,
   store_too_new: Exit.failed,
   store_busy: Exit.failed,
+  store_read_only: Exit.failed,
   store_unmounted: Exit.failed,
   backend_mismatch: Exit.failed,
   publish_incomplete: Exit.failed,

@@ -1,18 +1,16 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { accessSync, constants, readFileSync, rmSync, writeFileSync } from 'node:fs';
 
 import Sqlite from 'better-sqlite3';
 
 import { errorCode } from '../system/errors.js';
 import { ifExists } from '../system/files.js';
-import { interruption } from '../system/interrupt.js';
 import type { Reporter } from '../system/reporter.js';
+import { waitFor } from '../system/wait.js';
 import { parseInteger } from '../validation/numbers.js';
 import { storeError } from './errors.js';
 import type { Layout } from './layout.js';
 
 const DEFAULT_WAIT_SECONDS = 120;
-const QUIET_WAIT_MS = 1000;
 
 export interface FileLock {
   release(): void;
@@ -39,21 +37,25 @@ export async function lockForWriting(layout: Layout, command: string, reporter: 
   const seconds = parseInteger(process.env.AXIOM_LOCK_WAIT ?? `${DEFAULT_WAIT_SECONDS}`, 'AXIOM_LOCK_WAIT', 0);
   const holderFile = layout.private('writer.txt');
   const holder = (): string => ifExists(() => readFileSync(holderFile, 'utf8')) || 'another command';
-  const started = performance.now();
-  for (let hasSaid = false; ; await sleep(5 + Math.random() * 20)) {
-    interruption.throwIfAborted();
-    const lock = tryLock(layout.private('writer.lock'));
-    if (lock) return named(lock, holderFile, `axiom ${command} (process ${process.pid})`);
+  assertMountedWritable(layout);
+  const lock = await waitFor(
+    () => tryLock(layout.private('writer.lock')),
+    seconds,
+    () => reporter.note(`waiting up to ${seconds} s for ${holder()} to finish changing the store`),
+  );
+  if (lock) return named(lock, holderFile, `axiom ${command} (process ${process.pid})`);
+  const hint = 'Try again when it has finished, or set AXIOM_LOCK_WAIT to more seconds.';
+  throw storeError('store_busy', `${holder()} was still changing the store after ${seconds} s`, hint);
+}
 
-    const waited = performance.now() - started;
-    if (waited >= seconds * 1000) {
-      const hint = 'Try again when it has finished, or set AXIOM_LOCK_WAIT to more seconds.';
-      throw storeError('store_busy', `${holder()} was still changing the store after ${seconds} s`, hint);
-    }
-    if (waited > QUIET_WAIT_MS && !hasSaid) {
-      reporter.note(`waiting up to ${seconds} s for ${holder()} to finish changing the store`);
-      hasSaid = true;
-    }
+/** SQLite would open the lock's file to read, and so seem to hold a lock that stops nobody. */
+function assertMountedWritable(layout: Layout): void {
+  try {
+    accessSync(layout.private(), constants.W_OK);
+  } catch (error) {
+    if (errorCode(error) !== 'EROFS') return;
+    const hint = 'Mount it to write. On ZFS, `axiom setup` turns readonly off again.';
+    throw storeError('store_read_only', `${layout.path('log')} is on a read-only file system`, hint);
   }
 }
 

@@ -20,11 +20,12 @@ import {
 } from './generations.js';
 import { startGuard } from './guard.js';
 import { readJournal, trimJournal } from './journal.js';
+import { assertSeenByAll } from './mounts.js';
 import { partsOf } from './parts.js';
-import { isFull, keepHeadroom, packageBytes, setQuota, spendHeadroom } from './quota.js';
+import { clonedBytes, isFull, keepHeadroom, packageBytes, setQuota, spendHeadroom } from './quota.js';
 import { notOnZfs } from './reach.js';
 import { repairDatasets } from './repair.js';
-import { clearScratch, whileMounted } from './scratch.js';
+import { clearScratch, destroyLater, whileMounted } from './scratch.js';
 import { destroySnapshot, hold, liveSnapshots, planSnapshot, pruneSnapshots, release } from './snapshots.js';
 
 /** How many journal entries make an event. Every command adds two, and an event for each would drown the log. */
@@ -48,6 +49,7 @@ export class ZfsBackend implements Backend {
     datasets.assertAtRoot();
     this.found = readFileSystems(datasets.names.base).filter((dataset) => datasets.isOurs(dataset));
     this.assertMounted();
+    this.assertWritable(urgent);
     this.dismissGuard = startGuard(datasets);
     this.isWriting = true;
     try {
@@ -70,7 +72,15 @@ export class ZfsBackend implements Backend {
   }
 
   createGeneration(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void> {
-    return createGeneration(this.datasets, generation, fill);
+    const { datasets } = this;
+    return createGeneration(datasets, generation, async (directory) => {
+      assertSeenByAll(datasets, datasets.names.generation(generation));
+      await fill(directory).catch((error: unknown) => {
+        if (errorCode(error) !== 'EEXIST' || !errorMessage(error).includes(`${directory}/.zfs'`)) throw error;
+        const message = `a package of ${generation.name} has .zfs at its top, and ZFS keeps that name for itself`;
+        throw zfsError('name_reserved', message, 'Pack it again with `--exclude .zfs`.');
+      });
+    });
   }
 
   createReplacement(generation: GenerationRef, fill: (directory: string) => Promise<void>): Promise<void> {
@@ -144,9 +154,10 @@ export class ZfsBackend implements Backend {
     try {
       handle(steps, event, this.datasets);
     } catch (error) {
-      // Somebody held or cloned it since the decision. Audit goes on reporting it.
+      // Somebody held, cloned or entered it since the decision. `tidy` tries again.
       if (event.type !== 'snapshot.destroyed' || !/\b(busy|held|clones)\b/.test(errorMessage(error))) throw error;
-      this.reporter.warn(`${event.data.snapshot} was left in place: ${errorMessage(error)}`);
+      destroyLater(this.datasets, event.data.name);
+      this.reporter.warn(`${event.data.snapshot} is left for a later change to destroy: ${errorMessage(error)}`);
     }
     return 0;
   }
@@ -178,7 +189,7 @@ export class ZfsBackend implements Backend {
     this.datasets.set(names.store, 'readonly', 'off');
     return readDatasets([names.store, names.env, names.incoming])
       .map((dataset) => (dataset.name === names.store ? packageBytes(dataset) : dataset.number('used')))
-      .reduce((sum, bytes) => sum + bytes, 0);
+      .reduce((sum, bytes) => sum + bytes, -clonedBytes(names.pool));
   }
 
   /** What is written to the folder of an unmounted dataset would be hidden by its next mount. */
@@ -192,6 +203,14 @@ export class ZfsBackend implements Backend {
       const message = `${name} is ${dataset ? `not mounted at ${properties.mountpoint}` : 'missing'}`;
       throw storeError('store_unmounted', message, 'Run `axiom setup`, which puts it back.');
     }
+  }
+
+  /** An urgent change needs only the log to commit. */
+  private assertWritable(urgent: boolean): void {
+    const { base, log, env } = this.datasets.names;
+    const needed = urgent ? [log] : [base, log, env];
+    const closed = this.found.find((one) => needed.includes(one.name) && one.text('readonly') === 'on');
+    if (closed) throw storeError('store_read_only', `${closed.name} has readonly=on`, 'Run `axiom setup`, which turns it off.');
   }
 
   private warnOnFailure(consequence: string, work: () => void): void {

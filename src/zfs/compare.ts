@@ -8,11 +8,12 @@ import { allSnapshots, quotaOf } from '../projections/zfs.js';
 import { parseJson } from '../validation/schema.js';
 import { type Dataset, readTree } from './dataset.js';
 import type { Datasets } from './datasets.js';
-import { type PoolCommand, readHistory, unexplainedCommands } from './history.js';
+import { isBackupCommand, type PoolCommand, readHistory, unexplainedCommands } from './history.js';
 import { commandEntry, readJournal } from './journal.js';
 import { generationPart, type Part, partsOf, QUARANTINED, wrongProperties } from './parts.js';
 import { isOpenZfs } from './program.js';
 import { describeQuota } from './quota.js';
+import { keptForOthers } from './scratch.js';
 import { holdsOn } from './snapshots.js';
 
 /** What `audit --repair` does about a finding. */
@@ -35,9 +36,9 @@ export interface ZfsFinding {
 }
 
 /** While a command is writing, the store is writable and may have datasets that no event names yet. */
-export function datasetFindings(datasets: Datasets, state: State, isWriting: boolean): ZfsFinding[] {
+export function datasetFindings(datasets: Datasets, state: State, isWriting: boolean, found = readTree(datasets.names.base)): ZfsFinding[] {
   const { names } = datasets;
-  const tree = new Map(readTree(names.base).map((dataset) => [dataset.name, dataset]));
+  const tree = new Map(found.map((dataset) => [dataset.name, dataset]));
   const modern = isOpenZfs();
   const expected = expectedParts(datasets, state, isWriting);
   const snapshots = allSnapshots(state);
@@ -54,8 +55,11 @@ export function datasetFindings(datasets: Datasets, state: State, isWriting: boo
   }
   if (isWriting) return findings;
   const known = new Set([...expected.map(({ name }) => name), ...snapshots.map(({ name }) => names.snapshot(name))]);
-  // A snapshot that somebody else took changes no file. The pool's history shows who took it.
-  const unknown = [...tree.values()].filter((one) => !known.has(one.name) && (!one.isSnapshot || datasets.isOurs(one)));
+  // A snapshot that somebody else took changes no file, though it keeps a dropped copy from being destroyed.
+  const waiting = new Set(keptForOthers(datasets, found));
+  const unknown = found.filter(
+    (one) => !known.has(one.name) && !waiting.has(one.name) && (!one.isSnapshot || datasets.isOurs(one)),
+  );
   return [
     ...findings,
     ...unknown.map(({ name }) => ({ code: 'dataset_unknown', path: name, detail: 'no event accounts for it' })),
@@ -69,7 +73,12 @@ export function historyFindings(datasets: Datasets, { state, blob }: Projecting,
   const recorded = state.zfs_commands
     .entries()
     .flatMap(([seq, digest]) => parseJson(blob(digest), z.array(commandEntry), `the commands of event ${seq}`));
-  return unexplainedCommands(history, [...recorded, ...readJournal(layout)], names, since).map((command) => ({
+  const ours = new Set([
+    ...allSnapshots(state).map(({ snapshot }) => snapshot),
+    ...state.senders.values().map(({ copy }) => names.copySnapshot(copy)),
+  ]);
+  const changes = history.filter(({ command }) => !isBackupCommand(command, ours));
+  return unexplainedCommands(changes, [...recorded, ...readJournal(layout)], names, since).map((command) => ({
     code: 'zfs_command_unexplained',
     path: command.command.split(' ').findLast((word) => names.contains(word)) ?? names.base,
     detail: `no event matches \`${command.command}\`, run at ${command.time} by ${command.by ?? 'an unknown user'}`,

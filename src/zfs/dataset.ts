@@ -5,7 +5,7 @@ export const MARK = 'axiom:origin';
 
 const PROPERTIES = [
   ...['type', 'mounted', 'mountpoint', 'canmount', 'userrefs', 'createtxg', MARK],
-  ...['readonly', 'setuid', 'devices', 'exec'],
+  ...['readonly', 'setuid', 'devices', 'exec', 'snapdir'],
   ...['used', 'usedbydataset', 'usedbysnapshots', 'available', 'quota', 'reservation'],
 ];
 
@@ -64,9 +64,9 @@ export function readDataset(name: string, properties?: string[]): Dataset | unde
   return readDatasets([name], [], properties)[0];
 }
 
-/** A dataset with all its snapshots and descendants. */
+/** A dataset with all its snapshots and descendants. A bookmark holds no data and stops nothing, so it is left out. */
 export function readTree(name: string): Dataset[] {
-  return readDatasets([name], ['-r']);
+  return readDatasets([name], ['-r']).filter((dataset) => !dataset.name.includes('#'));
 }
 
 /** As `readTree` of one that exists, without the snapshots, of which other tools may have taken thousands. */

@@ -5,13 +5,11 @@ import { type Dataset, MARK, readDataset } from './dataset.js';
 import { zfsError } from './errors.js';
 import { announceCommand } from './journal.js';
 import { DatasetNames } from './names.js';
-import { attempt, failureOf } from './program.js';
+import { attempt, failureOf, whileBusy } from './program.js';
 
 export type Properties = Readonly<Record<string, string>>;
 
 type Mountable = Pick<Dataset, 'name' | 'isMounted' | 'mountpoint'>;
-
-const BUSY_WAITS_MS = [10, 30, 100, 300, 1000];
 
 /** One store's datasets, and the only way in which Axiom changes them. */
 export class Datasets {
@@ -44,13 +42,16 @@ export class Datasets {
 
   /** Runs a command that changes something. A failure whose message matches `harmless` means it was done already. */
   change(args: string[], { harmless, input }: { harmless?: RegExp; input?: string } = {}): void {
-    this.announce(args);
+    const started = new Date();
+    const isJournalled = this.announce(args);
     const { ok, stderr } = attempt('zfs', args, input);
+    // It may be the command that made the journal writable again.
+    if (ok && !isJournalled) this.announce(args, started);
     if (!ok && !harmless?.test(stderr)) throw failureOf(['zfs', ...args], stderr);
   }
 
-  announce(args: string[]): void {
-    announceCommand(this.layout, ['zfs', ...args].join(' '));
+  announce(args: string[], time?: Date): boolean {
+    return announceCommand(this.layout, ['zfs', ...args].join(' '), time);
   }
 
   create(name: string, properties: Properties, input?: string): void {
@@ -86,13 +87,13 @@ export class Datasets {
 
   /** FUSE lets go of a dataset a moment after its last file is closed, or its unmount has returned. */
   whenIdle(args: string[]): void {
-    let result = attempt('zfs', args);
-    for (const wait of BUSY_WAITS_MS) {
-      if (result.ok || !/\bbusy\b/.test(result.stderr)) break;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, wait);
-      result = attempt('zfs', args);
-    }
-    if (!result.ok) throw failureOf(['zfs', ...args], result.stderr);
+    let failure: string | undefined;
+    whileBusy(() => {
+      const { ok, stderr } = attempt('zfs', args);
+      failure = ok ? undefined : stderr;
+      return !ok && /\bbusy\b/.test(stderr);
+    });
+    if (failure !== undefined) throw failureOf(['zfs', ...args], failure);
   }
 
   /**

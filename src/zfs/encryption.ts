@@ -68,6 +68,11 @@ export async function loadKey(layout: Layout, { root, asksForKey }: Encryption, 
   const args = ['load-key', ...location, root];
   const { ok, stderr } = attempt('zfs', args, input);
   if (ok) return;
+  if (/open key material/i.test(stderr)) {
+    const where = readDataset(root, ['keylocation'])?.text('keylocation').replace('file://', '');
+    const hint = 'Put the file back, or say where it is with --key-file.';
+    throw zfsError('key_unavailable', `the key of ${root} cannot be read from ${keyFile ?? where}`, hint);
+  }
   if (!/incorrect key|passphrase too|key too/i.test(stderr)) throw failureOf(['zfs', ...args], stderr);
   throw zfsError('wrong_encryption_key', `that is not the key of ${root}`, 'Check the passphrase or the key file.');
 }

@@ -6,6 +6,7 @@ import { tryLock } from '../store/lock.js';
 import { Store } from '../store/store.js';
 import { AxiomError } from '../system/errors.js';
 import { datasetFindings, historyFindings, type ZfsFinding } from './compare.js';
+import { type Dataset, readTree } from './dataset.js';
 import { reachDatasets } from './reach.js';
 
 export interface ZfsReport {
@@ -21,9 +22,10 @@ export function zfsFindings(layout: Layout, projecting: Projecting): ZfsReport {
   const datasets = reachDatasets(layout, store);
   if (datasets instanceof AxiomError) return { findings: [], notes: [`ZFS was not checked: ${datasets.message}`] };
 
-  const isWriting = isBeingWritten(layout);
-  const notes = isWriting ? ['a change is under way, so readonly and unknown datasets were not checked'] : [];
-  const found = datasetFindings(datasets, projecting.state, isWriting);
+  const tree = readTree(datasets.names.base);
+  const writer = writerOf(layout, tree.find(({ name }) => name === datasets.names.store));
+  const notes = writer === undefined ? [] : [`${writer}, so readonly and unknown datasets were not checked`];
+  const found = datasetFindings(datasets, projecting.state, writer !== undefined, tree);
   try {
     found.push(...historyFindings(datasets, projecting, createdAt(layout)));
   } catch (error) {
@@ -33,14 +35,15 @@ export function zfsFindings(layout: Layout, projecting: Projecting): ZfsReport {
   return { findings: found.map(({ remedy, ...finding }) => ({ ...finding, repairable: remedy !== undefined })), notes };
 }
 
-export function isBeingWritten(layout: Layout): boolean {
+/** Says why the store may rightly be writable now, if it may. */
+export function writerOf(layout: Layout, store: Dataset | undefined): string | undefined {
   try {
     const lock = tryLock(layout.private('writer.lock'));
     lock?.release();
-    return lock === undefined;
+    return lock ? undefined : 'a change is under way';
   } catch {
-    // Only the owner can ask.
-    return false;
+    const isOpen = store?.text('readonly') === 'off';
+    return isOpen ? 'the store is writable, and only root can tell whether a change is under way' : undefined;
   }
 }
 

@@ -32,12 +32,14 @@ function lineOf(entry: CommandEntry): string {
   return `\n${JSON.stringify(entry)}`;
 }
 
-/** It needs no sync: the command ends by syncing the pool that the journal is on. */
-export function announceCommand(layout: Layout, command: string): void {
+/** Returns whether it was written. It needs no sync: the command ends by syncing the pool that the journal is on. */
+export function announceCommand(layout: Layout, command: string, time?: Date): boolean {
   try {
-    appendFileSync(journalOf(layout), lineOf(newEntry(command)), { mode: 0o600 });
+    appendFileSync(journalOf(layout), lineOf(newEntry(command, time)), { mode: 0o600 });
+    return true;
   } catch {
     // A full pool must not stop gc, and `setup` runs commands before there is a log. Audit errs towards a finding.
+    return false;
   }
 }
 

@@ -14,6 +14,8 @@ export interface Part {
 }
 
 const INERT = { setuid: 'off', devices: 'off' };
+/** Neither may be left to a parent: programs have to run, and a visible `.zfs` is a file that no package holds. */
+const RUNNABLE = { exec: 'on', snapdir: 'hidden' };
 /** For files that no check has passed yet. */
 export const QUARANTINED = { ...INERT, exec: 'off', readonly: 'on' };
 export const UNMOUNTED = { mountpoint: 'none', canmount: 'off' };
@@ -26,15 +28,19 @@ export function partsOf({ names, layout }: Datasets, { isWriting = false } = {})
     path,
     properties: { ...INERT, mountpoint: layout.path(path), canmount: 'on' },
   });
+  const writable = (path: string, more: Properties = {}): Pick<Part, 'path' | 'properties'> => ({
+    path,
+    properties: { ...mounted(path).properties, readonly: 'off', ...more },
+  });
   const aside = { properties: { ...QUARANTINED, ...UNMOUNTED }, defaults: NO_TIMED_SNAPSHOTS };
   const store = mounted('store');
   return [
-    { name: names.base, ...mounted('.'), defaults: { atime: 'off', readonly: 'off' } },
+    { name: names.base, ...writable('.'), defaults: { atime: 'off' } },
     // Beside the store and not under it, so that the store's quota never stops an event.
-    { name: names.log, ...mounted('log'), defaults: { reservation: '16M' } },
+    { name: names.log, ...writable('log'), defaults: { reservation: '16M' } },
     { name: names.store, ...store, properties: { ...store.properties, ...(isWriting ? {} : { readonly: 'on' }) } },
     { name: names.headroom, properties: UNMOUNTED, defaults: NO_TIMED_SNAPSHOTS },
-    { name: names.env, ...mounted(ENVIRONMENTS), defaults: NO_TIMED_SNAPSHOTS },
+    { name: names.env, ...writable(ENVIRONMENTS, RUNNABLE), defaults: NO_TIMED_SNAPSHOTS },
     { name: names.incoming, ...aside },
     { name: names.scratch, ...aside },
   ];
@@ -45,7 +51,7 @@ export function generationPart({ names, layout }: Datasets, generation: Generati
   return {
     name: names.generation(generation),
     path,
-    properties: { ...INERT, mountpoint: layout.path(path), canmount: 'on', readonly: 'on' },
+    properties: { ...INERT, ...RUNNABLE, mountpoint: layout.path(path), canmount: 'on', readonly: 'on' },
   };
 }
 
@@ -54,6 +60,7 @@ export function wrongProperties(dataset: Dataset, part: Part, isOpenZfs: boolean
   return Object.entries(part.properties).filter(([property, wanted]) => {
     // zfs-fuse shows the flags of its mounts, which never change, as overriding a property that differs from them.
     const isMasked = !isOpenZfs && dataset.properties.get(property)?.source === 'temporary';
-    return !isMasked && dataset.text(property) !== wanted;
+    const value = dataset.text(property);
+    return !isMasked && value !== wanted && !(property === 'snapdir' && value === 'disabled');
   });
 }

@@ -18,14 +18,22 @@ export interface Result {
 }
 
 // Messages and times are parsed. The folder matters since a process keeps the dataset that it stands in busy.
-const SURROUNDINGS = { cwd: '/', env: { PATH: '/usr/sbin:/usr/bin:/sbin:/bin', LC_ALL: 'C', TZ: 'UTC' } };
+const SPAWN_OPTIONS = { cwd: '/', env: { PATH: '/usr/sbin:/usr/bin:/sbin:/bin', LC_ALL: 'C', TZ: 'UTC' } };
 
 export function attempt(program: Program, args: readonly string[], input = ''): Result {
-  const options = { ...SURROUNDINGS, input, maxBuffer: GiB };
+  const options = { ...SPAWN_OPTIONS, input, maxBuffer: GiB };
   const { status, stdout, stderr, error } = spawnSync(systemProgram(program), args, { ...options, encoding: 'utf8' });
   // A program that has no use for its input may close it first, which is no failure.
   if (error && status === null) throw error;
   return { ok: status === 0, stdout, stderr };
+}
+
+/** Asks again for about a second and a half. It blocks, since its callers also run where nothing may wait. */
+export function whileBusy(isBusy: () => boolean): void {
+  for (const wait of [10, 30, 100, 300, 1000, 0]) {
+    if (!isBusy()) return;
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, wait);
+  }
 }
 
 export function run(program: Program, args: readonly string[]): string {
@@ -40,7 +48,7 @@ export function start(args: readonly string[]): {
   stdout: Readable;
   ended: Promise<AxiomError | undefined>;
 } {
-  const child = spawn(systemProgram('zfs'), args, { ...SURROUNDINGS, signal: interruption });
+  const child = spawn(systemProgram('zfs'), args, { ...SPAWN_OPTIONS, signal: interruption });
   let stderr = '';
   child.stderr.on('data', (chunk: Buffer) => (stderr += chunk.toString()));
   child.on('error', (error) => (stderr += error.message));

@@ -8,10 +8,12 @@ import type { Layout } from '../store/layout.js';
 import { datasetAt, markerOf, markMountPoint } from '../store/mount-marker.js';
 import { currentUid } from '../store/ownership.js';
 import { findProgram } from '../system/programs.js';
+import { adopt } from './adopt.js';
 import { type Dataset, readDataset, readFileSystems } from './dataset.js';
 import { Datasets } from './datasets.js';
-import { newEncryption } from './encryption.js';
+import { encryptionOf, newEncryption } from './encryption.js';
 import { zfsError } from './errors.js';
+import { assertRootUnclaimed } from './mounts.js';
 import { DatasetNames, DEFAULT_DATASET } from './names.js';
 import { partsOf } from './parts.js';
 import { attempt } from './program.js';
@@ -31,12 +33,10 @@ export function hasDefaultPool(): boolean {
   return findProgram('zfs') !== undefined && attempt('zfs', ['list', '-H', dirname(DEFAULT_DATASET)]).ok;
 }
 
-/** The datasets of the store that `base` is the top of. Undefined where there is no such dataset. */
+/** The datasets of the store that `base` is the top of. Undefined where it is absent, or is no store's. */
 export function findDatasets(layout: Layout, base: string): Datasets | undefined {
   const dataset = readDataset(new DatasetNames(base).base);
-  if (!dataset) return undefined;
-  if (dataset.mark === undefined)
-    throw notOurs(base, `Name a new one, such as --dataset ${base}/main, which inherits any encryption.`);
+  if (dataset?.mark === undefined) return undefined;
   if (dataset.text('mountpoint') !== layout.root) {
     const message = `${base} holds the store at ${dataset.text('mountpoint')}, not one at ${layout.root}`;
     throw zfsError('dataset_not_ours', message, 'Give that as --root, or name a new dataset.');
@@ -44,6 +44,7 @@ export function findDatasets(layout: Layout, base: string): Datasets | undefined
   return new Datasets(layout, base, dataset.mark);
 }
 
+/** Makes the top dataset, or adopts an empty one. */
 export async function createTop(layout: Layout, { dataset: base, origin, encrypt }: Provision): Promise<Datasets> {
   const datasets = new Datasets(layout, base, origin);
   const parent = dirname(base);
@@ -54,14 +55,32 @@ export async function createTop(layout: Layout, { dataset: base, origin, encrypt
         : '`zfs list` shows what there is. Name a new dataset under one of those with --dataset.';
     throw zfsError('dataset_not_found', `there is no pool or dataset ${parent}`, hint);
   }
-  assertMountable(layout.root);
+  const existing = readDataset(base);
+  const inherited = encryptionOf(existing ? base : parent);
+  if (inherited?.isLocked) {
+    const message = `${inherited.root} is encrypted, and its key is not loaded`;
+    throw zfsError('store_locked', message, `Run \`zfs load-key ${inherited.root}\`.`);
+  }
+  assertRootUnclaimed(datasets);
+  if (!existing?.isMounted || existing.mountpoint !== layout.root) assertMountable(layout.root);
+  makeFolders(dirname(layout.root));
+  const [top] = partsOf(datasets);
+  const properties = { ...top?.properties, ...top?.defaults };
+  if (existing) {
+    if (encrypt && !inherited) throw notEncrypted(base);
+    adopt(datasets, existing, properties);
+    return datasets;
+  }
   const { properties: encryption, input } = encrypt
     ? await newEncryption(layout, encrypt.keyFile)
     : { input: undefined };
-  makeFolders(dirname(layout.root));
-  const [top] = partsOf(datasets);
-  datasets.create(base, { ...top?.properties, ...top?.defaults, ...encryption }, input);
+  datasets.create(base, { ...properties, ...encryption }, input);
   return datasets;
+}
+
+export function notEncrypted(base: string): Error {
+  const hint = 'ZFS encrypts only new datasets. Make a new store, and replicate to it.';
+  return storeError('backend_mismatch', `${base} exists, and is not encrypted`, hint);
 }
 
 export interface Assembled {
@@ -79,7 +98,11 @@ export function assemble(datasets: Datasets): Assembled {
   if (!found.has(names.log) && found.has(names.store)) {
     throw storeError('database_missing', `${names.log}, which held the log, is missing`, RESTORE_HINT);
   }
-  markMountPoint(layout, names.base);
+  // Its datasets are mounted, and yet the root does not show them.
+  const isCovered = [undefined, statOf(layout.root)?.dev].includes(statOf(layout.path('log'))?.dev);
+  if (found.get(names.log)?.isMounted && isCovered) assertRootUnclaimed(datasets);
+  // A restored copy must not take the original's place in the marker. Its log, once mounted, says which it is.
+  if (!found.has(names.log)) markMountPoint(layout, names.base);
 
   const done: Assembled = { repairs: [], mounted: 0 };
   const mount = (dataset: Dataset | undefined): void => {
@@ -89,14 +112,16 @@ export function assemble(datasets: Datasets): Assembled {
     done.mounted++;
   };
   for (const { name, path, properties, defaults } of parts) {
-    const dataset = found.get(name);
+    // A change to its parent may have changed what it inherits.
+    const dataset = done.repairs.length > 0 && found.has(name) ? readDataset(name) : found.get(name);
     if (!dataset) {
       if (path !== undefined) assertMountable(layout.path(path));
       datasets.create(name, { ...properties, ...defaults });
       done.repairs.push({ dataset: name, repair: 'made it again, empty' });
     } else if (path !== undefined) {
+      // The other properties are put back through the write path, which cannot start without these.
       const wrong = Object.entries(properties).filter(
-        ([key, value]) => key.includes('mount') && dataset.text(key) !== value,
+        ([key, value]) => (key.includes('mount') || (key === 'readonly' && value === 'off')) && dataset.text(key) !== value,
       );
       for (const [property, value] of wrong) {
         datasets.set(name, property, value);

@@ -3,6 +3,7 @@
 import { formatSize, MiB } from '../system/sizes.js';
 import { type Dataset, readDatasets } from './dataset.js';
 import type { Datasets } from './datasets.js';
+import { attempt, whileBusy } from './program.js';
 
 export function headroomFor(quota: number): number {
   return quota === 0 ? 0 : Math.min(256 * MiB, Math.ceil(quota / 32 / MiB) * MiB);
@@ -15,6 +16,16 @@ export function describeQuota(bytes: number): string {
 /** What the packages and their snapshots take. */
 export function packageBytes(store: Dataset): number {
   return store.number('usedbydataset') + store.number('usedbysnapshots');
+}
+
+/** A dataset's `used` counts in full the blocks that it shares by cloning, though removing it frees none of them. */
+export function clonedBytes(pool: string): number {
+  const read = (property: string): number =>
+    Number(attempt('zpool', ['get', '-Hp', '-o', 'value', property, pool]).stdout) || 0;
+  if (read('bclonesaved') === 0) return 0;
+  // A destroyed dataset gives its blocks up in the background.
+  whileBusy(() => read('freeing') > 0);
+  return read('bclonesaved');
 }
 
 /** Whether there is too little room to be of use, under the quota or in the pool. */

@@ -110,6 +110,10 @@ export async function receiveInto(
   interruption.throwIfAborted();
   // Where ZFS gave up, its reason says more than the broken pipe does.
   if (stopped instanceof AxiomError) throw stopped;
+  if (failure && /most recent snapshot|has been modified/.test(failure.message)) {
+    const hint = "Send a full stream. If somebody else's snapshot of the copy is in the way, destroying that may do.";
+    throw zfsError('stream_base_missing', failure.message, hint);
+  }
   if (failure) throw failure;
   if (stopped instanceof Error) throw stopped;
 }

@@ -49,11 +49,7 @@ describe('setting up on ZFS', () => {
     expect(Number(property(`${store.dataset}/store`, 'quota'))).to.equal(100 * MiB);
   });
 
-  it("adopts no dataset that it did not make, nor another store's", () => {
-    const other = new ZfsStore(pool());
-    zfs('create', '-o', `mountpoint=${other.root}`, other.dataset);
-    other.fails(1, 'dataset_not_ours', ...other.setup);
-    expect(other.datasets()).to.deep.equal([]);
+  it("adopts no other store's dataset", () => {
     new TestStore().fails(1, 'dataset_not_ours', ...store.setup);
     new TestStore().fails(1, 'dataset_not_found', 'setup', '--dataset', `${pool()}/no/parent`);
   });

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
@@ -135,7 +136,7 @@ describe('a ZFS store at its quota', () => {
     store.expectClean();
 
     // With a snapshot of every block and not a byte free, even deleting needs the headroom.
-    store.byHand(() => expect(() => appendFileSync(store.path('store/filler'), Buffer.alloc(8 * MiB, 1))).to.throw());
+    store.byHand(() => expect(() => appendFileSync(store.path('store/filler'), randomBytes(8 * MiB))).to.throw());
     store.ok('snapshot', 'create', 'full');
     expect(store.json('quota').available_bytes).to.equal(0);
     expect(store.json('gc').snapshot).to.equal(undefined);

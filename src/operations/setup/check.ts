@@ -7,12 +7,13 @@ import { datasetAt } from '../../store/mount-marker.js';
 import { currentUid, exposureOf } from '../../store/ownership.js';
 import { readStore } from '../../store/store.js';
 import { toAxiomError } from '../../system/errors.js';
-import { plural } from '../../validation/text.js';
+import { abridge, plural } from '../../validation/text.js';
 import { partFindings } from '../../zfs/compare.js';
 import { readDataset } from '../../zfs/dataset.js';
 import { Datasets } from '../../zfs/datasets.js';
 import { encryptionOf } from '../../zfs/encryption.js';
-import { isBeingWritten } from '../../zfs/findings.js';
+import { writerOf } from '../../zfs/findings.js';
+import { claimantsOf } from '../../zfs/mounts.js';
 import { DEFAULT_DATASET } from '../../zfs/names.js';
 import { partsOf } from '../../zfs/parts.js';
 import { isOpenZfs } from '../../zfs/program.js';
@@ -100,7 +101,10 @@ function zfsParts(layout: Layout, base: string, store: StoreRow | undefined): Pa
     if (!datasets) return failed(`there is no dataset ${base}`);
     if (store) datasets.assertAtRoot();
     const modern = isOpenZfs();
-    for (const part of partsOf(datasets, { isWriting: isBeingWritten(layout) })) {
+    const claimants = claimantsOf(datasets);
+    if (claimants.length > 0) parts.push({ part: 'mount point', ...failed(`${abridge(claimants)} also mounts there, and could hide the store`) });
+    const isWriting = writerOf(layout, readDataset(datasets.names.store)) !== undefined;
+    for (const part of partsOf(datasets, { isWriting })) {
       const dataset = readDataset(part.name);
       const findings = partFindings(datasets, part, dataset, modern).map(({ detail }) => detail);
       const quota = part.name === datasets.names.store ? `, quota ${describeQuota(dataset?.number('quota') ?? 0)}` : '';

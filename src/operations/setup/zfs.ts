@@ -2,10 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { makeFolders, statOf } from '../../store/durable.js';
-import { storeError } from '../../store/errors.js';
 import { type Layout, STORE_FOLDERS } from '../../store/layout.js';
 import { lockForWriting } from '../../store/lock.js';
-import { datasetAt } from '../../store/mount-marker.js';
+import { datasetAt, markMountPoint } from '../../store/mount-marker.js';
 import { assertMayWrite } from '../../store/ownership.js';
 import { ZfsBackend } from '../../zfs/backend.js';
 import { partFindings } from '../../zfs/compare.js';
@@ -16,7 +15,7 @@ import { zfsError } from '../../zfs/errors.js';
 import { DEFAULT_DATASET } from '../../zfs/names.js';
 import { partsOf } from '../../zfs/parts.js';
 import { isOpenZfs } from '../../zfs/program.js';
-import { assemble, type Assembled, assertRoot, createTop, findDatasets, type Provision } from '../../zfs/provision.js';
+import { assemble, type Assembled, assertRoot, createTop, findDatasets, notEncrypted, type Provision } from '../../zfs/provision.js';
 import { assertOnZfs } from '../../zfs/reach.js';
 import { applyRemedy } from '../../zfs/repair.js';
 import type { Context } from '../context.js';
@@ -32,7 +31,11 @@ export interface ZfsRequest extends Provision {
 export interface Unlocked {
   dataset: string;
   key_loaded: boolean;
+  /** The dataset that holds the key: the store's own, or one above it. */
+  key_dataset?: string;
   mounted: number;
+  /** Where this is a restored copy, which can only be read, the dataset that the store was made on. */
+  copy_of?: string;
 }
 
 /** Returns whether the store is new. */
@@ -75,8 +78,11 @@ export async function unlock(context: Context, request: { dataset?: string; keyF
   const key_loaded = encryption?.isLocked ?? false;
   if (encryption?.isLocked) await loadKey(layout, encryption, request.keyFile);
   const assembled = assemble(datasets);
+  const unlocked = { dataset, key_loaded, key_dataset: encryption?.root, mounted: assembled.mounted };
+  const original = recordedStore(layout)?.dataset ?? dataset;
+  if (original !== dataset) return { ...unlocked, copy_of: original };
   await record(context, datasets, { ...assembled, key_loaded });
-  return { dataset, key_loaded, mounted: assembled.mounted };
+  return unlocked;
 }
 
 function existingDatasets(layout: Layout, dataset: string): Datasets | undefined {
@@ -93,10 +99,7 @@ function assertUsable({ names: { base } }: Datasets, { encrypt }: ZfsRequest): v
   if (encryption?.isLocked) {
     throw zfsError('store_locked', `${base} is encrypted, and its key is not loaded`, 'Run `axiom unlock`.');
   }
-  if (encrypt && !encryption) {
-    const hint = 'ZFS encrypts only new datasets. Make a new store, and replicate to it.';
-    throw storeError('backend_mismatch', `${base} exists, and is not encrypted`, hint);
-  }
+  if (encrypt && !encryption) throw notEncrypted(base);
 }
 
 async function record(
@@ -105,6 +108,7 @@ async function record(
   { repairs, mounted, key_loaded = false }: Assembled & { key_loaded?: boolean },
   decide?: (change: Change) => void,
 ): Promise<void> {
+  if (recordedStore(context.layout)?.dataset === datasets.names.base) markMountPoint(context.layout, datasets.names.base);
   if (statOf(context.layout.database)) await makeMissingFolders(context, datasets);
   await mutate(
     context,

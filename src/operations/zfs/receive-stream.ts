@@ -11,11 +11,11 @@ import type { SenderRow } from '../../projections/rows.js';
 import { inputError } from '../../system/errors.js';
 import { didYouMean } from '../../validation/suggest.js';
 import { requireZfs } from '../../zfs/backend.js';
-import { readDataset } from '../../zfs/dataset.js';
+import { readDataset, readTree } from '../../zfs/dataset.js';
 import type { Datasets } from '../../zfs/datasets.js';
 import { zfsError } from '../../zfs/errors.js';
 import { sizeOrNone } from '../../zfs/quota.js';
-import { announceScratch, forgetCopy, whileMounted } from '../../zfs/scratch.js';
+import { announceScratch, forgetCopy, keptForOthers, whileMounted } from '../../zfs/scratch.js';
 import { CheckedStream, receiveInto } from '../../zfs/stream.js';
 import { readStatement, type StreamStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
@@ -57,10 +57,15 @@ export async function receiveStream(context: Context, file: string, options: Rec
 /** Drops a sender's quarantined copy. The packages that came from it stay. */
 export function forgetSender(change: Change, origin: string): void {
   const { datasets } = requireZfs(change.backend);
-  if (!change.state.senders.get(origin)) {
-    const origins = change.state.senders.values().map((sender) => sender.origin);
+  const sender = change.state.senders.get(origin);
+  if (!sender) {
+    const origins = change.state.senders.values().map((row) => row.origin);
     const hint = `${didYouMean(origin, origins)}\`axiom replicate list\` shows the senders.`;
     throw zfsError('sender_not_found', `nothing is kept from ${origin}`, hint);
+  }
+  if (keptForOthers(datasets, readTree(datasets.names.copyParent(sender.copy.id))).length > 0) {
+    const copy = datasets.names.copyParent(sender.copy.id);
+    change.context.reporter.warn(`${copy} has somebody else's snapshots, so it stays until they are destroyed`);
   }
   forgetCopy(change, datasets, origin);
 }

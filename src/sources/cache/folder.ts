@@ -1,21 +1,19 @@
 // A cache as its publisher sees it: a folder that a web server is reading from all the while.
 import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 import { removeFile, replaceFile, syncPath } from '../../store/durable.js';
 import { tryLockFolder } from '../../store/folder-lock.js';
 import type { FileLock } from '../../store/lock.js';
 import { ifExists, readInputFile } from '../../system/files.js';
-import { interruption } from '../../system/interrupt.js';
 import type { Reporter } from '../../system/reporter.js';
+import { waitFor } from '../../system/wait.js';
 import { archivePath, ARCHIVES, type Entry } from '../entry.js';
 import { cacheError } from '../errors.js';
 import { MAX_DOCUMENT_BYTES } from '../signed-document.js';
 import { INDEX_FILE } from './cache-index.js';
 
-const LOCK_ATTEMPTS = 1200;
-const LOCK_PAUSE_MS = 100;
+const LOCK_WAIT_SECONDS = 120;
 
 export class CacheFolder {
   readonly indexPath: string;
@@ -74,12 +72,8 @@ export class CacheFolder {
 }
 
 async function lockOf(folder: string, reporter: Reporter): Promise<FileLock> {
-  for (let attempt = 0; attempt < LOCK_ATTEMPTS; attempt++) {
-    const lock = tryLockFolder(folder);
-    if (lock) return lock;
-    if (attempt === 0) reporter.note(`waiting for another push to ${folder}`);
-    await sleep(LOCK_PAUSE_MS);
-    interruption.throwIfAborted();
-  }
+  const note = (): void => reporter.note(`waiting for another push to ${folder}`);
+  const lock = await waitFor(() => tryLockFolder(folder), LOCK_WAIT_SECONDS, note);
+  if (lock) return lock;
   throw cacheError('cache_busy', `another push to ${folder} is still running`, 'Try again when it has finished.');
 }
