@@ -21,6 +21,13 @@ export default class Unlock extends MutatingCommand {
     await this.begin(context, flags);
     const mounted =
       result.mounted === 0 ? 'Every dataset is mounted already.' : `Mounted ${plural(result.mounted, 'dataset')}.`;
-    return this.report(result, result.key_loaded ? `Loaded the key of ${result.key_dataset}.` : [], mounted, result.copy_of === undefined ? [] : `This is a copy of the store on ${result.copy_of}. It can be read and verified, and not changed.`);
+    return this.report(
+      result,
+      result.key_loaded ? `Loaded the key of ${result.key_dataset}.` : [],
+      mounted,
+      result.copy_of === undefined
+        ? []
+        : `This is a copy of the store on ${result.copy_of}. It can be read and verified, and not changed.`,
+    );
   }
 }

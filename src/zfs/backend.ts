@@ -210,7 +210,8 @@ export class ZfsBackend implements Backend {
     const { base, log, env } = this.datasets.names;
     const needed = urgent ? [log] : [base, log, env];
     const closed = this.found.find((one) => needed.includes(one.name) && one.text('readonly') === 'on');
-    if (closed) throw storeError('store_read_only', `${closed.name} has readonly=on`, 'Run `axiom setup`, which turns it off.');
+    if (closed)
+      throw storeError('store_read_only', `${closed.name} has readonly=on`, 'Run `axiom setup`, which turns it off.');
   }
 
   private warnOnFailure(consequence: string, work: () => void): void {

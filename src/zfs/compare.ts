@@ -36,7 +36,12 @@ export interface ZfsFinding {
 }
 
 /** While a command is writing, the store is writable and may have datasets that no event names yet. */
-export function datasetFindings(datasets: Datasets, state: State, isWriting: boolean, found = readTree(datasets.names.base)): ZfsFinding[] {
+export function datasetFindings(
+  datasets: Datasets,
+  state: State,
+  isWriting: boolean,
+  found = readTree(datasets.names.base),
+): ZfsFinding[] {
   const { names } = datasets;
   const tree = new Map(found.map((dataset) => [dataset.name, dataset]));
   const modern = isOpenZfs();

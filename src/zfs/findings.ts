@@ -23,7 +23,10 @@ export function zfsFindings(layout: Layout, projecting: Projecting): ZfsReport {
   if (datasets instanceof AxiomError) return { findings: [], notes: [`ZFS was not checked: ${datasets.message}`] };
 
   const tree = readTree(datasets.names.base);
-  const writer = writerOf(layout, tree.find(({ name }) => name === datasets.names.store));
+  const writer = writerOf(
+    layout,
+    tree.find(({ name }) => name === datasets.names.store),
+  );
   const notes = writer === undefined ? [] : [`${writer}, so readonly and unknown datasets were not checked`];
   const found = datasetFindings(datasets, projecting.state, writer !== undefined, tree);
   try {

@@ -59,12 +59,16 @@ export function isBackupCommand(command: string, ourSnapshots: ReadonlySet<strin
   const [program, subcommand = '', ...words] = command.split(/\s+/);
   if (program !== 'zfs') return false;
   if (subcommand === 'bookmark') return true;
-  const targets = words.filter((word) => !/^-[rdv]+$/.test(word)).slice(['hold', 'release'].includes(subcommand) ? 1 : 0);
+  const targets = words
+    .filter((word) => !/^-[rdv]+$/.test(word))
+    .slice(['hold', 'release'].includes(subcommand) ? 1 : 0);
   const ourNames = new Set([...ourSnapshots].map((snapshot) => snapshot.slice(snapshot.indexOf('@'))));
   // A list or a range could take in one of ours, and so could the same name on a parent, with -r.
   const isTheirs = (target: string): boolean =>
     /^[^@#]+[@#][^,%]+$/.test(target) && !ourNames.has(target.slice(target.search(/[@#]/)));
-  return ['snapshot', 'destroy', 'hold', 'release'].includes(subcommand) && targets.length > 0 && targets.every(isTheirs);
+  return (
+    ['snapshot', 'destroy', 'hold', 'release'].includes(subcommand) && targets.length > 0 && targets.every(isTheirs)
+  );
 }
 
 function wholeSeconds(time: string): number {

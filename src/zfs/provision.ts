@@ -121,7 +121,8 @@ export function assemble(datasets: Datasets): Assembled {
     } else if (path !== undefined) {
       // The other properties are put back through the write path, which cannot start without these.
       const wrong = Object.entries(properties).filter(
-        ([key, value]) => (key.includes('mount') || (key === 'readonly' && value === 'off')) && dataset.text(key) !== value,
+        ([key, value]) =>
+          (key.includes('mount') || (key === 'readonly' && value === 'off')) && dataset.text(key) !== value,
       );
       for (const [property, value] of wrong) {
         datasets.set(name, property, value);

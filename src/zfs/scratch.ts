@@ -61,7 +61,9 @@ export function clearScratch(datasets: Datasets, state: State): void {
   let isDone = true;
   for (const parent of incoming.filter((dataset) => isOwnChild(dataset, names.incoming))) {
     const kept = state.senders.values().find(({ copy }) => names.copyParent(copy.id) === parent.name);
-    const inside = incoming.filter(({ name }) => name.startsWith(`${parent.name}/`) || name.startsWith(`${parent.name}@`));
+    const inside = incoming.filter(
+      ({ name }) => name.startsWith(`${parent.name}/`) || name.startsWith(`${parent.name}@`),
+    );
     const received = inside.filter((dataset) => isReceived(parent, dataset));
     const foreign = inside.filter((dataset) => dataset.isSnapshot && !received.includes(dataset));
     if (kept) keepOnly(datasets, names.copySnapshot(kept.copy), received, foreign);
@@ -107,5 +109,6 @@ function keepOnly(datasets: Datasets, name: string, received: Dataset[], foreign
   // A rollback destroys every newer snapshot, whoever took it.
   const mayRollBack = received.some(isNewer) && !foreign.some((one) => one.name.includes('/store@') && isNewer(one));
   if (mayRollBack) datasets.change(['rollback', '-r', name]);
-  for (const snapshot of received) if (snapshot !== kept && !(mayRollBack && isNewer(snapshot))) datasets.destroy(snapshot);
+  for (const snapshot of received)
+    if (snapshot !== kept && !(mayRollBack && isNewer(snapshot))) datasets.destroy(snapshot);
 }

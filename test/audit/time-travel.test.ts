@@ -5,8 +5,8 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 
 import { readMoment } from '../../src/cli/flags/moment.js';
-import { tablesOf } from '../../src/projections/state.js';
 import { Layout } from '../../src/store/layout.js';
+import { storedTables } from '../../src/store/stored-state.js';
 import { silentReporter } from '../../src/system/reporter.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
@@ -30,7 +30,7 @@ const step = fc.oneof(
 function rowsAt(store, flags) {
   const context = { layout: new Layout(store.root), reporter: silentReporter };
   return readMoment(context, flags, ({ state }) =>
-    JSON.parse(JSON.stringify(tablesOf(state).map(([, table]) => table.entries()))),
+    JSON.parse(JSON.stringify(storedTables(state).map(([, table]) => table.entries()))),
   );
 }
 

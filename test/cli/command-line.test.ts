@@ -43,7 +43,7 @@ describe('the command line', () => {
   it('explains itself without a store', () => {
     expect(expectOk(axiom([])).stdout).to.include('realize');
     expect(expectOk(axiom(['env-destroy', '--help'])).stdout).to.include('axiom env destroy dev');
-    expect(expectOk(axiom(['version', '--json'])).json.format).to.equal(1);
+    expect(expectOk(axiom(['version', '--json'])).json.format).to.equal(2);
   });
 
   it('exits alike with and without --json, and shows no stack trace', () => {

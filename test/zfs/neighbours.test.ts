@@ -20,7 +20,18 @@ describe('a dataset that was made beforehand', () => {
   it('is adopted if it is empty, and the store overrides what it would inherit', () => {
     const store = new ZfsStore(pool());
     const parent = store.dataset;
-    zfs('create', '-o', `mountpoint=${dirname(store.root)}`, '-o', 'canmount=off', '-o', 'exec=off', '-o', 'snapdir=visible', parent);
+    zfs(
+      'create',
+      '-o',
+      `mountpoint=${dirname(store.root)}`,
+      '-o',
+      'canmount=off',
+      '-o',
+      'exec=off',
+      '-o',
+      'snapdir=visible',
+      parent,
+    );
     store.dataset = `${parent}/store`;
     zfs('create', store.dataset);
     store.ok(...store.setup);
@@ -47,7 +58,11 @@ describe('a dataset that was made beforehand', () => {
     store.fails(1, 'dataset_not_ours', ...store.setup);
     zfs('unmount', store.dataset);
     store.fails(1, 'dataset_not_ours', ...store.setup);
-    expect(['mountpoint', 'mounted', 'axiom:origin'].map((name) => property(store.dataset, name))).to.deep.equal([mountpoint, 'no', '-']);
+    expect(['mountpoint', 'mounted', 'axiom:origin'].map((name) => property(store.dataset, name))).to.deep.equal([
+      mountpoint,
+      'no',
+      '-',
+    ]);
 
     const parent = new ZfsStore(pool());
     zfs('create', parent.dataset);
@@ -104,14 +119,18 @@ describe('a ZFS store among other tools', () => {
         real "$@" | sed 's|^\(${dataset}\treadonly\t\).*|\1local\ton|'`);
       store.fails(1, 'store_read_only', 'profile-create', 'tools', { env: honest.env });
       store.ok('setup', { env: honest.env });
-      expect(store.findings().map(({ message }) => message)).to.have.length(1).and.match(/zfs set readonly=on/);
+      expect(store.findings().map(({ message }) => message))
+        .to.have.length(1)
+        .and.match(/zfs set readonly=on/);
       store.ok('audit', '--repair');
     }
   });
 
   it('destroys a snapshot that was busy with the next change', () => {
     store.ok('snapshot', 'create', 'entered');
-    const busy = wrapZfs(`[ "$1" != destroy ] || { echo "cannot destroy snapshot: dataset is busy" >&2; exit 1; }; real "$@"`);
+    const busy = wrapZfs(
+      `[ "$1" != destroy ] || { echo "cannot destroy snapshot: dataset is busy" >&2; exit 1; }; real "$@"`,
+    );
     expect(store.ok('snapshot', 'destroy', 'entered', { env: busy.env }).stderr).to.contain('left for a later change');
     expect(store.datasets()).to.include('store@entered');
     store.ok('profile-create', 'later');
@@ -122,11 +141,15 @@ describe('a ZFS store among other tools', () => {
   it("raises no alarm in an ordinary user's audit while root may be writing", () => {
     // On OpenZFS any user may run `zfs get`. The wrapper replays what root is told.
     const folder = scratch();
-    const record = wrapZfs(`real "$@" >"${folder}/$(echo "$*" | cksum)"; s=$?; cat "${folder}/$(echo "$*" | cksum)"; exit $s`);
+    const record = wrapZfs(
+      `real "$@" >"${folder}/$(echo "$*" | cksum)"; s=$?; cat "${folder}/$(echo "$*" | cksum)"; exit $s`,
+    );
     const replay = wrapZfs(`[ "$1" != version ] && cat "${folder}/$(echo "$*" | cksum)"`);
     writeFileSync(join(replay.folder, 'calls'), '', { mode: 0o666 });
     zfs('set', 'readonly=off', `${store.dataset}/store`);
-    expect(store.run('--json', 'audit', { env: record.env }).json.findings.map(({ code }) => code)).to.include('property_changed');
+    expect(store.run('--json', 'audit', { env: record.env }).json.findings.map(({ code }) => code)).to.include(
+      'property_changed',
+    );
     expect(store.ok('audit', { env: replay.env, ...NOBODY }).stdout).to.contain('only root can tell');
     store.ok('audit', '--repair');
   });
@@ -197,7 +220,9 @@ describe('a new generation', () => {
 
   it('is refused where its mount does not reach the rest of the host', () => {
     const check = (mountinfo) => () => assertSeenByAll(datasets, 'tank/axiom/env/dev.1', mountinfo);
-    expect(check(mounts('tank/axiom/env'))).to.throw().with.property('code', 'mount_not_shared');
+    expect(check(mounts('tank/axiom/env')))
+      .to.throw()
+      .with.property('code', 'mount_not_shared');
     expect(check(mounts('tank/axiom/env', 'tank/axiom/env/dev.1'))).to.not.throw();
     expect(check(mounts('tank/other'))).to.not.throw();
   });

@@ -102,7 +102,11 @@ function zfsParts(layout: Layout, base: string, store: StoreRow | undefined): Pa
     if (store) datasets.assertAtRoot();
     const modern = isOpenZfs();
     const claimants = claimantsOf(datasets);
-    if (claimants.length > 0) parts.push({ part: 'mount point', ...failed(`${abridge(claimants)} also mounts there, and could hide the store`) });
+    if (claimants.length > 0)
+      parts.push({
+        part: 'mount point',
+        ...failed(`${abridge(claimants)} also mounts there, and could hide the store`),
+      });
     const isWriting = writerOf(layout, readDataset(datasets.names.store)) !== undefined;
     for (const part of partsOf(datasets, { isWriting })) {
       const dataset = readDataset(part.name);

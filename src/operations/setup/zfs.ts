@@ -15,7 +15,15 @@ import { zfsError } from '../../zfs/errors.js';
 import { DEFAULT_DATASET } from '../../zfs/names.js';
 import { partsOf } from '../../zfs/parts.js';
 import { isOpenZfs } from '../../zfs/program.js';
-import { assemble, type Assembled, assertRoot, createTop, findDatasets, notEncrypted, type Provision } from '../../zfs/provision.js';
+import {
+  assemble,
+  type Assembled,
+  assertRoot,
+  createTop,
+  findDatasets,
+  notEncrypted,
+  type Provision,
+} from '../../zfs/provision.js';
 import { assertOnZfs } from '../../zfs/reach.js';
 import { applyRemedy } from '../../zfs/repair.js';
 import type { Context } from '../context.js';
@@ -108,7 +116,8 @@ async function record(
   { repairs, mounted, key_loaded = false }: Assembled & { key_loaded?: boolean },
   decide?: (change: Change) => void,
 ): Promise<void> {
-  if (recordedStore(context.layout)?.dataset === datasets.names.base) markMountPoint(context.layout, datasets.names.base);
+  if (recordedStore(context.layout)?.dataset === datasets.names.base)
+    markMountPoint(context.layout, datasets.names.base);
   if (statOf(context.layout.database)) await makeMissingFolders(context, datasets);
   await mutate(
     context,
