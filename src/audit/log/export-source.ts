@@ -1,12 +1,16 @@
 // An export is JSON Lines: the records as they are, and each blob once, before its first use, as exactly
 //
 //   {"blob":"sha256:<64 hex digits>","base64":"<canonical base64>"}
-import { fromBase64, fromUtf8, toBase64 } from '../../system/bytes.js';
+//
+// A byte-order mark, empty lines and space around a line are no part of any record, and are passed over.
+import { fromBase64, fromUtf8, toBase64, utf8 } from '../../system/bytes.js';
 import { KiB } from '../../system/sizes.js';
+import { utf16Encoding } from '../../validation/text.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, rawRecord, type RawRecord } from './source.js';
 
 const CHUNK_BYTES = 256 * KiB;
 const LINE_BREAK = 0x0a;
+const BLANKS = [0x20, 0x09, 0x0d];
 const BLOB_START = '{"blob":';
 const BLOB_OPENING = /^\{"blob":"(sha256:[0-9a-f]{64})","base64":"/;
 const OPENING_LENGTH = '{"blob":"sha256:","base64":"'.length + 64;
@@ -23,7 +27,9 @@ export function blobLine(digest: string, bytes: Uint8Array): string {
   return `{"blob":"${digest}","base64":"${toBase64(bytes)}"}`;
 }
 
-export function exportInMemory(bytes: Uint8Array, name = 'the export'): LogSource {
+export function exportInMemory(given: Uint8Array, name = 'the export'): LogSource {
+  const encoding = (given[0] ?? 0) >= 0xfe ? utf16Encoding(given) : undefined;
+  const bytes = encoding ? utf8(new TextDecoder(encoding).decode(given)) : given;
   return new ExportSource(name, (offset, length) => bytes.subarray(offset, offset + length));
 }
 
@@ -80,16 +86,24 @@ export class ExportSource implements LogSource {
 
   /** `start` is the whole line, or as much as fills a chunk, which is more than any record has. */
   private *lines(): Generator<{ offset: number; length: number; start: RawRecord }[]> {
-    for (let offset = 0, chunk = this.read(0, CHUNK_BYTES); chunk.length > 0; chunk = this.read(offset, CHUNK_BYTES)) {
+    let offset = fromUtf8(this.read(0, 3)) === '\ufeff' ? 3 : 0;
+    for (let chunk = this.read(offset, CHUNK_BYTES); chunk.length > 0; chunk = this.read(offset, CHUNK_BYTES)) {
       const lines = [];
       let from = 0;
       for (let end = chunk.indexOf(LINE_BREAK); end >= 0; end = chunk.indexOf(LINE_BREAK, from)) {
-        lines.push({ offset: offset + from, length: end - from, start: rawRecord(chunk.subarray(from, end)) });
+        const [first, last] = withoutBlanks(chunk, from, end);
+        if (first < last)
+          lines.push({ offset: offset + first, length: last - first, start: rawRecord(chunk.subarray(first, last)) });
         from = end + 1;
       }
       if (from === 0) {
         from = this.endOfLine(offset + chunk.length) - offset + 1;
-        lines.push({ offset, length: from - 1, start: rawRecord(chunk) });
+        const [first, last] = withoutBlanks(chunk, 0, chunk.length);
+        // A long line ends beyond this chunk.
+        const ending = this.read(offset + from - 1 - chunk.length, chunk.length);
+        const length = from - 1 - first - (ending.length - withoutBlanks(ending, 0, ending.length)[1]);
+        const start = rawRecord(chunk.subarray(first, chunk.length < CHUNK_BYTES ? last : undefined));
+        if (first < last || chunk.length === CHUNK_BYTES) lines.push({ offset: offset + first, length, start });
       }
       offset += from;
       yield lines;
@@ -104,4 +118,10 @@ export class ExportSource implements LogSource {
       offset += chunk.length;
     }
   }
+}
+
+function withoutBlanks(bytes: Uint8Array, start: number, end: number): [start: number, end: number] {
+  while (start < end && BLANKS.includes(bytes[end - 1] ?? 0)) end--;
+  while (start < end && BLANKS.includes(bytes[start] ?? 0)) start++;
+  return [start, end];
 }

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 
 import { nodeCrypto } from '../../crypto/node.js';
@@ -9,11 +9,10 @@ import { Layout } from '../../store/layout.js';
 import { Store } from '../../store/store.js';
 import { inputError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
-import { KiB } from '../../system/sizes.js';
 import { looksLikeUrl } from '../../validation/url.js';
-import { ExportSource } from './export-source.js';
+import { openExportFile } from './export-file.js';
 import { type LogSource, MAX_BLOB_BYTES } from './source.js';
-import { readAt, Spool } from './spool.js';
+import { readAt } from './spool.js';
 import { storeSource } from './store-source.js';
 import { tilesSource } from './tiles-source.js';
 
@@ -69,31 +68,13 @@ function openStore(layout: Layout): LogSource {
 
 function openFile(path: string): LogSource {
   const fd = openSync(path, 'r');
-  if (!fstatSync(fd).isFile()) return spooled(path, fd);
-  if (Buffer.from(readAt(fd, 0, SQLITE_MAGIC.length)).toString() !== SQLITE_MAGIC) {
-    return new ExportSource(
-      path,
-      (offset, length) => readAt(fd, offset, length),
-      () => closeSync(fd),
-    );
-  }
+  const isDatabase =
+    fstatSync(fd).isFile() && Buffer.from(readAt(fd, 0, SQLITE_MAGIC.length)).toString() === SQLITE_MAGIC;
+  if (!isDatabase) return openExportFile(path, fd);
   closeSync(fd);
   const folder = dirname(resolve(path));
   if (basename(path) === 'events.db' && basename(folder) === 'log') return openStore(new Layout(dirname(folder)));
   throw logError('no_log', `${path} is a database`, 'Put it at DIR/log/events.db, and name DIR.');
-}
-
-/** A pipe can be read only once, and blobs are read again. */
-function spooled(path: string, fd: number): LogSource {
-  const spool = new Spool();
-  const chunk = Buffer.allocUnsafe(64 * KiB);
-  try {
-    for (let length = readSync(fd, chunk); length > 0; length = readSync(fd, chunk))
-      spool.append(chunk.subarray(0, length));
-  } finally {
-    closeSync(fd);
-  }
-  return new ExportSource(path, spool.read, spool.close);
 }
 
 function openFolder(folder: string): Promise<LogSource> {

@@ -17,7 +17,7 @@ export function portableOptions(crypto: Primitives, options: Options): VerifyOpt
     witnesses: witnessPolicy(crypto, witnesses, quorum),
     checkpoints: checkpoints.map((text, index) => {
       const name = `checkpoint ${index + 1}`;
-      return { name, checkpoint: requireCheckpoint(`${text.trim().replaceAll('\r\n', '\n')}\n`, name) };
+      return { name, checkpoint: requireCheckpoint(text, name) };
     }),
   };
 }

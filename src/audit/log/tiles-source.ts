@@ -16,6 +16,7 @@ import {
 } from '../../events/tlog/tiles.js';
 import { concatBytes, equalBytes, fromUtf8 } from '../../system/bytes.js';
 import { MiB } from '../../system/sizes.js';
+import { restoreNote } from '../../validation/transit.js';
 import type { Finding } from './findings.js';
 import { type Batch, type LogSource, rawRecord } from './source.js';
 
@@ -37,7 +38,7 @@ export async function tilesSource(crypto: Primitives, files: PublishedFiles): Pr
   const name = `${files.name.replace(/\/+$/, '')}/${CHECKPOINT_PATH}`;
   const bytes = await files.read(CHECKPOINT_PATH, MiB);
   if (!bytes) throw logError('no_log', `there is no ${name}`, 'Name an export, a store or a published log.');
-  const note = fromUtf8(bytes) ?? '';
+  const note = restoreNote(fromUtf8(bytes) ?? '');
   const size = parseCheckpoint(note)?.size;
   const unreadable: Finding = { code: 'checkpoint_invalid', message: `${name} is not a signed checkpoint` };
   return {

@@ -89,9 +89,8 @@ export async function readLogKey(given: string): Promise<{ publicKey: Uint8Array
   return { publicKey: parsePublicKey(bytes, given) };
 }
 
-/** Signed notes have plain line breaks, so what an editor or a mail program did to them can be undone. */
 export function readText(path: string): string {
-  return `${decodeText(readInputFile(path), path).replace(/\n+$/, '')}\n`;
+  return decodeText(readInputFile(path), path);
 }
 
 async function readCheckpoint(place: string, caFile: string | undefined): Promise<NamedCheckpoint> {

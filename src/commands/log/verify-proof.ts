@@ -8,8 +8,11 @@ import { parseBody } from '../../events/body.js';
 import { describeEvent, logEvent, type LogEvent } from '../../events/catalogue.js';
 import { logError } from '../../events/errors.js';
 import { splitRecord } from '../../events/record.js';
-import { parseProof } from '../../events/tlog/proof.js';
+import { parseProof, type Proof } from '../../events/tlog/proof.js';
+import { readInputFile } from '../../system/files.js';
+import { decodeText } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
+import { assertNoTransitDamage, assertNotMisdecoded, damagedInTransit, restoreNote } from '../../validation/transit.js';
 
 export default class LogVerifyProof extends AxiomCommand {
   static override summary = 'Check, offline and with no store, that a record is in a log.';
@@ -24,9 +27,8 @@ export default class LogVerifyProof extends AxiomCommand {
   async run(): Promise<ProofReport & { event?: LogEvent }> {
     const { args, flags } = await this.parse(LogVerifyProof);
     await this.context(flags);
-    const proof = parseProof(readText(args.proof));
-    if (!proof) throw logError('proof_malformed', `${args.proof} is not a proof`, 'Give what `axiom log prove` wrote.');
-    const record = readText(flags.record).slice(0, -1);
+    const proof = readProof(args.proof);
+    const record = readRecord(flags.record);
     const options = { key: await readLogKey(flags.key), witnesses: readWitnessPolicy(flags) };
     const report = checkProof(nodeCrypto, proof, record, options);
     if (!report.ok)
@@ -43,4 +45,26 @@ export default class LogVerifyProof extends AxiomCommand {
         : 'No witness was asked for (--witness), so the log may have shown others another history.',
     );
   }
+}
+
+function readProof(path: string): Proof {
+  const text = readText(path);
+  const proof = parseProof(restoreNote(text));
+  if (proof) return proof;
+  assertNoTransitDamage(text, path);
+  throw logError(
+    'proof_malformed',
+    `${path} is not a proof`,
+    'Give what `axiom log prove` wrote, with its lines unbroken.',
+  );
+}
+
+function readRecord(path: string): string {
+  const bytes = readInputFile(path);
+  const record = decodeText(bytes, path).trim();
+  if (!splitRecord(record)) assertNoTransitDamage(record, path);
+  if (record.includes('\n')) throw damagedInTransit(path, 'it has several lines, and a record has one');
+  // Only a byte-order mark starts with such a byte.
+  if ((bytes[0] ?? 0) >= 0xef) assertNotMisdecoded(record, path);
+  return record;
 }

@@ -7,6 +7,7 @@
 // and then any further lines, which are signed and not read.
 import type { Primitives } from '../../crypto/primitives.js';
 import { fromBase64, toBase64 } from '../../system/bytes.js';
+import { assertNoTransitDamage, restoreNote } from '../../validation/transit.js';
 import { logError } from '../errors.js';
 import { HASH_BYTES, type TreeHead } from './merkle.js';
 import { checkNote, type Note, noteKey, parseNote, type Signer, signNote } from './note.js';
@@ -29,10 +30,11 @@ export function parseCheckpoint(signedNote: string): Checkpoint | undefined {
   return note && size !== undefined && root && !lines.includes('') ? { ...note, origin, size, root } : undefined;
 }
 
-/** As `parseCheckpoint`, for one that a person supplied. */
+/** As `parseCheckpoint`, for one that a person supplied, perhaps by mail or from a terminal. */
 export function requireCheckpoint(signedNote: string, name: string): Checkpoint {
-  const checkpoint = parseCheckpoint(signedNote);
+  const checkpoint = parseCheckpoint(restoreNote(signedNote));
   if (checkpoint) return checkpoint;
+  assertNoTransitDamage(signedNote, name);
   const hint = 'Give the whole of what `axiom log checkpoint` wrote, with its empty line and its signatures.';
   throw logError('checkpoint_malformed', `${name} is not a signed checkpoint`, hint);
 }
