@@ -40,7 +40,7 @@ export async function mergeDependencies(
       { state, blob: (digest) => log.blob(digest) },
     );
   });
-  await linkTree(into, items, reporter);
+  await linkTree(into, items, [], reporter);
   chmodSync(into, FOLDER_MODE);
 
   // The result is signed as built from these very packages, so a damaged one must not get in.

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 
 import type { Entry } from '../packages/listing.js';
-import { searchFolders } from '../rules/activation.js';
+import { searchFolders } from '../rules/scripts/first-activate.js';
 import { INSIDE } from '../sandbox/job.js';
 
 export type Environment = Record<string, string>;

@@ -27,11 +27,6 @@ export default class Shell extends AxiomCommand {
         'Run it as another user, or add --allow-root.',
       );
     }
-    const command = variadic(argv).slice(1);
-    process.exitCode = await runInEnvironment(
-      context,
-      args.env,
-      command.length > 0 ? command : [process.env.SHELL || '/bin/sh'],
-    );
+    process.exitCode = await runInEnvironment(context, args.env, variadic(argv).slice(1));
   }
 }

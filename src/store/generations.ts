@@ -1,17 +1,17 @@
 // What a generation holds, and the one way to write it to disk.
-import { join } from 'node:path';
+import { hash } from 'node:crypto';
 
 import { packageLabel } from '../events/catalogue/packages.js';
-import { type Entry, fileMode, parseListing } from '../packages/listing.js';
+import { type Entry, parseListing } from '../packages/listing.js';
 import { mergeListings } from '../packages/merge.js';
 import type { Generation } from '../projections/environments.js';
 import { generationPath, GENERATIONS, packagePath } from '../projections/paths.js';
-import type { GenerationRef, GenerationRow, PackageRow } from '../projections/rows.js';
+import type { GenerationRef, PackageRow } from '../projections/rows.js';
 import type { Projecting } from '../projections/state.js';
+import { generatedFiles, type OwnedEntry } from '../rules/generated-files.js';
 import { storedPackages } from '../rules/usable-packages.js';
 import type { Reporter } from '../system/reporter.js';
-import { blobEntry, checkPackages } from './check-packages.js';
-import { replaceFile } from './durable.js';
+import { checkPackages } from './check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from './files/check-trees.js';
 import { type ItemToLink, linkTree } from './files/link-tree.js';
 import type { Layout } from './layout.js';
@@ -55,34 +55,30 @@ export function planGeneration(
   };
 }
 
-/** The files that Axiom itself adds to a generation, each with the blob that holds it. */
-function generatedFiles(row: GenerationRow): [path: string, digest: string][] {
-  return [['activate', row.activate]];
-}
-
 /** Writes a generation into an empty folder. */
 export async function fillGeneration(
   { blob, reporter }: StoreView,
   directory: string,
-  row: GenerationRow,
-  items: readonly ItemToLink[],
+  row: Generation,
+  items: readonly (ItemToLink & OwnedEntry)[],
 ): Promise<void> {
-  await linkTree(directory, items, reporter);
-  for (const [path, digest] of generatedFiles(row)) replaceFile(join(directory, path), blob(digest), fileMode(false));
+  await linkTree(directory, items, generatedFiles(row, items, blob), reporter);
 }
 
 /** Everything that should be in the generation's folder, for `checkTrees`. */
-export function generationEntries({ blob }: Projecting, row: GenerationRow, { items }: GenerationPlan): Entry[] {
-  return [
-    ...generatedFiles(row).map(([path, digest]) => blobEntry(path, digest, blob)),
-    ...items.map(({ entry }) => entry),
-  ];
+export function generationEntries({ blob }: Projecting, row: Generation, { items }: GenerationPlan): Entry[] {
+  const generated = generatedFiles(row, items, blob).map((file): Entry => {
+    if (file.type === 'dir') return file;
+    const { path, executable, bytes } = file;
+    return { type: 'file', path, executable, size: bytes.length, sha256: hash('sha256', bytes) };
+  });
+  return [...items.map(({ entry }) => entry), ...generated];
 }
 
 /** How the generation's folder differs from its plan. */
 export async function checkGeneration(
   store: StoreView,
-  row: GenerationRow,
+  row: Generation,
   plan: GenerationPlan,
   options: Pick<Tree, 'twinOf' | 'trustedUntil'> = {},
 ): Promise<FileFinding[]> {

@@ -146,10 +146,10 @@ function fill(change: Change, directory: string, row: Generation, items: Generat
     return { from, trustedUntil: lastTrustedWrite(change, owner.imported_at) };
   };
   const checked = items.map(({ entry, from, owner }) => {
-    if (entry.type !== 'file') return { entry, from };
+    if (entry.type !== 'file') return { entry, from, owner };
     const source = sources.get(from + owner.id) ?? sourceOf(owner, from);
     sources.set(from + owner.id, source);
-    return { entry, ...source };
+    return { entry, owner, ...source };
   });
   return fillGeneration(viewOf(change), directory, row, checked);
 }

@@ -1,15 +1,14 @@
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
-import type { Lockfile } from '../../events/catalogue/profiles.js';
 import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
-import { environmentPath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
-import type { ProfileRow } from '../../projections/rows.js';
-import { activationScript } from '../../rules/activation.js';
 import { ruleError } from '../../rules/errors.js';
+import { inPriorityOrder } from '../../rules/events/environments.js';
+import { activateScript } from '../../rules/scripts/activate.js';
+import { assertUsableRoot } from '../../rules/usable-root.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { type GenerationPlan, planGeneration } from '../../store/generations.js';
 import { utf8 } from '../../system/bytes.js';
-import { abridge, compareText } from '../../validation/text.js';
+import { abridge } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
 import { buildGeneration, prepareForSwitch } from './generations.js';
 
@@ -20,20 +19,27 @@ export function realize(
   conflict_policy: ConflictPolicy,
 ): Generation {
   const { state, context } = change;
+  assertUsableRoot(context.layout.root);
   const packages = inPriorityOrder(findProfile(state, profileName));
   const plan = checkedPlan(change, { packages, conflict_policy });
   if (plan.overridden.length > 0) context.reporter.warn(`by priority: ${abridge(plan.overridden)}`);
 
-  const script = activationScript(
-    name,
-    context.layout.path(environmentPath(name)),
-    plan.items.map(({ entry }) => entry),
-  );
+  const { settings } = findProfile(state, profileName);
+  const script = activateScript('sh', { name, settings });
   const generation = (state.environments.get(name)?.newest ?? 0) + 1;
   const blobs = { lock: change.addJsonBlob(packages), activate: change.addBlob(utf8(script)) };
   change.emit({
     type: 'env.realized',
-    data: { name, generation, profile: profileName, packages: packages.length, conflict_policy, blobs },
+    data: {
+      name,
+      generation,
+      profile: profileName,
+      packages: packages.length,
+      conflict_policy,
+      settings,
+      scripts: 2,
+      blobs,
+    },
   });
   const row = currentGeneration(state, name);
   buildGeneration(change, row, plan);
@@ -65,20 +71,6 @@ export function destroyEnvironment(change: Change, name: string): void {
   for (const { generation } of keptGenerations(change.state, name)) {
     change.emit({ type: 'env.generation_collected', data: { name, generation, snapshot } });
   }
-}
-
-/** What the profile asks for, in its own order, and then what that pulled in. */
-function inPriorityOrder({ name, packages, lock, resolved }: ProfileRow): Lockfile {
-  if (!lock || !resolved) {
-    const message = lock
-      ? `profile ${name} has changed since it was resolved`
-      : `profile ${name} has not been resolved`;
-    throw ruleError('profile_not_resolved', message, `Run \`axiom resolve ${name}\`.`);
-  }
-  const ranks = new Map(packages.map((wanted, index) => [wanted.name, index]));
-  const rank = (entry: Lockfile[number]): number =>
-    ranks.get(entry.name) ?? packages.length + (entry.requested ? 0 : 1);
-  return lock.toSorted((a, b) => rank(a) - rank(b) || compareText(a.name, b.name));
 }
 
 function checkedPlan(change: Change, recipe: Pick<Generation, 'packages' | 'conflict_policy'>): GenerationPlan {

@@ -4,9 +4,15 @@ import { lock, type Lockfile } from '../../events/catalogue/profiles.js';
 import { currentGeneration, findGeneration } from '../../projections/environments.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
+import type { Projecting } from '../../projections/state.js';
+import { formatOf } from '../../projections/store.js';
+import { fromUtf8 } from '../../system/bytes.js';
 import { parseJson } from '../../validation/schema.js';
 import { compareText } from '../../validation/text.js';
 import { ruleError } from '../errors.js';
+import { activateScript } from '../scripts/activate.js';
+import { isFirstScript } from '../scripts/first-activate.js';
+import { storedPackages } from '../usable-packages.js';
 import { unusable } from './profiles.js';
 import { isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
 import { misnamedSafeguard } from './zfs.js';
@@ -35,7 +41,19 @@ function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }
     return `its packages are not what profile ${data.profile} was resolved to, in order of priority`;
   if (data.generation !== (state.environments.get(data.name)?.newest ?? 0) + 1)
     return 'that is not the next generation number';
-  return unusable(state, entries);
+  return unusable(state, entries) ?? wrongScripts(data, entries, { state, blob });
+}
+
+/** The other scripts and the launchers follow from the same fields, and are named by no blob. */
+function wrongScripts(data: Events['env.realized']['data'], entries: Lockfile, { state, blob }: Projecting): Mismatch {
+  const script = blob(data.blobs.activate);
+  if (!isSame(data.settings, findProfile(state, data.profile).settings))
+    return `its settings are not those of profile ${data.profile}`;
+  // The first script names a folder of the host's choosing, so a log that has left format 1 cannot go back to it.
+  const isRight = data.scripts
+    ? fromUtf8(script) === activateScript('sh', data)
+    : formatOf(state) === 1 && !data.settings && isFirstScript(script, data.name, storedPackages(state, entries), blob);
+  return isRight ? undefined : 'its activate script is not the one that Axiom makes';
 }
 
 /** What the profile asks for, in its own order, and then what that pulled in. */

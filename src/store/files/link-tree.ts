@@ -1,8 +1,10 @@
 import { mkdirSync } from 'node:fs';
 
 import { type Entry, fileMode, listingTotals } from '../../packages/listing.js';
+import type { GeneratedFile } from '../../rules/generated-files.js';
 import type { Reporter } from '../../system/reporter.js';
 import { sealTree } from './contents.js';
+import { openNewFile, withFile, writeAll } from './file-io.js';
 import { type FileToLink, linkFiles } from './link-files.js';
 import { runTask } from './pool.js';
 
@@ -14,8 +16,13 @@ export interface ItemToLink {
   trustedUntil?: number;
 }
 
-/** Fills an existing folder with hard links, or else copies. */
-export async function linkTree(destination: string, items: readonly ItemToLink[], reporter: Reporter): Promise<void> {
+/** Fills an existing folder with hard links, or else copies, and adds the generated files. */
+export async function linkTree(
+  destination: string,
+  items: readonly ItemToLink[],
+  generated: readonly GeneratedFile[],
+  reporter: Reporter,
+): Promise<void> {
   function* files(): Generator<FileToLink> {
     for (const { entry, from, trustedUntil } of items) {
       const to = `${destination}/${entry.path}`;
@@ -30,7 +37,12 @@ export async function linkTree(destination: string, items: readonly ItemToLink[]
   const progress = reporter.progress('Linking', 'items', listingTotals(entries).files);
   try {
     await runTask(linkFiles, { items: files(), bytesOf: () => 0, onProgress: (done) => progress.update(done) });
-    sealTree(destination, entries);
+    for (const file of generated) {
+      const to = `${destination}/${file.path}`;
+      if (file.type === 'dir') mkdirSync(to, 0o700);
+      else withFile(openNewFile(to, fileMode(file.executable)), (fd) => writeAll(fd, file.bytes));
+    }
+    sealTree(destination, [...entries, ...generated.filter((file) => file.type === 'dir')]);
   } finally {
     progress.finish();
   }

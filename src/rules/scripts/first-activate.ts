@@ -1,6 +1,11 @@
-import type { Entry } from '../packages/listing.js';
-import { shellQuote } from '../validation/text.js';
-import { ruleError } from './errors.js';
+// The `activate` script that format 1 wrote. It is kept so that a verifier can make it again, and must never change.
+import { type Entry, parseListing } from '../../packages/listing.js';
+import { parentOf } from '../../packages/paths.js';
+import { environmentPath } from '../../projections/paths.js';
+import type { PackageRow } from '../../projections/rows.js';
+import type { Projecting } from '../../projections/state.js';
+import { fromUtf8 } from '../../system/bytes.js';
+import { shellQuote } from '../../validation/text.js';
 
 const PREFIXES = ['usr/local/', 'usr/', ''];
 const MULTIARCH = /^((?:usr\/(?:local\/)?)?)lib\/[a-z0-9_]+-(?:linux|kfreebsd)-[a-z0-9_]+$/;
@@ -19,13 +24,49 @@ export function searchFolders(entries: readonly Entry[]): [variable: string, fol
   ];
 }
 
-/** The `activate` script of the environment at `directory`, for sh, bash and zsh. */
-export function activationScript(name: string, directory: string, entries: readonly Entry[]): string {
-  // The loader also splits at `;` and expands `$ORIGIN`, and a part split off would be a relative path.
-  if (/[:;$\n]/.test(directory)) {
-    const message = `${directory} holds one of : ; $ or a line break, so it cannot go on a search path`;
-    throw ruleError('root_not_usable', message, 'Move the store to a path without them.');
+/** The environment's folder as a script names it, which is the host's claim. A script that sets no path names none. */
+export function directoryNamedBy(script: Uint8Array, name: string): string | undefined {
+  const quoted = /^export (?:MANPATH|LD_LIBRARY_PATH|PATH)='((?:[^':\n]|'\\'')*)/m.exec(fromUtf8(script) ?? '')?.[1];
+  const first = quoted?.replaceAll(`'\\''`, "'");
+  const ending = `/${environmentPath(name)}`;
+  const at = first?.lastIndexOf(`${ending}/`) ?? -1;
+  return at < 0 ? undefined : `${first?.slice(0, at)}${ending}`;
+}
+
+/** Whether format 1 would have written these bytes for these packages, in some store. */
+export function isFirstScript(
+  script: Uint8Array,
+  name: string,
+  packages: readonly PackageRow[],
+  blob: Projecting['blob'],
+): boolean {
+  const directory = directoryNamedBy(script, name) ?? `/${environmentPath(name)}`;
+  // Format 1 refused a path with these characters, and always resolved it.
+  if (!directory.startsWith('/') || /[:;$\n]|\/\.{0,2}\//.test(directory)) return false;
+  const merged = new Map<string, Entry>();
+  for (const entry of packages.flatMap(({ blobs }) => searchEntries(blobs.listing, blob))) {
+    const isReached = !entry.path.includes('/') || merged.get(parentOf(entry.path))?.type === 'dir';
+    if (isReached && !merged.has(entry.path)) merged.set(entry.path, entry);
   }
+  return fromUtf8(script) === firstScript(name, directory, [...merged.values()]);
+}
+
+const ON_THE_WAY = /^(?:usr(?:\/local)?|(?:usr\/(?:local\/)?)?(?:s?bin|lib|lib64|man|share|share\/man))$/;
+const MOST_REMEMBERED = 10_000;
+/** By the listing's digest, since a log realizes the same packages again and again. */
+const remembered = new Map<string, Entry[]>();
+
+/** The entries of a listing that can be, or lead to, a folder on a search path. */
+function searchEntries(listing: string, blob: Projecting['blob']): Entry[] {
+  if (remembered.size > MOST_REMEMBERED) remembered.clear();
+  const entries =
+    remembered.get(listing) ??
+    parseListing(blob(listing)).filter(({ path }) => ON_THE_WAY.test(path) || MULTIARCH.test(path));
+  remembered.set(listing, entries);
+  return entries;
+}
+
+export function firstScript(name: string, directory: string, entries: readonly Entry[]): string {
   const paths = searchFolders(entries).filter(([, folders]) => folders.length > 0);
   const variables = [...paths.map(([variable]) => variable), 'AXIOM_ENV'];
   const prepend = ([variable, folders]: [string, string[]]): string[] => [
