@@ -4,6 +4,7 @@ import { AxiomCommand } from '../cli/base-command.js';
 import { momentFlags, readMoment } from '../cli/flags/moment.js';
 import { type ListedPackage, listPackage } from '../cli/output/packages.js';
 import { fields } from '../cli/output/table.js';
+import { alternativesOf, ANY_VERSION, type Requirement } from '../packages/constraint.js';
 import type { PackageMetadata } from '../packages/metadata-schema.js';
 import { findPackage, findPackages } from '../projections/find-packages.js';
 import type { PackageRow } from '../projections/rows.js';
@@ -46,6 +47,10 @@ export default class Show extends AxiomCommand {
   }
 }
 
+function describeNeed({ name, version }: Requirement): string {
+  return version === ANY_VERSION ? name : `${name} ${version}`;
+}
+
 function describe(item: Shown): string[] {
   return fields({
     Name: item.name,
@@ -54,11 +59,17 @@ function describe(item: Shown): string[] {
     License: item.license,
     Homepage: item.homepage,
     Maintainer: item.maintainer,
+    Platform: item.platform,
+    Upstream: item.upstream && `${item.upstream.name} ${item.upstream.version} (${item.upstream.ecosystem})`,
+    'Package URL': item.purl,
+    CPE: item.cpe,
     Tags: item.tags.join(', '),
-    Needs: item.dependencies.map(({ name, version }) => (version === '*' ? name : `${name} ${version}`)).join(', '),
+    Needs: item.dependencies.map((dependency) => alternativesOf(dependency).map(describeNeed).join(' | ')).join(', '),
     Provides: item.provides.join(', '),
     Conflicts: item.conflicts.join(', '),
     Replaces: item.replaces.join(', '),
+    Overwrites: item.overwrites?.join(', '),
+    Essential: item.essential ? 'yes' : undefined,
     Size: `${formatSize(item.size)} in ${plural(item.files, 'file')}`,
     Status: [item.status, ...item.notes].join('; '),
     Signers: item.signers.join(', '),

@@ -28,7 +28,10 @@ export interface Candidate {
 }
 
 export interface CandidateSource {
-  /** The packages that have, provide or replace this name, in any order. Each is paid for before the next is read. */
+  /**
+   * The packages that have, provide or replace this name, in any order. Each is paid for before the next is read.
+   * The essential packages answer to the name `ESSENTIAL`.
+   */
   candidatesFor(name: string): Iterable<Candidate>;
   /** Read only to suggest a spelling for a name that nothing has. */
   names?(): Iterable<string>;
@@ -41,8 +44,8 @@ export function claimedVersion(provided: Requirement): string | undefined {
 }
 
 /** A name claimed without a version fits only where no version is asked for. */
-export function fits(version: string | undefined, constraint: Constraint): boolean {
-  return constraint.kind === 'any' || (version !== undefined && satisfies(version, constraint));
+export function fits(version: string | undefined, constraint: Constraint, scheme?: VersionScheme): boolean {
+  return constraint.kind === 'any' || (version !== undefined && satisfies(version, constraint, scheme));
 }
 
 /** Negative where `a` is the older release. Builds of one version and revision are equal. */

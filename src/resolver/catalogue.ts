@@ -1,5 +1,7 @@
 // The candidates that have been read from the source, each read and paid for once.
-import { type Constraint, parseConstraint, type Requirement, splitRequirement } from '../packages/constraint.js';
+import { alternativesOf, type Constraint, type Dependency, ESSENTIAL, formatDependency, parseConstraint, type Requirement, splitRequirement } from '../packages/constraint.js';
+import { platformsAgree } from '../packages/platform.js';
+import { DEFAULT_SCHEME, type VersionScheme } from '../packages/version.js';
 import type { Budget } from './budget.js';
 import { byNameThenNewest, type Candidate, type CandidateSource, claimedVersion, fits } from './candidate.js';
 
@@ -9,6 +11,8 @@ export interface Node {
   readonly provides: readonly Requirement[];
   readonly conflicts: readonly Requirement[];
   readonly replaces: readonly Requirement[];
+  /** Whether it is for another platform, which makes it unusable. */
+  readonly isForeign: boolean;
   /** The length of the shortest chain from the profile. Zero until one is found. */
   depth: number;
   variable: number;
@@ -16,8 +20,8 @@ export interface Node {
 }
 
 /** A requirement and what can meet it. Every package that states the same requirement shares one. */
-export interface Need extends Requirement {
-  /** The best first: packages of that very name, then by name, each name from new to old. */
+export interface Need extends Dependency {
+  /** The best first: by alternative, then packages of that very name, then by name, each name from new to old. */
   readonly options: readonly Node[];
   readonly unusable: readonly Node[];
   /** Everything that answers to the name, whether it fits or not. */
@@ -28,6 +32,7 @@ export interface Need extends Requirement {
 
 export interface Offer {
   readonly node: Node;
+  readonly name: string;
   readonly version: string | undefined;
 }
 
@@ -59,11 +64,26 @@ export class Catalogue {
   constructor(
     private readonly source: CandidateSource,
     private readonly budget: Budget,
+    private readonly platform?: string,
   ) {}
 
-  need(requirement: Requirement): Need {
-    const listing = this.listings.get(requirement.name) ?? this.list(requirement.name);
-    return listing.needs.get(requirement.version) ?? this.match(requirement, listing);
+  /** `scheme` is that of the package that states the dependency. */
+  need(dependency: Dependency, scheme: VersionScheme = DEFAULT_SCHEME): Need {
+    const { needs } = this.listing(dependency.name);
+    const text = dependency.alternatives ? formatDependency(dependency) : dependency.version;
+    const key = scheme === DEFAULT_SCHEME ? text : `${scheme} ${text}`;
+    const need = needs.get(key) ?? this.match(dependency, scheme);
+    needs.set(key, need);
+    return need;
+  }
+
+  /** The names of the usable essential packages of a version scheme, in order. */
+  essentialNames(scheme: VersionScheme): string[] {
+    const names = this.listing(ESSENTIAL).offers.flatMap(({ node: { candidate } }) =>
+      schemeOf(candidate) === scheme && candidate.unusable === undefined ? candidate.name : [],
+    );
+    this.budget.step(names.length);
+    return [...new Set(names)];
   }
 
   constraint(text: string): Constraint {
@@ -75,34 +95,50 @@ export class Catalogue {
     return constraint;
   }
 
-  private match({ name, version }: Requirement, { offers, needs }: Listing): Need {
-    const constraint = this.constraint(version);
-    const options: Node[] = [];
-    const unusable: Node[] = [];
-    let last: Node | undefined;
-    for (const { node, version: offered } of offers) {
-      this.budget.step(1 + constraint.terms.length);
-      if (node === last || !fits(offered, constraint)) continue;
-      last = node;
-      if (node.candidate.unusable === undefined) this.budget.offerCandidates(options.push(node), name);
-      else unusable.push(node);
+  private match(dependency: Dependency, scheme: VersionScheme): Need {
+    const { name, version, alternatives } = dependency;
+    const wanted = alternativesOf(dependency);
+    const options = new Set<Node>();
+    const unusable = new Set<Node>();
+    for (const each of wanted) {
+      for (const node of this.fitting(each, scheme)) {
+        if (node.candidate.unusable === undefined) this.budget.offerCandidates(options.add(node).size, name);
+        else unusable.add(node);
+      }
     }
-    this.budget.allocate(BYTES.need + BYTES.reference * (options.length + unusable.length));
-    const need = { name, version, options, unusable, offers, variable: 0 };
-    needs.set(version, need);
+    const offers = alternatives ? wanted.flatMap((each) => this.listing(each.name).offers) : this.listing(name).offers;
+    const references = options.size + unusable.size + (alternatives ? offers.length : 0);
+    this.budget.allocate(BYTES.need + BYTES.reference * references);
+    const need = { name, version, alternatives, options: [...options], unusable: [...unusable], offers, variable: 0 };
     this.needs.push(need);
     return need;
   }
 
-  private list(name: string): Listing {
+  /** A distribution's package was built against that distribution's others, so those come first for it. */
+  private fitting({ name, version }: Requirement, scheme: VersionScheme): Node[] {
+    const constraint = this.constraint(version);
+    const own: Node[] = [];
+    const others: Node[] = [];
+    for (const { node, version: offered } of this.listing(name).offers) {
+      this.budget.step(1 + constraint.terms.length);
+      if (!fits(offered, constraint, node.candidate.version_scheme)) continue;
+      (scheme === DEFAULT_SCHEME || schemeOf(node.candidate) === scheme ? own : others).push(node);
+    }
+    return own.concat(others);
+  }
+
+  private listing(name: string): Listing {
+    const known = this.listings.get(name);
+    if (known) return known;
     const offers: Offer[] = [];
     for (const candidate of this.source.candidatesFor(name)) {
       // The source may have read the whole of it again, however much of it is already held.
       this.budget.step(STEPS_PER_READ + statementCount(candidate));
       const node = this.nodes.get(candidate.id) ?? this.load(candidate);
-      if (candidate.name === name) offers.push({ node, version: candidate.version });
-      for (const alias of node.provides) if (alias.name === name) offers.push({ node, version: claimedVersion(alias) });
-      if (node.replaces.some((replaced) => replaced.name === name)) offers.push({ node, version: undefined });
+      if (candidate.name === name) offers.push({ node, name, version: candidate.version });
+      if (name === ESSENTIAL && candidate.essential) offers.push({ node, name, version: undefined });
+      for (const alias of node.provides) if (alias.name === name) offers.push({ node, name, version: claimedVersion(alias) });
+      if (node.replaces.some((replaced) => replaced.name === name)) offers.push({ node, name, version: undefined });
     }
     this.budget.allocate(BYTES.listing + BYTES.entry * offers.length);
     const isStandIn = ({ node }: Offer): number => Number(node.candidate.name !== name);
@@ -117,14 +153,17 @@ export class Catalogue {
 
   private load(found: Candidate): Node {
     // Only these fields are held on to, so only these have to be paid for.
-    const { id, name, version, revision, provides, conflicts, replaces, dependencies, unusable } = found;
-    const candidate = { id, name, version, revision, provides, conflicts, replaces, dependencies, unusable };
+    const { id, name, version, version_scheme, revision, provides, conflicts, replaces, dependencies } = found;
+    const isForeign = !platformsAgree(found.platform, this.platform);
+    const unusable = isForeign ? `it is for ${found.platform}, and this machine is ${this.platform}` : found.unusable;
+    const candidate = { id, name, version, version_scheme, revision, provides, conflicts, replaces, dependencies, unusable };
     this.budget.allocate(sizeOf(candidate));
     const node = {
       candidate,
       provides: provides.map(splitRequirement),
       conflicts: conflicts.map(splitRequirement),
       replaces: replaces.map(splitRequirement),
+      isForeign,
       depth: 0,
       variable: 0,
       needs: [],
@@ -134,13 +173,22 @@ export class Catalogue {
   }
 }
 
+export function schemeOf({ version_scheme = DEFAULT_SCHEME }: Candidate): VersionScheme {
+  return version_scheme;
+}
+
 function statementCount({ provides, conflicts, replaces, dependencies }: Candidate): number {
-  return provides.length + conflicts.length + replaces.length + dependencies.length;
+  let count = provides.length + conflicts.length + replaces.length + dependencies.length;
+  for (const { alternatives } of dependencies) count += alternatives?.length ?? 0;
+  return count;
 }
 
 function sizeOf(candidate: Candidate): number {
   let characters = candidate.id.length + candidate.name.length + candidate.version.length;
-  for (const { name, version } of candidate.dependencies) characters += name.length + version.length;
+  for (const { name, version, alternatives } of candidate.dependencies) {
+    characters += name.length + version.length;
+    for (const other of alternatives ?? []) characters += other.name.length + other.version.length;
+  }
   for (const text of candidate.provides) characters += text.length;
   for (const text of candidate.conflicts) characters += text.length;
   for (const text of candidate.replaces) characters += text.length;

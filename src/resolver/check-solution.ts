@@ -1,4 +1,5 @@
-import { formatRequirement, type Requirement } from '../packages/constraint.js';
+import { formatDependency, type Requirement } from '../packages/constraint.js';
+import { platformsAgree } from '../packages/platform.js';
 import { Budget } from './budget.js';
 import { type Candidate, indexByName } from './candidate.js';
 import { NO_LIMITS } from './limits.js';
@@ -14,12 +15,17 @@ export function faultInSolution(
     if (names.has(name)) return `it holds ${name} twice`;
     names.add(name);
   }
+  const platforms = [...new Set(chosen.flatMap(({ platform }) => platform ?? []))];
+  for (const platform of platforms) {
+    const other = platforms.find((each) => !platformsAgree(platform, each));
+    if (other !== undefined) return `it holds packages for both ${platform} and ${other}`;
+  }
   const index = indexByName(chosen);
   const source = { candidatesFor: (name: string) => index.get(name) ?? [] };
   const { rules, versions } = buildProblem(requirements, source, new Budget(NO_LIMITS, () => 0));
   for (const rule of rules) {
     if ('other' in rule) return `${rule.from.candidate.name} excludes ${rule.other.candidate.name}`;
-    if ('need' in rule && rule.need.options.length === 0) return `it lacks ${formatRequirement(rule.need)}`;
+    if ('need' in rule && rule.need.options.length === 0) return `it lacks ${formatDependency(rule.need)}`;
   }
   const stray = chosen.find(({ name }) => !versions.has(name));
   return stray && `nothing needs ${stray.name}`;

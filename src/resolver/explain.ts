@@ -1,5 +1,5 @@
 // Says why there is no solution, from the rules that contradict each other.
-import { formatRequirement } from '../packages/constraint.js';
+import { formatDependency, formatRequirement } from '../packages/constraint.js';
 import { AxiomError } from '../system/errors.js';
 import { didYouMean } from '../validation/suggest.js';
 import { abridge, plural } from '../validation/text.js';
@@ -52,7 +52,7 @@ function topicOf(rule: Rule): string {
   if (rule.kind === 'one-version') return rule.name;
   if (rule.kind === 'needs' && !rule.from && supplyOf(rule.need) === '') return '';
   const subject = `${rule.from?.candidate.name ?? ''} ${rule.kind}`;
-  return `${subject} ${formatRequirement(rule.kind === 'needs' ? rule.need : rule.stated)}`;
+  return `${subject} ${formatDependency(rule.kind === 'needs' ? rule.need : rule.stated)}`;
 }
 
 /** A long chain loses its middle: the request and the final cause matter most. */
@@ -72,7 +72,7 @@ function sentence(rules: readonly Rule[], asker: string): string {
     `${describe(subjects)} ${new Set(subjects.map(label)).size === 1 ? one : several}`;
   if (rule.kind === 'needs') {
     const start = rule.from ? verb('needs', 'need') : `The ${asker} asks for`;
-    const wanted = rules.flatMap((each) => ('need' in each ? [formatRequirement(each.need)] : []));
+    const wanted = rules.flatMap((each) => ('need' in each ? [formatDependency(each.need)] : []));
     return `${start} ${list([...new Set(wanted)])}${supplyOf(rule.need)}.`;
   }
   const stated = formatRequirement(rule.stated);
@@ -84,16 +84,16 @@ function sentence(rules: readonly Rule[], asker: string): string {
   return `${verb('conflicts', 'conflict')} with ${stated}${provided}.`;
 }
 
-function supplyOf({ name, options, unusable, offers }: Need): string {
+function supplyOf({ name, alternatives, options, unusable, offers }: Need): string {
   const providers = options.filter(({ candidate }) => candidate.name !== name);
   const provided = providers.length > 0 ? `, which is provided by ${describe(options)}` : '';
   const why = unusable[0]?.candidate.unusable;
   if (why !== undefined) return `${provided}, but ${describe(unusable)} cannot be used (${why})`;
   if (options.length > 0) return provided;
-  if (offers.length === 0) return ', but no package has or provides that name';
-  const available = offers.map(({ node, version }) => {
-    if (node.candidate.name === name) return label(node);
-    return `${label(node)} (as ${name} ${version ?? 'of no stated version'})`;
+  if (offers.length === 0) return `, but no package has or provides ${alternatives ? 'those names' : 'that name'}`;
+  const available = offers.map(({ node, name: offered, version }) => {
+    if (node.candidate.name === offered) return label(node);
+    return `${label(node)} (as ${offered} ${version ?? 'of no stated version'})`;
   });
   return `, but there is only ${list([...new Set(available)])}`;
 }
@@ -116,7 +116,9 @@ function list(items: readonly string[]): string {
 
 function hintFor(rules: readonly Rule[], source: CandidateSource): string {
   const needs = rules.flatMap((rule) => (rule.kind === 'needs' ? [rule.need] : []));
-  if (needs.some(({ unusable }) => unusable.length > 0)) {
+  const unusable = needs.flatMap((need) => need.unusable);
+  if (unusable.some(({ isForeign }) => isForeign)) return "Import or fetch a build for this machine's platform.";
+  if (unusable.length > 0) {
     return 'Import the package again with a good signature, or import another version of it.';
   }
   const unknown = needs.find(({ offers }) => offers.length === 0);

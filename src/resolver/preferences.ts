@@ -21,17 +21,20 @@ export const NO_PREFERENCES: Preferences = { wishes: [], familiar: new Set() };
 
 export function preferencesFor(
   { requests, versions }: Problem,
-  locked: readonly Locked[],
+  entries: readonly Locked[],
   upgrade: 'all' | readonly string[],
 ): Preferences {
   const upgraded = new Set(upgrade === 'all' ? [] : upgrade);
-  const lock = new Map(upgrade === 'all' ? [] : locked.map((entry) => [entry.name, entry]));
+  const lock = new Map(upgrade === 'all' ? [] : entries.map((entry) => [entry.name, entry]));
   const noStepBack: Wish[] = [];
   const upgrades: Wish[] = [];
   const keeps: Wish[] = [];
   for (const [name, nodes] of versions) {
-    const entry = lock.get(name);
-    if (!entry) continue;
+    const locked = lock.get(name);
+    if (!locked) continue;
+    // A lock does not say which version scheme an entry has.
+    const { version_scheme } = (nodes.find(({ candidate }) => candidate.id === locked.id) ?? nodes[0])?.candidate ?? {};
+    const entry = { ...locked, version_scheme };
     // An upgrade may move other packages forward to make room, but never back.
     const older = nodes.filter(({ candidate }) => upgraded.size > 0 && compareReleases(candidate, entry) < 0);
     if (older.length > 0) noStepBack.push({ avoid: older });
@@ -45,6 +48,6 @@ export function preferencesFor(
   const named = requests.flatMap(({ name, options }) =>
     options.filter(({ candidate }) => candidate.name === name).map((want) => ({ want })),
   );
-  const familiar = new Set(locked.map(({ name }) => name));
+  const familiar = new Set(entries.map(({ name }) => name));
   return { wishes: [...noStepBack, ...upgrades, ...keeps, ...named], familiar };
 }

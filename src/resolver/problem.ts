@@ -1,8 +1,9 @@
 // Everything that a profile can reach, and the rules that a solution has to keep.
-import type { Requirement } from '../packages/constraint.js';
+import { ANY_VERSION, type Dependency, type Requirement } from '../packages/constraint.js';
+import { DEFAULT_SCHEME } from '../packages/version.js';
 import type { Budget } from './budget.js';
 import { byNameThenNewest, type CandidateSource, claimedVersion, fits } from './candidate.js';
-import { BYTES, Catalogue, type Need, type Node, type Offer } from './catalogue.js';
+import { BYTES, Catalogue, type Need, type Node, type Offer, schemeOf } from './catalogue.js';
 import { append } from './groups.js';
 
 export type Rule =
@@ -22,21 +23,26 @@ export interface Problem {
   readonly rules: readonly Rule[];
 }
 
-export function buildProblem(requirements: readonly Requirement[], source: CandidateSource, budget: Budget): Problem {
-  const catalogue = new Catalogue(source, budget);
+export function buildProblem(requirements: readonly Requirement[], source: CandidateSource, budget: Budget, platform?: string): Problem {
+  const catalogue = new Catalogue(source, budget, platform);
   const nodes: Node[] = [];
   const rules: Rule[] = [];
+  // Each of a distribution's packages needs its essential set. Saying so of those through which the others are reached
+  // has the same effect, with far fewer rules.
+  const entrances = new Set<Node>();
   const addRule = (rule: Rule): void => {
     budget.allocate(BYTES.entry);
     budget.expectClauses(rules.push(rule));
   };
-  const follow = (requirement: Requirement, from: Node | undefined): Need => {
+  const follow = (dependency: Dependency, from: Node | undefined): Need => {
     const known = catalogue.needs.length;
-    const need = catalogue.need(requirement);
+    const need = catalogue.need(dependency, from?.candidate.version_scheme);
     addRule({ kind: 'needs', from, need });
     budget.step();
     if (catalogue.needs.length === known) return need;
+    const scheme = from ? schemeOf(from.candidate) : DEFAULT_SCHEME;
     for (const option of need.options) {
+      if (![scheme, DEFAULT_SCHEME].includes(schemeOf(option.candidate))) entrances.add(option);
       if (option.depth > 0) continue;
       option.depth = (from?.depth ?? 0) + 1;
       option.variable = nodes.push(option) - 1;
@@ -48,7 +54,15 @@ export function buildProblem(requirements: readonly Requirement[], source: Candi
 
   // Breadth first: the list grows as it is walked.
   const requests = requirements.map((requirement) => follow(requirement, undefined));
-  for (const node of nodes) node.needs = node.candidate.dependencies.map((dependency) => follow(dependency, node));
+  for (let walked = 0; walked < nodes.length || entrances.size > 0; ) {
+    for (let node = nodes[walked]; node; node = nodes[++walked])
+      node.needs = node.candidate.dependencies.map((dependency) => follow(dependency, node));
+    for (const node of [...entrances]) {
+      entrances.delete(node);
+      const names = catalogue.essentialNames(schemeOf(node.candidate)).filter((name) => name !== node.candidate.name);
+      node.needs = [...node.needs, ...names.map((name) => follow({ name, version: ANY_VERSION }, node))];
+    }
+  }
 
   const choices: Need[] = [];
   for (const need of catalogue.needs) {
@@ -81,14 +95,14 @@ function addExclusions(
   const providers = new Map<string, Offer[]>();
   for (const node of nodes) for (const { name } of node.conflicts) providers.set(name, []);
   for (const node of nodes) {
-    for (const alias of node.provides) providers.get(alias.name)?.push({ node, version: claimedVersion(alias) });
+    for (const alias of node.provides) providers.get(alias.name)?.push({ node, name: alias.name, version: claimedVersion(alias) });
   }
 
   const exclude = (kind: 'conflicts' | 'replaces', from: Node, stated: Requirement): void => {
     const consider = (other: Node, version: string | undefined): void => {
       const constraint = catalogue.constraint(stated.version);
       budget.step(1 + constraint.terms.length);
-      const isRival = other.candidate.name !== from.candidate.name && fits(version, constraint);
+      const isRival = other.candidate.name !== from.candidate.name && fits(version, constraint, other.candidate.version_scheme);
       if (isRival) addRule({ kind, from, other, stated });
     };
     budget.step();

@@ -9,14 +9,14 @@ export function prune(requests: readonly Need[], chosen: readonly Node[], budget
   const kept = new Set(chosen);
   const essential = new Set<Node>();
 
-  /** Adds the node, and whatever alone meets a need of what was added. */
+  /** Adds the node, and whatever alone meets a need of what was added, or is the first of its alternatives. */
   const markEssential = (first: Node | undefined): void => {
     const pending = first ? [first] : [];
     for (let node = pending.pop(); node; node = pending.pop()) {
       if (essential.has(node)) continue;
       essential.add(node);
       for (const need of node.needs) {
-        const only = onlyOption(need, kept, budget);
+        const only = onlyOption(need, kept, budget) ?? firstAlternative(need, kept);
         if (only) pending.push(only);
       }
     }
@@ -60,6 +60,11 @@ function onlyOption({ options }: Need, kept: ReadonlySet<Node>, budget: Budget):
   if (options.length === 1) return options[0];
   const present = options.filter((option) => kept.has(option));
   return present.length === 1 ? present[0] : undefined;
+}
+
+/** A package's author put its alternatives in order, so an earlier one stays even where it brings a later one. */
+function firstAlternative({ alternatives, options }: Need, kept: ReadonlySet<Node>): Node | undefined {
+  return alternatives && options.find((option) => kept.has(option));
 }
 
 interface Dependent {

@@ -21,6 +21,8 @@ export interface ResolveRequest {
   readonly upgrade?: 'all' | readonly string[];
   /** What an explanation says the requirements come from, if not a profile. */
   readonly asker?: string;
+  /** The machine's platform. No package for another is chosen. */
+  readonly platform?: string;
   readonly refuseCycles?: boolean;
   readonly limits: Limits;
   /** A steady clock, in milliseconds. It can end a resolution, but never changes its answer. */
@@ -45,7 +47,7 @@ export interface Resolution {
 /** Finds a solution if there is one. Throws `no_solution`, `dependency_cycle` or `resolver_limit`. */
 export function resolve(request: ResolveRequest, source: CandidateSource): Resolution {
   const budget = new Budget(request.limits, request.now);
-  const problem = buildProblem(request.requirements, source, budget);
+  const problem = buildProblem(request.requirements, source, budget, request.platform);
   const preferences = preferencesFor(problem, request.locked ?? [], request.upgrade ?? []);
   budget.allocate(BYTES.entry * preferences.wishes.length);
   const outcome = search(problem, problem.rules, preferences, budget);
@@ -55,7 +57,7 @@ export function resolve(request: ResolveRequest, source: CandidateSource): Resol
   const kept = prune(problem.requests, outcome.chosen, budget);
   const requested = new Set(suppliers(problem.requests, undefined, kept, budget));
   const edges = traceSolution(requested, kept, budget);
-  const cycles = findCycles(edges).map((cycle) => cycle.map(nameOf));
+  const cycles = findCycles(withoutNormalCycles(edges)).map((cycle) => cycle.map(nameOf));
   if (request.refuseCycles && cycles[0]) {
     const hint = 'Resolve without --strict, which allows cycles, or break this one.';
     throw resolverError('dependency_cycle', `these packages depend on each other: ${describeCycle(cycles[0])}`, hint);
@@ -67,6 +69,13 @@ export function resolve(request: ResolveRequest, source: CandidateSource): Resol
   })).sort((a, b) => compareText(a.candidate.name, b.candidate.name));
   budget.checkTime();
   return { packages, cycles, stats: budget.stats };
+}
+
+/** Debian's packages depend on each other by design, as libc6 and libgcc-s1 do. */
+function withoutNormalCycles(edges: Map<Node, Node[]>): Map<Node, Node[]> {
+  const isDebian = ({ candidate }: Node): boolean => candidate.version_scheme === 'debian';
+  if (![...edges.keys()].some(isDebian)) return edges;
+  return new Map(Array.from(edges, ([node, targets]) => [node, targets.filter((to) => !isDebian(node) || !isDebian(to))]));
 }
 
 function nameOf({ candidate }: Node): string {

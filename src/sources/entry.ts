@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { nodeCrypto } from '../crypto/node.js';
 import { canonicalJson } from '../events/canonical-json.js';
 import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
-import { parseConstraint, parseRequirement } from '../packages/constraint.js';
+import { alternativesOf, parseConstraint, parseRequirement } from '../packages/constraint.js';
 import { parseMetadata } from '../packages/metadata.js';
 import { type PackageMetadata, packageMetadata } from '../packages/metadata-schema.js';
 import { buildIdOf, identify, type PackageDocuments } from '../packages/statement.js';
@@ -35,10 +35,10 @@ export const entries = z
   .refine((list) => new Set(list.map(({ id }) => id)).size === list.length, 'a package is listed twice');
 
 /** Otherwise one cache's nonsense would stop the resolver, and no other cache would get its turn. */
-function isResolvable({ provides, conflicts, replaces, dependencies }: PackageMetadata): boolean {
+function isResolvable({ provides, conflicts, replaces, overwrites = [], dependencies }: PackageMetadata): boolean {
   try {
-    const relations = [...provides, ...conflicts, ...replaces].map((text) => parseRequirement(text));
-    for (const { version } of [...relations, ...dependencies]) parseConstraint(version);
+    const relations = [...provides, ...conflicts, ...replaces, ...overwrites].map((text) => parseRequirement(text));
+    for (const { version } of [...relations, ...dependencies.flatMap(alternativesOf)]) parseConstraint(version);
     return true;
   } catch {
     return false;

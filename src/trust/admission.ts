@@ -1,6 +1,6 @@
 // The one decision on whether a package may enter a store. Import, `verify PATH` and replay all make it here.
 import type { Primitives } from '../crypto/primitives.js';
-import { namesOf } from '../packages/constraint.js';
+import { namesOf, splitRequirement } from '../packages/constraint.js';
 import { type PackageMetadata, parseMetadata } from '../packages/metadata.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
 import { isRevocation } from './chain.js';
@@ -78,11 +78,11 @@ export function admitPackage(
 }
 
 /**
- * The resolver lets a package stand in for what it provides or replaces, so the rules for those names apply too.
+ * A package stands in for what it provides, replaces or overwrites, so the rules for those names apply too.
  * Only a rule for its own name lifts the general threshold: the others are names that its signer chose.
  */
 function quorumsFor(metadata: PackageMetadata, { signatures }: Policy): Quorum[] {
-  const names = namesOf(metadata);
+  const names = [...namesOf(metadata), ...(metadata.overwrites ?? []).map((text) => splitRequirement(text).name)];
   const rules = signatures.rules.filter(({ packages }) => names.some((name) => matchesAny(packages, name)));
   const quorums = rules.map(({ threshold, keys }) => ({ threshold, ...(keys && { keys }) }));
   const hasOwnRule = rules.some(({ packages }) => matchesAny(packages, metadata.name));

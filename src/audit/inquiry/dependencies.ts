@@ -1,4 +1,4 @@
-import { parseRequirement } from '../../packages/constraint.js';
+import { alternativesOf, parseRequirement } from '../../packages/constraint.js';
 import type { PackageRow } from '../../projections/rows.js';
 
 /** For each package of a lock, the others in it that meet its dependencies. */
@@ -10,7 +10,7 @@ export function dependencyGraph(packages: readonly PackageRow[]): Map<PackageRow
       answering.set(name, [...(answering.get(name) ?? []), row]);
   }
   const needsOf = (row: PackageRow): PackageRow[] =>
-    [...new Set(row.metadata.dependencies.flatMap(({ name }) => answering.get(name) ?? []))].filter(
+    [...new Set(row.metadata.dependencies.flatMap(alternativesOf).flatMap(({ name }) => answering.get(name) ?? []))].filter(
       (needed) => needed !== row,
     );
   return new Map(packages.map((row) => [row, needsOf(row)]));
@@ -19,11 +19,13 @@ export function dependencyGraph(packages: readonly PackageRow[]): Map<PackageRow
 /** The shortest chain from a package that was asked for to the one with this id, or none. */
 export function dependencyPath(packages: readonly PackageRow[], requested: Set<string>, id: string): PackageRow[] {
   const graph = dependencyGraph(packages);
+  const essential = packages.filter(({ metadata }) => metadata.essential);
   const paths = new Map(packages.filter((row) => requested.has(row.id)).map((row) => [row, [row]]));
   // A Map's iteration reaches what is added during it, which makes this breadth first.
   for (const [row, path] of paths) {
     if (row.id === id) return path;
-    for (const needed of graph.get(row) ?? []) if (!paths.has(needed)) paths.set(needed, [...path, needed]);
+    const implied = row.metadata.version_scheme === 'debian' ? essential : [];
+    for (const needed of [...(graph.get(row) ?? []), ...implied]) if (!paths.has(needed)) paths.set(needed, [...path, needed]);
   }
   return [];
 }
