@@ -1,8 +1,10 @@
 import type { AxiomError } from '../system/errors.js';
 import { abridge } from '../validation/text.js';
+import { parseConstraint, satisfies, splitRequirement } from './constraint.js';
 import { packageError } from './errors.js';
 import { describeLinks, outsideLinks } from './links.js';
 import { type Entry, isSameEntry } from './listing.js';
+import type { PackageMetadata } from './metadata-schema.js';
 import { parentOf } from './paths.js';
 
 const ACTIVATE = 'activate';
@@ -16,13 +18,21 @@ export interface Merged {
 interface Labelled {
   label: string;
   entries: readonly Entry[];
+  /** Without it, a package neither overwrites another nor is overwritten. */
+  metadata?: PackageMetadata;
 }
 
-/** Lays packages over each other. Under `priority` the earlier package keeps a path on which two disagree. */
+/**
+ * Lays packages over each other. Where two disagree on a path, one that overwrites the other keeps it. Failing that it is
+ * a collision, which under `priority` the earlier package wins. A configured package's overrides take paths from all.
+ */
 export function mergeListings(packages: readonly Labelled[], policy: 'error' | 'priority'): Merged {
   const merged = new Map<string, Merged['entries'][number]>();
-  const overridden: Merged['overridden'] = [];
-  packages.forEach(({ label, entries }, owner) => {
+  const collisions: Merged['overridden'] = [];
+  const overrides = new Set(packages.flatMap(({ metadata }) => (metadata?.configures && metadata.overrides) || []));
+  const wins = (winner: number, loser: number, path: string): boolean =>
+    overwrites(packages[winner]?.metadata, packages[loser]?.metadata, path);
+  packages.forEach(({ label, entries, metadata }, owner) => {
     const dropped = new Set<string>();
     for (const entry of entries) {
       const { path } = entry;
@@ -32,12 +42,23 @@ export function mergeListings(packages: readonly Labelled[], policy: 'error' | '
       }
       const earlier = merged.get(path);
       if (dropped.size > 0 && dropped.has(parentOf(path))) dropped.add(path);
+      else if (overrides.has(path) && !metadata?.configures) dropped.add(path);
       else if (!earlier) merged.set(path, { entry, owner });
       else if (!isSameEntry(earlier.entry, entry)) {
-        overridden.push({ path, winner: earlier.owner, loser: owner });
-        dropped.add(path);
+        const isOverwritable = entry.type !== 'dir' && earlier.entry.type !== 'dir';
+        if (isOverwritable && wins(earlier.owner, owner, path)) continue;
+        if (isOverwritable && wins(owner, earlier.owner, path)) merged.set(path, { entry, owner });
+        else {
+          collisions.push({ path, winner: earlier.owner, loser: owner });
+          dropped.add(path);
+        }
       }
     }
+  });
+  // A third package may have overwritten both sides of a collision since.
+  const overridden = collisions.filter(({ path, winner, loser }) => {
+    const last = merged.get(path)?.owner ?? winner;
+    return last === winner || !wins(last, loser, path);
   });
   const labelOf = (owner = -1): string => packages[owner]?.label ?? '';
   if (policy === 'error' && overridden.length > 0) throw collision(overridden, labelOf);
@@ -51,6 +72,17 @@ export function mergeListings(packages: readonly Labelled[], policy: 'error' | '
     throw packageError('unsafe_link', message, 'Take that package out of the profile.');
   }
   return { entries, overridden };
+}
+
+function overwrites(one: PackageMetadata | undefined, other: PackageMetadata | undefined, path: string): boolean {
+  if (!one || !other) return false;
+  if (other.version_scheme === 'debian' && one.version_scheme === 'debian' && one.diverts?.includes(path)) return true;
+  return (one.overwrites ?? [])
+    .map(splitRequirement)
+    .some(
+      ({ name, version }) =>
+        name === other.name && satisfies(other.version, parseConstraint(version), other.version_scheme),
+    );
 }
 
 function collision(overridden: Merged['overridden'], labelOf: (owner: number) => string): AxiomError {

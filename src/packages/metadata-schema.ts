@@ -1,6 +1,6 @@
 import * as z from 'zod';
 
-import { count, safeName } from '../validation/schema.js';
+import { count, digest, safeName } from '../validation/schema.js';
 import { isPlatform, PLATFORM_RULE } from './platform.js';
 import { isVersion, VERSION_RULE, VERSION_SCHEMES } from './version.js';
 
@@ -44,6 +44,12 @@ export const packageMetadata = z.strictObject({
   overwrites: z.array(z.string()).optional(),
   /** Whether every other package of its version scheme needs it without saying so. */
   essential: z.boolean().optional(),
+  /** The paths at which its file takes the place of any other Debian package's, as dpkg-divert arranges. */
+  diverts: z.array(z.string()).optional(),
+  /** Only a configured package has this: the digest of the lock whose maintainer scripts made it. */
+  configures: digest.optional(),
+  /** The paths of that lock's packages that the scripts changed or removed. */
+  overrides: z.array(z.string()).optional(),
   dependencies: z.array(
     z.strictObject({ ...requirement, alternatives: z.array(z.strictObject(requirement)).optional() }),
   ),

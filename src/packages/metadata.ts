@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 import { utf8 } from '../system/bytes.js';
 import { errorMessage } from '../system/errors.js';
-import { safeName } from '../validation/schema.js';
+import { digest, safeName } from '../validation/schema.js';
 import { printableJson } from '../validation/text.js';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 import {
@@ -54,6 +54,9 @@ const manifestFile = z.strictObject({
   ...optionalFields,
   overwrites: requirements.transform((list) => (list.length > 0 ? list : undefined)).optional(),
   essential: yamlBoolean.optional(),
+  diverts: z.array(z.string()).optional(),
+  configures: digest.optional(),
+  overrides: z.array(z.string()).optional(),
 });
 
 const dependencyFields = z

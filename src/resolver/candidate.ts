@@ -23,6 +23,8 @@ export interface Candidate {
   readonly version_scheme?: VersionScheme;
   readonly platform?: string;
   readonly essential?: boolean;
+  /** A package that configures a lock belongs to that lock's generations, and is never chosen. */
+  readonly configures?: string;
   /** Why it must not be chosen, if there is a reason. It is then only named in explanations. */
   readonly unusable?: string;
 }

@@ -1,5 +1,14 @@
 // The candidates that have been read from the source, each read and paid for once.
-import { alternativesOf, type Constraint, type Dependency, ESSENTIAL, formatDependency, parseConstraint, type Requirement, splitRequirement } from '../packages/constraint.js';
+import {
+  alternativesOf,
+  type Constraint,
+  type Dependency,
+  ESSENTIAL,
+  formatDependency,
+  parseConstraint,
+  type Requirement,
+  splitRequirement,
+} from '../packages/constraint.js';
 import { platformsAgree } from '../packages/platform.js';
 import { DEFAULT_SCHEME, type VersionScheme } from '../packages/version.js';
 import type { Budget } from './budget.js';
@@ -137,7 +146,8 @@ export class Catalogue {
       const node = this.nodes.get(candidate.id) ?? this.load(candidate);
       if (candidate.name === name) offers.push({ node, name, version: candidate.version });
       if (name === ESSENTIAL && candidate.essential) offers.push({ node, name, version: undefined });
-      for (const alias of node.provides) if (alias.name === name) offers.push({ node, name, version: claimedVersion(alias) });
+      for (const alias of node.provides)
+        if (alias.name === name) offers.push({ node, name, version: claimedVersion(alias) });
       if (node.replaces.some((replaced) => replaced.name === name)) offers.push({ node, name, version: undefined });
     }
     this.budget.allocate(BYTES.listing + BYTES.entry * offers.length);
@@ -155,8 +165,21 @@ export class Catalogue {
     // Only these fields are held on to, so only these have to be paid for.
     const { id, name, version, version_scheme, revision, provides, conflicts, replaces, dependencies } = found;
     const isForeign = !platformsAgree(found.platform, this.platform);
-    const unusable = isForeign ? `it is for ${found.platform}, and this machine is ${this.platform}` : found.unusable;
-    const candidate = { id, name, version, version_scheme, revision, provides, conflicts, replaces, dependencies, unusable };
+    let { unusable } = found;
+    if (isForeign) unusable = `it is for ${found.platform}, and this machine is ${this.platform}`;
+    if (found.configures !== undefined) unusable = 'it holds what maintainer scripts made for one lock';
+    const candidate = {
+      id,
+      name,
+      version,
+      version_scheme,
+      revision,
+      provides,
+      conflicts,
+      replaces,
+      dependencies,
+      unusable,
+    };
     this.budget.allocate(sizeOf(candidate));
     const node = {
       candidate,

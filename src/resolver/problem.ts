@@ -23,7 +23,12 @@ export interface Problem {
   readonly rules: readonly Rule[];
 }
 
-export function buildProblem(requirements: readonly Requirement[], source: CandidateSource, budget: Budget, platform?: string): Problem {
+export function buildProblem(
+  requirements: readonly Requirement[],
+  source: CandidateSource,
+  budget: Budget,
+  platform?: string,
+): Problem {
   const catalogue = new Catalogue(source, budget, platform);
   const nodes: Node[] = [];
   const rules: Rule[] = [];
@@ -54,7 +59,7 @@ export function buildProblem(requirements: readonly Requirement[], source: Candi
 
   // Breadth first: the list grows as it is walked.
   const requests = requirements.map((requirement) => follow(requirement, undefined));
-  for (let walked = 0; walked < nodes.length || entrances.size > 0; ) {
+  for (let walked = 0; walked < nodes.length || entrances.size > 0;) {
     for (let node = nodes[walked]; node; node = nodes[++walked])
       node.needs = node.candidate.dependencies.map((dependency) => follow(dependency, node));
     for (const node of [...entrances]) {
@@ -95,14 +100,16 @@ function addExclusions(
   const providers = new Map<string, Offer[]>();
   for (const node of nodes) for (const { name } of node.conflicts) providers.set(name, []);
   for (const node of nodes) {
-    for (const alias of node.provides) providers.get(alias.name)?.push({ node, name: alias.name, version: claimedVersion(alias) });
+    for (const alias of node.provides)
+      providers.get(alias.name)?.push({ node, name: alias.name, version: claimedVersion(alias) });
   }
 
   const exclude = (kind: 'conflicts' | 'replaces', from: Node, stated: Requirement): void => {
     const consider = (other: Node, version: string | undefined): void => {
       const constraint = catalogue.constraint(stated.version);
       budget.step(1 + constraint.terms.length);
-      const isRival = other.candidate.name !== from.candidate.name && fits(version, constraint, other.candidate.version_scheme);
+      const isRival =
+        other.candidate.name !== from.candidate.name && fits(version, constraint, other.candidate.version_scheme);
       if (isRival) addRule({ kind, from, other, stated });
     };
     budget.step();

@@ -75,7 +75,9 @@ export function resolve(request: ResolveRequest, source: CandidateSource): Resol
 function withoutNormalCycles(edges: Map<Node, Node[]>): Map<Node, Node[]> {
   const isDebian = ({ candidate }: Node): boolean => candidate.version_scheme === 'debian';
   if (![...edges.keys()].some(isDebian)) return edges;
-  return new Map(Array.from(edges, ([node, targets]) => [node, targets.filter((to) => !isDebian(node) || !isDebian(to))]));
+  return new Map(
+    Array.from(edges, ([node, targets]) => [node, targets.filter((to) => !isDebian(node) || !isDebian(to))]),
+  );
 }
 
 function nameOf({ candidate }: Node): string {

@@ -10,9 +10,9 @@ export function dependencyGraph(packages: readonly PackageRow[]): Map<PackageRow
       answering.set(name, [...(answering.get(name) ?? []), row]);
   }
   const needsOf = (row: PackageRow): PackageRow[] =>
-    [...new Set(row.metadata.dependencies.flatMap(alternativesOf).flatMap(({ name }) => answering.get(name) ?? []))].filter(
-      (needed) => needed !== row,
-    );
+    [
+      ...new Set(row.metadata.dependencies.flatMap(alternativesOf).flatMap(({ name }) => answering.get(name) ?? [])),
+    ].filter((needed) => needed !== row);
   return new Map(packages.map((row) => [row, needsOf(row)]));
 }
 
@@ -25,7 +25,8 @@ export function dependencyPath(packages: readonly PackageRow[], requested: Set<s
   for (const [row, path] of paths) {
     if (row.id === id) return path;
     const implied = row.metadata.version_scheme === 'debian' ? essential : [];
-    for (const needed of [...(graph.get(row) ?? []), ...implied]) if (!paths.has(needed)) paths.set(needed, [...path, needed]);
+    for (const needed of [...(graph.get(row) ?? []), ...implied])
+      if (!paths.has(needed)) paths.set(needed, [...path, needed]);
   }
   return [];
 }

@@ -1,5 +1,6 @@
 import { Flags, type Interfaces } from '@oclif/core';
 
+import { hostPlatform } from '../../packages/host-platform.js';
 import { DEFAULT_LIMITS, LIMIT_FLAGS, type LimitName, STRICT_LIMITS } from '../../resolver/limits.js';
 import type { ResolveRequest } from '../../resolver/resolve.js';
 import { parseInteger, parseSize } from '../../validation/numbers.js';
@@ -23,7 +24,7 @@ export const limitFlags = {
 export type LimitFlags = { strict?: boolean } & Partial<Record<(typeof LIMIT_FLAGS)[LimitName], string>>;
 
 /** A flag for one limit wins over `--strict`. */
-export function readLimits(flags: LimitFlags): Pick<ResolveRequest, 'limits' | 'refuseCycles' | 'now'> {
+export function readLimits(flags: LimitFlags): Pick<ResolveRequest, 'limits' | 'refuseCycles' | 'platform' | 'now'> {
   const preset = flags.strict ? STRICT_LIMITS : DEFAULT_LIMITS;
   const read = (limit: LimitName): number => {
     const flag = LIMIT_FLAGS[limit];
@@ -40,5 +41,5 @@ export function readLimits(flags: LimitFlags): Pick<ResolveRequest, 'limits' | '
     max_sat_variables: read('max_sat_variables'),
     max_sat_clauses: read('max_sat_clauses'),
   };
-  return { limits, refuseCycles: Boolean(flags.strict), now: () => performance.now() };
+  return { limits, refuseCycles: Boolean(flags.strict), platform: hostPlatform(), now: () => performance.now() };
 }

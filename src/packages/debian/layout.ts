@@ -1,13 +1,16 @@
 // Where a Debian package's files go. Packages ship both /bin/x and /usr/bin/y, and count on /bin being a link to
 // /usr/bin. So such files move under usr/, and the package that shipped them holds the link.
 import { relativeTarget } from '../links.js';
-import { parentOf } from '../paths.js';
+import { nameOf, parentOf } from '../paths.js';
 import type { Stanza } from './control.js';
 
 /** A converted package keeps its maintainer scripts and its list of paths here, as dpkg would. */
 export const DPKG_INFO = 'var/lib/dpkg/info';
 /** It keeps its control stanza here, where scanners of container images look for it. */
 export const DPKG_STANZAS = 'var/lib/dpkg/status.d';
+
+/** The ending of the info file that lists what was shipped closed to other users, since a store keeps no such mode. */
+export const PRIVATE_LIST = 'axiom-private';
 
 const ALIASED = /^(?:s?bin|lib(?:32|64|x32|o32)?)(?=\/|$)/;
 
@@ -38,6 +41,19 @@ export function mergedTarget(path: string, target: string): string | undefined {
   const from = mergedPath(path);
   const to = mergedPath(parts.join('/'));
   return from === to ? undefined : relativeTarget({ type: 'link', path: from, target: `/${to}` });
+}
+
+/**
+ * Which of a package's own files its preinst diverts. Scripts put paths together from variables, so any file counts
+ * whose name is a word of a script that runs dpkg-divert. It matters only where another package has the same path.
+ */
+export function divertedPaths(preinst: string, paths: readonly string[]): string[] {
+  const code = preinst.replace(/^\s*#.*/gm, '');
+  if (!code.includes('dpkg-divert')) return [];
+  const words = new Set(code.match(/[\w.+-]+/g));
+  // A manual page is diverted with its program.
+  const isNamed = (name: string): boolean => words.has(name) || words.has(name.replace(/\.\d\w*\.gz$/, ''));
+  return [...new Set(paths.filter((path) => path !== '' && isNamed(nameOf(path))))];
 }
 
 /** The name under which dpkg keeps a package's files in its info folder. */

@@ -10,7 +10,16 @@ import { decompress, openArchiveFile } from '../../archive/compression.js';
 import { type Member, readTar } from '../../archive/tar-reader.js';
 import { parseStanza } from '../../packages/debian/control.js';
 import { debianError } from '../../packages/debian/errors.js';
-import { aliasOf, DPKG_INFO, DPKG_STANZAS, infoName, mergedPath, mergedTarget } from '../../packages/debian/layout.js';
+import {
+  aliasOf,
+  divertedPaths,
+  PRIVATE_LIST,
+  DPKG_INFO,
+  DPKG_STANZAS,
+  infoName,
+  mergedPath,
+  mergedTarget,
+} from '../../packages/debian/layout.js';
 import { metadataOf } from '../../packages/debian/metadata.js';
 import { assertDocumentSize, Tally } from '../../packages/limits.js';
 import { formatMetadata } from '../../packages/metadata.js';
@@ -24,8 +33,10 @@ import { TreeBuilder } from './tree-builder.js';
 
 /** The control archive has a checksum for every file, so it needs more room than manifest.yaml has. */
 const MAX_CONTROL_BYTES = 48 * MiB;
-/** dpkg keeps no control file whose name has a dot, and writes `list` itself. */
-const INFO_FILE = /^(?!list$|control$)[^./]+$/;
+/** dpkg keeps no control file whose name has a dot, and the two lists of paths are written here. */
+const INFO_FILE = /^(?!list$|control$|axiom-private$)[^./]+$/;
+
+const OTHERS_READ = 0o004;
 
 interface ControlFile {
   mode: number;
@@ -45,24 +56,26 @@ export async function readDeb(
 ): Promise<Contents> {
   const fd = openArchiveFile(path);
   try {
-    const { control, data } = findParts(fd);
-    const files = await readControlFiles(readTar(decompress(fd, control)));
-    const text = files.get('control')?.bytes;
+    const parts = findParts(fd);
+    const control = await readControlFiles(readTar(decompress(fd, parts.control)));
+    const text = control.get('control')?.bytes;
     if (!text) throw malformed('it has no control file');
     assertDocumentSize('its control file', text.length);
     const stanza = about('control', () => parseStanza(text.toString()));
     const metadata = about('control', () => metadataOf(stanza));
-    const documents = formatMetadata(metadata);
 
     const root = directory === undefined ? undefined : join(directory, ROOT);
     if (root !== undefined) mkdirSync(root, 0o700);
     const tree = new TreeBuilder(root);
-    const shipped = await unpackData(readTar(decompress(fd, data, onRead)), tree);
+    const { shipped, closed } = await unpackData(readTar(decompress(fd, parts.data, onRead)), tree);
 
     const info = `${DPKG_INFO}/${infoName(stanza)}`;
-    const list = shipped.map((each) => `/${each || '.'}\n`).join('');
-    await addFile(tree, `${info}.list`, { mode: 0, bytes: Buffer.from(list) });
-    for (const [name, file] of files) if (INFO_FILE.test(name)) await addFile(tree, `${info}.${name}`, file);
+    const files = shipped.map(mergedPath).filter((each) => tree.entries.get(each)?.type !== 'dir');
+    const diverts = divertedPaths(control.get('preinst')?.bytes.toString() ?? '', files);
+    const documents = formatMetadata({ ...metadata, diverts });
+    await addFile(tree, `${info}.list`, listOf(shipped));
+    if (closed.length > 0) await addFile(tree, `${info}.${PRIVATE_LIST}`, listOf(closed));
+    for (const [name, file] of control) if (INFO_FILE.test(name)) await addFile(tree, `${info}.${name}`, file);
     await addFile(tree, `${DPKG_STANZAS}/${metadata.name}`, { mode: 0, bytes: text });
     const privileged = tree.privileged.filter((each) => tree.entries.get(each)?.type === 'file');
     return { documents, entries: [...tree.entries.values()], privileged, ignored: [] };
@@ -109,9 +122,13 @@ async function readControlFiles(members: AsyncIterable<Member>): Promise<Map<str
   return files;
 }
 
-/** Returns the paths as they were shipped, which is how dpkg and maintainer scripts know them. */
-async function unpackData(members: AsyncIterable<Member>, tree: TreeBuilder): Promise<string[]> {
+/** `shipped` has the paths as dpkg and maintainer scripts know them. `closed` has those that others could not read. */
+async function unpackData(
+  members: AsyncIterable<Member>,
+  tree: TreeBuilder,
+): Promise<{ shipped: string[]; closed: string[] }> {
   const shipped = new Set(['']);
+  const closed = new Set<string>();
   const aliases = new Set<string>();
   const seen = new Tally();
   for await (const member of members) {
@@ -121,6 +138,8 @@ async function unpackData(members: AsyncIterable<Member>, tree: TreeBuilder): Pr
     const alias = aliasOf(path);
     if (alias !== undefined) aliases.add(alias);
     const name = mergedPath(path);
+    if (member.type !== 'link' && (member.mode & OTHERS_READ) === 0 && path !== '' && shipped.has(path))
+      closed.add(name);
     if (member.type === 'link') {
       const target = mergedTarget(path, member.target);
       if (target !== undefined) await tree.add({ ...member, name, target });
@@ -129,7 +148,11 @@ async function unpackData(members: AsyncIterable<Member>, tree: TreeBuilder): Pr
     } else await tree.add({ ...member, name });
   }
   for (const name of aliases) await tree.add({ type: 'link', name, mode: 0, target: mergedPath(name) });
-  return [...shipped];
+  return { shipped: [...shipped], closed: [...closed] };
+}
+
+function listOf(paths: readonly string[]): ControlFile {
+  return { mode: 0, bytes: Buffer.from(paths.map((path) => `/${path || '.'}\n`).join('')) };
 }
 
 function addFile(tree: TreeBuilder, name: string, { mode, bytes }: ControlFile): Promise<void> {
