@@ -2,6 +2,7 @@ import { chmodSync } from 'node:fs';
 
 import type { PackageRef } from '../events/catalogue/packages.js';
 import type { Requirement } from '../packages/constraint.js';
+import { hostPlatform } from '../packages/host-platform.js';
 import { type Entry, FOLDER_MODE } from '../packages/listing.js';
 import type { State } from '../projections/state.js';
 import { DEFAULT_LIMITS } from '../resolver/limits.js';
@@ -20,7 +21,7 @@ import { buildError } from './errors.js';
 /** The stored packages that meet these requirements, with all that they need in turn. */
 export function chooseDependencies(state: State, requirements: readonly Requirement[]): PackageRef[] {
   const request = { requirements, asker: 'build', limits: DEFAULT_LIMITS, now: () => performance.now() };
-  const { packages } = resolve(request, storeSource(state));
+  const { packages } = resolve({ ...request, platform: hostPlatform() }, storeSource(state));
   return packages.map(({ candidate: { id, name, version, revision } }) => ({ id, name, version, revision }));
 }
 

@@ -41,6 +41,7 @@ export function planGeneration(
   const sources = packages.map((owner) => ({ owner, from: layout.path(packagePath(owner), 'root') }));
   const listings = packages.map((row) => ({
     label: packageLabel(row),
+    metadata: row.metadata,
     entries: parseListing(blob(row.blobs.listing)),
   }));
   const merged = mergeListings(listings, generation.conflict_policy);

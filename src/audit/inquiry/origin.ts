@@ -37,7 +37,11 @@ function inEnvironment(path: string, { state, blob }: Projecting): Origin | unde
     : currentGeneration(state, name);
   const inside = rest.join('/');
   const rows = storedPackages(state, generation.packages);
-  const listings = rows.map((row) => ({ label: row.name, entries: parseListing(blob(row.blobs.listing)) }));
+  const listings = rows.map((row) => ({
+    label: row.name,
+    metadata: row.metadata,
+    entries: parseListing(blob(row.blobs.listing)),
+  }));
   const merged = mergeListings(listings, generation.conflict_policy).entries;
   const entry = lookUp(
     merged.map((item) => item.entry),
