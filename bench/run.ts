@@ -1,11 +1,13 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
+import { benchAdvisories } from './advisories.js';
 import { benchFiles } from './files.js';
 import { benchLargePackages } from './large-packages.js';
 import { benchLog } from './log.js';
 
 const USAGE = `usage: npm run bench -- [FOLDER] [--only files,log,large] [--rounds 5] [--copies 1] [--events 1000000]
+                        [--only advisories --feed OSV.zip]
 
 FOLDER holds package directories, which are copied and left as they are. Without it, \`files\` is left out.
 It needs GNU time, nix-store, ostree and zstd, and about 15 GB in TMPDIR.`;
@@ -17,6 +19,7 @@ const { values, positionals } = parseArgs({
     rounds: { type: 'string', default: '5' },
     copies: { type: 'string', default: '1' },
     events: { type: 'string', default: '1000000' },
+    feed: { type: 'string' },
     help: { type: 'boolean' },
   },
 });
@@ -28,3 +31,4 @@ console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node.js ${p
 if (wants('files') && folder) benchFiles(folder, Number(values.rounds), Number(values.copies));
 if (wants('log')) await benchLog(Number(values.events), Number(values.rounds));
 if (wants('large')) benchLargePackages();
+if (wants('advisories') && values.feed) benchAdvisories(values.feed, Number(values.rounds));

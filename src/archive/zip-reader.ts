@@ -4,7 +4,13 @@ import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
 
-import { type Entry, fromFdPromise, getFileNameLowLevel, type ZipFile } from 'yauzl';
+import {
+  type Entry,
+  fromRandomAccessReaderPromise,
+  getFileNameLowLevel,
+  RandomAccessReader,
+  type ZipFile,
+} from 'yauzl';
 
 import { packageError } from '../packages/errors.js';
 import { decodeName, specialFile } from '../packages/paths.js';
@@ -18,6 +24,7 @@ import type { Member } from './tar-reader.js';
 
 const CHUNK_BYTES = 256 * KiB;
 const MAX_LINK_BYTES = 4 * KiB;
+const MEMBERS_BETWEEN_CHECKS = 256;
 const STORED = 0;
 const DEFLATED = 8;
 const UTF8_FLAG = 0x800;
@@ -38,18 +45,43 @@ export async function* readZip(path: string): AsyncGenerator<Member> {
   try {
     if (!fstatSync(fd).isFile())
       throw inputError('not_a_file', `${path} is not a regular file`, 'Save the archive to a file, and name that.');
-    const zip = await fromFdPromise(fd, { decodeStrings: false });
+    const zip = await fromRandomAccessReaderPromise(new HeaderReader(fd), fstatSync(fd).size, {
+      decodeStrings: false,
+      autoClose: false,
+    });
     let stored = 0;
     for await (const entry of zip.eachEntry()) {
       // Members that share their bytes are how a small zip is made to unpack for ever.
       stored += entry.compressedSize;
       if (stored > zip.fileSize) throw damaged('its members overlap');
+      if (zip.entriesRead % MEMBERS_BETWEEN_CHECKS === 0) await checkInterrupted();
       yield await readMember(zip, fd, entry);
     }
   } catch (error) {
     throw explained(error);
   } finally {
     closeSync(fd);
+  }
+}
+
+/** yauzl makes four small reads for each member. Through the thread pool they take most of the time. */
+class HeaderReader extends RandomAccessReader {
+  constructor(private readonly fd: number) {
+    super();
+  }
+
+  override read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+    done: (error: Error | null, read?: number) => void,
+  ): void {
+    try {
+      process.nextTick(done, null, readSync(this.fd, buffer, offset, length, position));
+    } catch (error) {
+      process.nextTick(done, error);
+    }
   }
 }
 

@@ -1,12 +1,17 @@
 import { Flags } from '@oclif/core';
 
+import { describeTotals } from '../audit/advisories/describe.js';
 import { auditStore } from '../audit/audit.js';
 import { withLogSource } from '../audit/log/open-source.js';
+import { gatherAdvisories, type ReportedAdvisories } from '../audit/report/advisories.js';
 import { reportDocument } from '../audit/report/document.js';
 import { gatherReportData, type ReportData } from '../audit/report/report-data.js';
 import { AxiomCommand } from '../cli/base-command.js';
+import { feedFlags, type FeedFlags, loadOptions, readFeedFlags } from '../cli/flags/advisories.js';
 import { readVerification, verificationFlags } from '../cli/flags/verification.js';
 import { writeOutput } from '../cli/output/file.js';
+import type { Context } from '../operations/context.js';
+import { toAxiomError } from '../system/errors.js';
 
 export default class Report extends AxiomCommand {
   static override summary =
@@ -24,6 +29,7 @@ export default class Report extends AxiomCommand {
       helpValue: 'SOURCE',
     }),
     ...verificationFlags,
+    ...feedFlags,
   };
 
   async run(): Promise<Pick<ReportData, 'ok' | 'events' | 'findings'> & { output: string }> {
@@ -39,8 +45,32 @@ export default class Report extends AxiomCommand {
       (source) => gatherReportData(source, disk, options),
       flags,
     );
-    await writeOutput(layout, flags.output, reportDocument(survey, new Date()));
+    const advisories = await checkAdvisories(context, flags, survey);
+    await writeOutput(layout, flags.output, reportDocument(survey, advisories, new Date()));
     const { ok, events, findings } = survey;
-    return this.verdict({ ok, events, findings, output: flags.output }, survey.verdict, `Wrote ${flags.output}.`);
+    return this.verdict(
+      { ok, events, findings, output: flags.output },
+      survey.verdict,
+      typeof advisories === 'string' ? [] : describeTotals(advisories),
+      `Wrote ${flags.output}.`,
+    );
+  }
+}
+
+/** Returns why, where nothing was checked. A broken configuration or a dead server must not stop a report. */
+async function checkAdvisories(
+  context: Context,
+  flags: FeedFlags,
+  { state, history }: ReportData,
+): Promise<ReportedAdvisories | string> {
+  try {
+    const settings = readFeedFlags(context, flags);
+    if (settings.feeds.length === 0) return 'no feed was configured, or given with --feed';
+    return await gatherAdvisories(state, history, settings, loadOptions(context, flags));
+  } catch (error) {
+    if (flags.feed) throw error;
+    const { message } = toAxiomError(error);
+    context.reporter.warn(`advisories were not checked: ${message}`);
+    return message;
   }
 }

@@ -56,7 +56,7 @@ export interface AdvisoryFindings {
 /** A `.deb` does not say which release it is from, but the version of a Debian security update does. */
 export function upstreamOf({
   metadata: { upstream },
-}: Pick<PackageRow, 'metadata' | 'provenance'>): Upstream | undefined {
+}: Pick<PackageRow, 'provenance'> & { metadata: { upstream?: Upstream } }): Upstream | undefined {
   const release = upstream?.ecosystem === 'Debian' ? /[+~]deb(\d+)u\d+$/.exec(upstream.version)?.[1] : undefined;
   return upstream && release ? { ...upstream, ecosystem: `Debian:${release}` } : upstream;
 }

@@ -12,6 +12,7 @@ import { nextLogKeyPath, readLogKey } from '../../store/log-key.js';
 import { errorCode } from '../../system/errors.js';
 import { standingOf } from '../../trust/standing.js';
 import { abridge } from '../../validation/text.js';
+import { ADVISORIES_FILE } from '../advisories/configuration.js';
 import type { AuditContext } from './context.js';
 import { expectationsOf, foundations } from './expectations.js';
 import { byHand, type Observations, type Remedy } from './finding.js';
@@ -37,6 +38,8 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
     if (walk.presenceOf(path) === 'present')
       seen.unexamined.push({ path, why: "the log names a cache's certificate, but does not record its contents" });
   }
+  if (statOf(layout.locate(`etc/${ADVISORIES_FILE}`)))
+    seen.unexamined.push({ path: `etc/${ADVISORIES_FILE}`, why: 'the log does not record which feeds are read' });
   if (mayBeUnmounted(layout, state)) seen.notes.push(`A dataset may be unmounted, and not empty. ${MOUNT_HINT}`);
   if (owner !== facts.creator)
     seen.notes.push(`Uid ${facts.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);

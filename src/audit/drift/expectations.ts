@@ -11,6 +11,7 @@ import { temporaryName } from '../../store/durable.js';
 import { STORE_FOLDERS } from '../../store/layout.js';
 import { utf8 } from '../../system/bytes.js';
 import { decoded, publicKeyPem } from '../../trust/key-id.js';
+import { ADVISORIES_FILE } from '../advisories/configuration.js';
 import { configurationFiles } from './configuration.js';
 import type { AuditContext } from './context.js';
 
@@ -87,6 +88,7 @@ export function expectationsOf(context: AuditContext, workspaces: readonly strin
     expect(`log/private/${name}`, { ...transient, type });
 
   for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
+  expect(`etc/${ADVISORIES_FILE}`, { type: 'file', seq: 0, optional: true });
   for (const { path, ...file } of configurationFiles(context))
     expect(path, { ...file, type: file.bytes ? 'file' : 'nothing' });
   for (const view of allViews(state)) if (view.kind !== 'absent') expect(view.path, expectedView(view));

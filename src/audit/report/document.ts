@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib';
 
 import { installedPath } from '../../system/installation.js';
 import { formatTime } from '../../validation/time.js';
+import { advisoriesSection, type ReportedAdvisories } from './advisories.js';
 import { html, htmlTable, type Markup } from './html.js';
 import { livesSection } from './lives.js';
 import type { ReportData } from './report-data.js';
@@ -13,7 +14,7 @@ import { STYLE } from './style.js';
 const MOST_FINDINGS_SHOWN = 2000;
 
 /** The page, in pieces. Its policy lets it run its own script and style, and load nothing. */
-export function reportDocument(survey: ReportData, now: Date): string[] {
+export function reportDocument(survey: ReportData, advisories: ReportedAdvisories | string, now: Date): string[] {
   const script = readFileSync(installedPath('dist/audit/report/page/report.page.js'), 'utf8');
   const allow = (text: string): string => `'sha256-${hash('sha256', text, 'base64')}'`;
   const policy = `default-src 'none'; script-src ${allow(script)}; style-src ${allow(STYLE)}; img-src data:; base-uri 'none'; form-action 'none'`;
@@ -21,7 +22,7 @@ export function reportDocument(survey: ReportData, now: Date): string[] {
     <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,"><title>Axiom report: ${survey.origin}</title>`;
   return [
     `<!doctype html>\n<html lang="en"><head>${head.toString()}<style>${STYLE}</style></head><body>\n`,
-    body(survey, now).toString(),
+    body(survey, advisoriesSection(advisories, survey.lifetimes), now).toString(),
     `\n<script id="export" type="application/gzip">${gzipSync(survey.exported).toString('base64')}</script>`,
     `\n<script>${script}</script></body></html>\n`,
   ];
@@ -29,6 +30,7 @@ export function reportDocument(survey: ReportData, now: Date): string[] {
 
 function body(
   { origin, source, ok, isAnchored, verdict, findings, lifetimes, state, latest }: ReportData,
+  advisories: Markup,
   now: Date,
 ): Markup {
   const rows = findings
@@ -52,6 +54,7 @@ function body(
     <section id="findings"><h2>Findings</h2><div>${htmlTable(['Code', 'Event', 'Path', 'What is wrong'], rows, 'None.')}</div>
       ${omitted > 0 ? [html`<p>And ${omitted} more, which <code>axiom audit</code> lists.</p>`] : []}</section>
     <section><h2>Lives</h2><div id="lives">${livesSection(lifetimes)}</div></section>
+    <section><h2>Vulnerabilities</h2><div id="advisories">${advisories}</div></section>
     <section><h2>Timeline</h2>
       <form id="filters">
         <label class="wide">Search<input type="search" name="text"></label>

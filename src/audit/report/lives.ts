@@ -1,3 +1,4 @@
+import type { LogEvent } from '../../events/catalogue.js';
 import { formatTime } from '../../validation/time.js';
 import { html, type Markup } from './html.js';
 import type { Life, Lifetimes, Phase } from './lifetimes.js';
@@ -16,11 +17,15 @@ export function livesSection({ keys, environments, first, last }: Lifetimes): Ma
   return html`<div class="lives">
     <h3>Keys</h3><span class="quiet">A mark is a package that the key admitted.</span>${bars(keys, 'No key was ever trusted.')}
     <h3>Environments</h3><span></span>${bars(environments, 'No environment was ever realized.')}
-    <span></span><span class="axis quiet"><span>event 0, ${formatTime(first.time)}</span><span>event ${last.seq}, ${formatTime(last.time)}</span></span>
+    ${axis(first, last)}
   </div>`;
 }
 
-function bar({ name, phases, uses }: Life, events: number): Markup {
+export function axis(first: LogEvent, last: LogEvent): Markup {
+  return html`<span></span><span class="axis quiet"><span>event 0, ${formatTime(first.time)}</span><span>event ${last.seq}, ${formatTime(last.time)}</span></span>`;
+}
+
+export function bar({ name, phases, uses }: Life, events: number): Markup {
   const step = (seq: number): number => Math.floor((STEPS * seq) / events);
   const percent = (seq: number): number => (100 * step(seq)) / STEPS;
   const visible = phases.filter(({ seq }, index) => step(seq) !== step(phases[index + 1]?.seq ?? Infinity));

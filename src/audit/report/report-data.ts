@@ -2,6 +2,7 @@ import { nodeCrypto } from '../../crypto/node.js';
 import type { LogEvent } from '../../events/catalogue.js';
 import type { State } from '../../projections/state.js';
 import { plural } from '../../validation/text.js';
+import { EnvironmentHistory } from '../advisories/history.js';
 import type { AuditReport } from '../audit.js';
 import { exportInMemory } from '../log/export-source.js';
 import { describeAnchors } from '../log/report.js';
@@ -30,6 +31,7 @@ export interface ReportData {
   events: number;
   exported: Uint8Array;
   lifetimes: Lifetimes;
+  history: EnvironmentHistory;
   state: State;
   /** Newest first. */
   latest: TimelineEntry[];
@@ -46,9 +48,11 @@ export async function gatherReportData(
   const exported = Buffer.concat(pieces);
 
   const lifetimes = new Lifetimes();
+  const history = new EnvironmentHistory();
   const latest: LogEvent[] = [];
   const onEvent = (event: LogEvent, state: State): void => {
     lifetimes.observe(event, state);
+    history.observe(event, state);
     if (latest.unshift(event) > PAGE_LENGTH) latest.pop();
   };
   // The very bytes that the page carries, with the checkpoints that came beside them.
@@ -83,6 +87,7 @@ export async function gatherReportData(
     events,
     exported,
     lifetimes,
+    history,
     state,
     latest: latest.map(timelineEntry),
   };

@@ -15,15 +15,15 @@ time, .size, td code { white-space: nowrap; }
 .verdict { border-left: 5px solid var(--tone, var(--line)); background: var(--panel); padding: .7rem 1rem; overflow-wrap: anywhere; }
 .verdict strong { color: var(--tone); }
 .verdict ul { margin: .3rem 0 0; padding-left: 1.1rem; font-size: .9rem; }
-.passed, .trusted { --tone: var(--good); }
-.failed, .revoked { --tone: var(--bad); }
+.passed, .trusted, .clear { --tone: var(--good); }
+.failed, .revoked, .exposed { --tone: var(--bad); }
 .unanchored, .deprecated { --tone: var(--open); }
 .removed, .destroyed { --tone: var(--quiet); }
 .even { --tone: var(--blue); }
 .odd, .certified { --tone: var(--teal); }
 table { border-collapse: collapse; width: 100%; font-size: .9rem; }
 th, td { text-align: left; vertical-align: top; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid var(--line); }
-td:last-child, #findings td { overflow-wrap: anywhere; }
+td:last-child, #findings td, #advisories li { overflow-wrap: anywhere; }
 #timeline td:not(:last-child) { white-space: nowrap; }
 section > div { overflow-x: auto; }
 form { display: flex; flex-wrap: wrap; gap: .5rem .8rem; align-items: end; margin: .6rem 0; }
@@ -31,7 +31,7 @@ label { display: grid; font-size: .85rem; color: var(--quiet); }
 label.wide { flex: 1 1 12rem; }
 label.tick { display: block; }
 input, select, button { font: inherit; padding: .2rem .5rem; }
-.lives { display: grid; grid-template-columns: fit-content(17rem) 1fr; gap: .25rem 1rem; align-items: start; font-size: .9rem; overflow-wrap: anywhere; }
+.lives { display: grid; grid-template-columns: min(17rem, 35%) 1fr; gap: .25rem 1rem; align-items: start; font-size: .9rem; overflow-wrap: anywhere; }
 .lives h3 { margin: 0; }
 .lives svg { width: 100%; }
 .lives rect { fill: var(--tone, var(--ink)); }
