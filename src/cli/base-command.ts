@@ -2,7 +2,7 @@ import { Command, Flags, type Interfaces } from '@oclif/core';
 
 import { type Context, newOperationId } from '../operations/context.js';
 import { chooseRoot, Layout } from '../store/layout.js';
-import { errorCode, Exit, inputError } from '../system/errors.js';
+import { Exit, inputError } from '../system/errors.js';
 import { printable, printableJson } from '../validation/text.js';
 import { terminalReporter } from './output/terminal.js';
 import { ownArguments } from './route.js';
@@ -49,6 +49,8 @@ export abstract class AxiomCommand extends Command {
   protected describeRun(flags: CommonFlags): Context {
     // An unset variable in a script must not quietly mean the system's store.
     if (flags.root === '') throw inputError('usage', '--root is empty', 'Name a folder, or leave the flag out.');
+    if (flags.root === undefined && process.env.AXIOM_ROOT === '')
+      throw inputError('usage', 'AXIOM_ROOT is set, and empty', 'Set it to a folder, or unset it.');
     const command = (this.id ?? '').replaceAll(':', ' ');
     return { layout: new Layout(chooseRoot(flags.root)), reporter: terminalReporter, command, op: newOperationId() };
   }
@@ -74,15 +76,9 @@ export abstract class AxiomCommand extends Command {
     return this.report(result, ...lines);
   }
 
-  /** Writes long output as it is, at the reader's pace. False once the reader has gone. */
+  /** Writes long output as it is, at the reader's pace. False once it cannot, which `watchOutput` reports. */
   protected write(output: string | Uint8Array): Promise<boolean> {
-    return new Promise((resolve, reject) => {
-      process.stdout.write(output, (error) => {
-        if (!error) resolve(true);
-        else if (['EPIPE', 'ERR_STREAM_DESTROYED'].includes(errorCode(error) ?? '')) resolve(false);
-        else reject(error);
-      });
-    });
+    return new Promise((resolve) => process.stdout.write(output, (error) => resolve(!error)));
   }
 
   override jsonEnabled(): boolean {

@@ -5,7 +5,9 @@ import { Flags } from '@oclif/core';
 import type { Context } from '../operations/context.js';
 import { mutate, preview } from '../operations/mutate.js';
 import { assertWritable, type Decide, type Options, type Outcome } from '../operations/write-path/write-path.js';
+import type { State } from '../projections/state.js';
 import { inputError } from '../system/errors.js';
+import { silentReporter } from '../system/reporter.js';
 import { printable } from '../validation/text.js';
 import { AxiomCommand, type CommonFlags } from './base-command.js';
 import { cliError } from './errors.js';
@@ -60,6 +62,17 @@ export abstract class MutatingCommand extends AxiomCommand {
     const answer = await prompt.question(`${printable(question)} [y/N] `).catch(() => '');
     prompt.close();
     if (!/^y(es)?$/i.test(answer.trim())) throw cliError('declined', 'nothing was changed', 'Answer y, or add --yes.');
+  }
+
+  /** As `confirm`, for a question that names what the store holds. Nobody is asked about what is not there. */
+  protected async confirmAbout(
+    context: Context,
+    flags: MutationFlags,
+    question: (state: State) => string,
+  ): Promise<void> {
+    if (!this.willAsk(flags)) return;
+    const { result } = await preview({ ...context, reporter: silentReporter }, ({ state }) => question(state));
+    await this.confirm(flags, result);
   }
 
   /** For something that the command line did not ask for: without a terminal, only `--yes` allows it. */

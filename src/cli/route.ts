@@ -1,4 +1,5 @@
 import { inputError } from '../system/errors.js';
+import { withoutSecrets } from '../system/secrets.js';
 import { didYouMean } from '../validation/suggest.js';
 
 export interface Route {
@@ -9,10 +10,34 @@ export interface Route {
 /** Spellings that do not follow from `noun-verb`. */
 const ALIASES = new Map([
   ['verify-provenance', 'provenance-verify'],
+  ['uninstall', 'remove'],
+  ['info', 'show'],
   ['--version', 'version'],
   ['-v', 'version'],
   ['--help', 'help'],
   ['-h', 'help'],
+]);
+
+const RUN_ADVICE = '`axiom shell ENV` enters an environment, and `axiom shell ENV -- COMMAND` runs a program in it.';
+
+/** Other package managers' words that have no one meaning here. */
+const ADVICE = new Map([
+  [
+    'update',
+    '`axiom upgrade --env ENV` brings in newer versions. It reads the sources itself, so no step comes first.',
+  ],
+  [
+    'status',
+    '`axiom env list` shows the environments, `axiom log` what was done, and `axiom audit` whether all is intact.',
+  ],
+  ['add', '`axiom install PACKAGE --env ENV` installs a package, and `axiom import FILE` stores one.'],
+  ['init', '`axiom setup` makes a store.'],
+  ['history', '`axiom log` prints the history.'],
+  ['clean', '`axiom gc` removes what nothing needs.'],
+  ['autoremove', '`axiom gc` removes what nothing needs.'],
+  ['run', RUN_ADVICE],
+  ['exec', RUN_ADVICE],
+  ['activate', RUN_ADVICE],
 ]);
 
 /** The arguments that are Axiom's own, and not those of a command that it runs. */
@@ -52,11 +77,12 @@ export function isTopic(word: string, ids: readonly string[]): boolean {
 
 export function unknownCommand(words: readonly string[], ids: readonly string[]): never {
   const typed = words.slice(0, isTopic(words[0] ?? '', ids) ? 2 : 1).join(' ');
-  const suggestion = didYouMean(
-    typed.replaceAll('-', ' '),
-    ids.map((id) => id.replace(/[:-]/g, ' ')),
-  );
-  throw inputError('usage', `"${typed}" is not a command`, `${suggestion}\`axiom help\` lists them.`);
+  const known = [...ids.flatMap((id) => [id.replace(/[:-]/g, ' '), id.replace(/:.*/, '')]), 'uninstall'];
+  const suggestion = didYouMean(typed.replaceAll('-', ' '), known);
+  const hint = typed.startsWith('-')
+    ? 'Put the command first, and its flags after it.'
+    : (ADVICE.get(typed) ?? `${suggestion}\`axiom help\` lists them.`);
+  throw inputError('usage', `"${withoutSecrets(typed)}" is not a command`, hint);
 }
 
 function hyphenated(id: string): string {

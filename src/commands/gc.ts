@@ -37,6 +37,7 @@ export default class Gc extends MutatingCommand {
     const decide: Decide<Collected> = (change) => collectGarbage(change, keep);
     if (this.willAsk(flags)) {
       const { result } = await preview(context, decide);
+      for (const item of itemsOf(result)) context.reporter.note(item);
       if (itemsOf(result).length > 0) await this.confirm(flags, `Remove ${totalOf(result)}?`);
     }
     const dry_run = Boolean(flags['dry-run']);

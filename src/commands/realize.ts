@@ -2,13 +2,19 @@ import { Args } from '@oclif/core';
 
 import { conflictPolicyFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
+import { describeChanges } from '../cli/output/profiles.js';
+import { withPackageChanges } from '../operations/environments/package-changes.js';
 import { realize } from '../operations/environments/realize.js';
 import type { Generation } from '../projections/environments.js';
 import { environmentPath } from '../projections/paths.js';
+import type { LockChange } from '../resolver/lock-changes.js';
 import { parseName } from '../validation/names.js';
 import { plural } from '../validation/text.js';
 
-type Realized = Pick<Generation, 'name' | 'generation' | 'profile' | 'packages'> & { path: string };
+type Realized = Pick<Generation, 'name' | 'generation' | 'profile' | 'packages'> & {
+  path: string;
+  changes: LockChange[];
+};
 
 export default class Realize extends MutatingCommand {
   static override summary = "Build an environment from a profile's lock, and switch to it.";
@@ -24,14 +30,16 @@ export default class Realize extends MutatingCommand {
     const context = await this.writeContext(flags);
     const name = parseName(args.env, 'environment');
     const { result } = await this.apply(context, flags, (change) =>
-      realize(change, name, args.profile, flags['conflict-policy']),
+      withPackageChanges(change, () => realize(change, name, args.profile, flags['conflict-policy'])),
     );
-    const { generation, profile, packages } = result;
+    const { generation, profile, packages } = result.result;
+    const changes = result.changes.get(name) ?? [];
+    const changed = describeChanges(changes, []);
     const path = context.layout.path(environmentPath(name));
     const what = `${name}, generation ${generation}, with ${plural(packages.length, 'package')}`;
     const lines = flags['dry-run']
-      ? [`Would realize ${what}.`]
-      : [`Realized ${what}.`, `Use it with \`axiom shell ${name}\`, or source ${path}/activate.`];
-    return this.report({ name, generation, profile, packages, path }, lines);
+      ? [`Would realize ${what}.`, ...changed]
+      : [`Realized ${what}.`, ...changed, `Use it with \`axiom shell ${name}\`, or source ${path}/activate.`];
+    return this.report({ name, generation, profile, packages, path, changes }, lines);
   }
 }

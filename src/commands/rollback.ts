@@ -2,10 +2,13 @@ import { Flags } from '@oclif/core';
 
 import { integerFlag } from '../cli/flags/common.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
+import { describeChanges } from '../cli/output/profiles.js';
 import { describeEvent } from '../events/catalogue.js';
+import { withPackageChanges } from '../operations/environments/package-changes.js';
 import { rollBackEnvironment, rollBackProfile, rollBackStore, stateAt } from '../operations/environments/rollback.js';
 import { preview } from '../operations/mutate.js';
 import type { Decide } from '../operations/write-path/write-path.js';
+import type { LockChange } from '../resolver/lock-changes.js';
 import { silentReporter } from '../system/reporter.js';
 import { plural } from '../validation/text.js';
 import { parseWhen } from '../validation/when.js';
@@ -38,7 +41,11 @@ export default class Rollback extends MutatingCommand {
     'dry-run': dryRunFlag,
   };
 
-  async run(): Promise<{ changes: string[]; dry_run: boolean }> {
+  async run(): Promise<{
+    changes: string[];
+    environments: { name: string; changes: LockChange[] }[];
+    dry_run: boolean;
+  }> {
     const { flags } = await this.parse(Rollback);
     const context = await this.writeContext(flags);
     const generation = integerFlag(flags.generation, '--generation', 1);
@@ -53,13 +60,17 @@ export default class Rollback extends MutatingCommand {
       for (const event of events) context.reporter.note(`would have ${describeEvent(event)}`);
       if (events.length > 0) await this.confirm(flags, `Record these ${plural(events.length, 'event')}?`);
     }
-    const { events } = await this.apply(context, flags, decide);
+    const { events, result } = await this.apply(context, flags, (change) =>
+      withPackageChanges(change, () => decide(change)),
+    );
+    const environments = [...result.changes].map(([name, moved]) => ({ name, changes: moved }));
     const changes = events.map(describeEvent);
     const lines = changes.map((line) => (flags['dry-run'] ? `would have ${line}` : line));
     const undo = flags['dry-run'] ? undefined : events.find(({ type }) => type === 'store.rolled_back');
     return this.report(
-      { changes, dry_run: Boolean(flags['dry-run']) },
+      { changes, environments, dry_run: Boolean(flags['dry-run']) },
       lines.length > 0 ? lines : 'It is there already.',
+      environments.flatMap(({ name, changes: moved }) => [`In ${name}:`, ...describeChanges(moved, [])]),
       undo ? `To undo this: axiom rollback --to ${undo.seq - 1}${flags.keys ? ' --keys' : ''}` : [],
     );
   }

@@ -1,5 +1,5 @@
 // Small file operations that are on disk when they return.
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import {
   chmodSync,
   closeSync,
@@ -18,6 +18,8 @@ import {
 import { basename, dirname, join } from 'node:path';
 
 import { errorCode, inputError } from '../system/errors.js';
+
+const MAX_NAME_BYTES = 255;
 
 /** Follows no link. Undefined where nothing is there. */
 export function statOf(path: string): Stats | undefined {
@@ -51,7 +53,11 @@ export function makeFolders(path: string, mode = 0o755): void {
 
 /** Where a file is written before it takes its name. A fixed name, so that a retry clears what a crash left. */
 export function temporaryName(path: string): string {
-  return join(dirname(path), `.${basename(path)}.new`);
+  const name = basename(path);
+  if (Buffer.byteLength(`.${name}.new`) <= MAX_NAME_BYTES) return join(dirname(path), `.${name}.new`);
+  // The longest names leave no room for more, so a digest stands for the end of such a name.
+  const digest = createHash('sha256').update(name).digest('hex').slice(0, 16);
+  return join(dirname(path), `.${[...name].slice(0, 50).join('')}~${digest}.new`);
 }
 
 /** As `temporaryName`, where no lock keeps two writers apart. */

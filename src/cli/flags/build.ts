@@ -2,16 +2,16 @@ import { Flags } from '@oclif/core';
 
 import type { SandboxOptions } from '../../operations/build/build.js';
 import type { Rebuild, RebuildOptions } from '../../operations/build/rebuild-package.js';
-import { parseInteger } from '../../validation/numbers.js';
+import { parseDuration } from '../../validation/numbers.js';
 import { abridge } from '../../validation/text.js';
 
-const DEFAULT_TIMEOUT = 4 * 3600;
-const LONGEST_TIMEOUT = 14 * 24 * 3600;
+const DEFAULT_TIMEOUT = '4h';
+const LONGEST_TIMEOUT_MS = 14 * 24 * 3_600_000;
 
 export const sandboxFlags = {
   timeout: Flags.string({
-    summary: `The time limit of each build. Default: ${DEFAULT_TIMEOUT}.`,
-    helpValue: 'SECONDS',
+    summary: `The time limit of each build: seconds, or as in 30m. Default: ${DEFAULT_TIMEOUT}.`,
+    helpValue: 'TIME',
   }),
   verbose: Flags.boolean({ summary: 'Show what the build prints.' }),
 };
@@ -38,8 +38,8 @@ interface SandboxFlags {
 }
 
 export function sandboxOptions({ timeout, verbose = false, key }: SandboxFlags): SandboxOptions {
-  const seconds = timeout === undefined ? DEFAULT_TIMEOUT : parseInteger(timeout, '--timeout', 1, LONGEST_TIMEOUT);
-  return { timeoutMs: seconds * 1000, verbose, keyFile: key && !/^pkcs11:/i.test(key) ? key : undefined };
+  const timeoutMs = parseDuration(timeout ?? DEFAULT_TIMEOUT, '--timeout', 's', LONGEST_TIMEOUT_MS);
+  return { timeoutMs, verbose, keyFile: key && !/^pkcs11:/i.test(key) ? key : undefined };
 }
 
 export function rebuildOptions(

@@ -3,7 +3,7 @@ import { Flags, type Interfaces } from '@oclif/core';
 import { hostPlatform } from '../../packages/host-platform.js';
 import { DEFAULT_LIMITS, LIMIT_FLAGS, type LimitName, STRICT_LIMITS } from '../../resolver/limits.js';
 import type { ResolveRequest } from '../../resolver/resolve.js';
-import { parseInteger, parseSize } from '../../validation/numbers.js';
+import { parseDuration, parseInteger, parseSize } from '../../validation/numbers.js';
 
 function limitFlag(limit: LimitName, summary: string, helpValue = 'N'): Interfaces.OptionFlag<string | undefined> {
   const defaults = `Default ${DEFAULT_LIMITS[limit]}, strict ${STRICT_LIMITS[limit]}.`;
@@ -12,7 +12,7 @@ function limitFlag(limit: LimitName, summary: string, helpValue = 'N'): Interfac
 
 export const limitFlags = {
   strict: Flags.boolean({ summary: 'For untrusted packages: lower limits, and no dependency cycles.' }),
-  timeout: limitFlag('max_resolution_time_ms', 'Milliseconds to resolve in.', 'MS'),
+  timeout: limitFlag('max_resolution_time_ms', 'Time to resolve in: milliseconds, or as in 30s.', 'TIME'),
   'max-memory': limitFlag('max_memory_bytes', 'Memory to resolve in: bytes, or as in 64M.', 'SIZE'),
   'max-depth': limitFlag('max_dependency_depth', 'Packages in a chain of dependencies.'),
   'max-candidates-per-package': limitFlag('max_candidates_per_package', 'Versions or providers of one name.'),
@@ -30,6 +30,7 @@ export function readLimits(flags: LimitFlags): Pick<ResolveRequest, 'limits' | '
     const flag = LIMIT_FLAGS[limit];
     const text = flags[flag];
     if (text === undefined) return preset[limit];
+    if (limit === 'max_resolution_time_ms') return parseDuration(text, `--${flag}`, 'ms');
     return limit === 'max_memory_bytes' ? parseSize(text, `--${flag}`) : parseInteger(text, `--${flag}`, 1);
   };
   const limits = {

@@ -9,7 +9,7 @@ import { readCa } from '../../net/ca.js';
 import { addCache } from '../../operations/sources/cache-config.js';
 import { DEFAULT_PRIORITY, MAX_PRIORITY, MAX_TIMEOUT_SECONDS, parseCacheUrl } from '../../sources/cache/config.js';
 import { DEFAULT_TIMEOUT_SECONDS } from '../../sources/remote.js';
-import { parseInteger } from '../../validation/numbers.js';
+import { parseDuration, parseInteger } from '../../validation/numbers.js';
 
 export default class CacheAdd extends MutatingCommand {
   static override summary = 'Add a cache to cache.yaml.';
@@ -26,8 +26,8 @@ export default class CacheAdd extends MutatingCommand {
     priority: Flags.string({ summary: 'Higher comes first.', default: String(DEFAULT_PRIORITY), helpValue: 'N' }),
     ca: Flags.string({ summary: "A private authority's certificate, to trust for this cache.", helpValue: 'FILE' }),
     timeout: Flags.string({
-      summary: `Give up on a stalled transfer after this long. Default ${DEFAULT_TIMEOUT_SECONDS}.`,
-      helpValue: 'SECONDS',
+      summary: `Give up on a stalled transfer after this long: seconds, or as in 2m. Default ${DEFAULT_TIMEOUT_SECONDS}.`,
+      helpValue: 'TIME',
     }),
   };
 
@@ -41,7 +41,9 @@ export default class CacheAdd extends MutatingCommand {
       priority: parseInteger(flags.priority, '--priority', -MAX_PRIORITY, MAX_PRIORITY),
       trust,
       ...(ca !== undefined && { ca: resolve(ca) }),
-      ...(timeout !== undefined && { timeout: parseInteger(timeout, '--timeout', 1, MAX_TIMEOUT_SECONDS) }),
+      ...(timeout !== undefined && {
+        timeout: Math.ceil(parseDuration(timeout, '--timeout', 's', MAX_TIMEOUT_SECONDS * 1000) / 1000),
+      }),
     };
     const { result } = await this.apply(context, flags, (change) => addCache(change, cache));
     const done = `Added ${cache.url}, with priority ${cache.priority}, trusting key ${trust}.`;

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 
 import { createFile, makeFolders, removeFile } from '../../store/durable.js';
 import { inputError } from '../../system/errors.js';
-import { personalKeysFolder } from '../../system/home.js';
+import { isBorrowedHome, personalKeysFolder } from '../../system/home.js';
 import { publicKeyPem } from '../../trust/key-id.js';
 import { privateKeyPem } from '../../trust/private-key-file.js';
 import { signingKeyOf } from '../../trust/signing-key.js';
@@ -17,6 +17,10 @@ export interface GeneratedKey {
 function defaultFolder(): string {
   const folder = personalKeysFolder();
   if (!folder) throw inputError('usage', 'this user has no home folder for the key', 'Set HOME, or give --output.');
+  if (isBorrowedHome()) {
+    const message = `root would write its key to ${folder}, in another user's home`;
+    throw inputError('usage', message, 'Give --output, or run it with `sudo -H`.');
+  }
   return folder;
 }
 
