@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs Axiom outside the checkout, from a packed tarball and from a git URL, and runs the demo with each.
+# Installs Axiom outside the checkout, from a packed tarball and from a git URL (also globally), and runs the demo with each.
 set -eu
 
 checkout=$(cd "$(dirname "$0")/.." && pwd)
@@ -22,3 +22,10 @@ for source in "$scratch/$tarball" "git+file://$checkout"; do
   node --input-type=module -e "import { verifyExport } from 'axiom-store/verify'; process.exit((await verifyExport('')).ok ? 1 : 0)"
   echo "installed from $source, and ran the demo"
 done
+
+# npm prepares a git URL in another way when the install is global, and only warns of a file that it fails to unpack.
+cd "$scratch"
+npm install --global --prefix "$scratch/global" --allow-scripts=better-sqlite3 --prefer-offline --omit optional \
+  "git+file://$checkout" >output 2>&1 && ! grep -q TAR_ENTRY_ERROR output || { cat output; exit 1; }
+AXIOM_BIN="$scratch/global/bin/axiom" sh "$checkout/scripts/demo.sh" >output 2>&1 || { cat output; exit 1; }
+echo "installed globally from git+file://$checkout, and ran the demo"

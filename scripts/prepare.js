@@ -2,18 +2,11 @@
 //
 // npm prepares that clone with a second `npm install`, which inherits --global. So the clone gets no dependencies, and
 // a link to it takes the place of the folder that the first npm is filling. This script puts both right.
+//
+// Nothing else may be unpacked into that folder meanwhile. npm unpacks a package that bundles a dependency before all
+// others, which is the only reason for `bundleDependencies` in package.json.
 import { execFileSync } from 'node:child_process';
-import {
-  cpSync,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-} from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -30,9 +23,6 @@ function restoreInstallFolder() {
   const setAside = readdirSync(modules).find((entry) => entry.startsWith(`.${name}-`));
   if (setAside) renameSync(join(modules, setAside), folder);
   else mkdirSync(folder);
-  // What the first npm unpacked meanwhile went through the link.
-  if (existsSync('node_modules'))
-    cpSync('node_modules', join(folder, 'node_modules'), { recursive: true, force: false });
 }
 
 // Only the second npm has this variable. `npm install --global .` makes the same link, and means it.
