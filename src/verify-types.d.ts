@@ -9,12 +9,18 @@ export interface Options {
   quorum?: number;
   /** Checks every signature, and makes every decision again. */
   full?: boolean;
+  /** The text of the auditor's own policy. Every decision is then judged, under it as well. */
+  policy?: string;
+  /** The acknowledgements to accept, each by its event's number or hash. */
+  accept?: readonly string[];
 }
 
 export interface Finding {
   code: string;
   seq: number;
   message: string;
+  /** The event in which the store's owner said that this finding is known. */
+  acknowledged?: { seq: number; hash: string; reason: string; user: string; time: string };
 }
 
 export interface Report {
@@ -22,6 +28,8 @@ export interface Report {
   /** How many events a signature vouches for. */
   events: number;
   findings: Finding[];
+  /** The findings whose acknowledgement was accepted. They do not count against `ok`. */
+  accepted: Finding[];
   warnings: Finding[];
   origin: string | undefined;
   /** With no key and no checkpoint, `ok` says only that the log agrees with itself. */

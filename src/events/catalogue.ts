@@ -2,6 +2,7 @@ import * as z from 'zod';
 
 import { cacheDescriptions, cacheEvents } from './catalogue/caches.js';
 import { environmentDescriptions, environmentEvents } from './catalogue/environments.js';
+import { incidentDescriptions, incidentEvents } from './catalogue/incidents.js';
 import { packageDescriptions, packageEvents } from './catalogue/packages.js';
 import { profileDescriptions, profileEvents } from './catalogue/profiles.js';
 import { repairDescriptions, repairEvents } from './catalogue/repairs.js';
@@ -16,6 +17,7 @@ export const logEvent = z.discriminatedUnion('type', [
   ...profileEvents,
   ...environmentEvents,
   ...repairEvents,
+  ...incidentEvents,
   ...zfsEvents,
   ...cacheEvents,
 ]);
@@ -51,6 +53,7 @@ const descriptions: { [Type in EventType]: (data: Events[Type]['data']) => strin
   ...profileDescriptions,
   ...environmentDescriptions,
   ...repairDescriptions,
+  ...incidentDescriptions,
   ...zfsDescriptions,
   ...cacheDescriptions,
 };

@@ -2,6 +2,7 @@ import { handle, type Handlers, type LogEvent } from '../events/catalogue.js';
 import { cacheProjection } from './caches.js';
 import { environmentProjection } from './environments.js';
 import { packageProjection } from './packages.js';
+import { keptOf } from './past-events.js';
 import { profileProjection } from './profiles.js';
 import type { Projecting } from './state.js';
 import { advanceStore, storeProjection } from './store.js';
@@ -24,10 +25,15 @@ const projections: Handlers<Projecting> = {
   'permissions.restored': null,
   'schema.restored': null,
   'store.rolled_back': null,
+  'audit.recorded': null,
+  'findings.acknowledged': null,
+  'log.truncation_accepted': null,
 };
 
 /** Applies one event. The write path and replay both come through here. */
 export function evolve(event: LogEvent, projecting: Projecting): void {
   advanceStore(projecting.state, event);
   handle(projections, event, projecting);
+  const kept = keptOf(event);
+  if (kept !== undefined) projecting.state.past_events.put(String(event.seq), kept);
 }

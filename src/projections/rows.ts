@@ -6,6 +6,7 @@ import { conflictPolicy, scriptsVersion } from '../events/catalogue/environments
 import { admission } from '../events/catalogue/packages.js';
 import { lock, requirements } from '../events/catalogue/profiles.js';
 import { settings } from '../events/catalogue/settings.js';
+import { predecessor } from '../events/catalogue/store.js';
 import { holdTag, snapshotPurpose } from '../events/catalogue/zfs.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { policy } from '../trust/policy-schema.js';
@@ -17,6 +18,7 @@ export const storeRow = z.strictObject({
   dataset: z.string().optional(),
   /** It is absent in format 1. */
   format: count.optional(),
+  predecessor: predecessor.optional(),
   /** The key that signs the next event. */
   log_key: z.string(),
   /** The events that replaced the log key. */

@@ -43,6 +43,8 @@ export type State = {
   generations: Table<GenerationRow>;
   /** The generations' locks, by digest. A store reads them from its blobs, and has no table of them. */
   locks: Table<Lockfile>;
+  /** By event, what later rules need of it. A store reads this from its events, and has no table of it either. */
+  past_events: Table<string>;
   snapshots: Table<SnapshotRow>;
   quotas: Table<QuotaRow>;
   /** By origin. */
@@ -65,6 +67,7 @@ export function createState(open: OpenTable = () => new Table()): State {
     environments: open('environments', environmentRow),
     generations: open('generations', generationRow),
     locks: open('locks', lock),
+    past_events: open('past_events', z.string()),
     snapshots: open('snapshots', snapshotRow),
     quotas: open('quotas', quotaRow),
     senders: open('senders', senderRow),

@@ -36,6 +36,11 @@ export function advanceStore(state: State, { type, data, seq }: LogEvent): void 
   state.store.put(KEY, { ...before, seq, signed_by: before.log_key });
 }
 
+/** Moves the store's row past an event that cannot be applied. */
+export function passOver(state: State, seq: number): void {
+  update(state, { seq, signed_by: storeOf(state).log_key });
+}
+
 function update(state: State, fields: Partial<StoreRow>): void {
   state.store.put(KEY, { ...storeOf(state), ...fields });
 }

@@ -4,7 +4,9 @@ import type * as z from 'zod';
 import { canonicalJson } from '../events/canonical-json.js';
 import { lock, type Lockfile } from '../events/catalogue/profiles.js';
 import { EventLog } from '../events/log.js';
+import { parseEvent } from '../events/parse-event.js';
 import { REBUILD_HINT, stateError } from '../projections/errors.js';
+import { keptOf } from '../projections/past-events.js';
 import { createState, type State, tablesOf } from '../projections/state.js';
 import { formatOf } from '../projections/store.js';
 import { type StoredRows, Table } from '../projections/table.js';
@@ -20,7 +22,8 @@ export function storedState(database: Database): State {
   const format = formatVersionOf(database);
   const open = <Row>(name: string, schema: z.ZodType<Row>): Table<Row> =>
     new Table<Row>(isStored(name, format) ? new SqlRows(database, name, schema, format) : NO_ROWS);
-  return { ...createState(open), locks: new Table(lockBlobs(new EventLog(database))) };
+  const log = new EventLog(database);
+  return { ...createState(open), locks: new Table(lockBlobs(log)), past_events: new Table(pastEvents(log)) };
 }
 
 /** The tables of `state` that its store's database holds. */
@@ -49,7 +52,7 @@ export function saveState(database: Database, state: State): void {
 }
 
 function isStored(table: string, format: number): boolean {
-  return format === 1 ? FORMAT_1_PROJECTIONS.has(table) : table !== 'locks';
+  return format === 1 ? FORMAT_1_PROJECTIONS.has(table) : table !== 'locks' && table !== 'past_events';
 }
 
 /** The log holds every lock already, so they have no table. */
@@ -62,6 +65,12 @@ function lockBlobs(log: EventLog): StoredRows<Lockfile> {
       return parsed.get(digest);
     },
   };
+}
+
+function pastEvents(log: EventLog): StoredRows<string> {
+  const read = (seq: number): string | undefined =>
+    seq < log.size() ? keptOf(parseEvent(log.record(seq), seq)) : undefined;
+  return { ...NO_ROWS, get: (key) => read(Number(key)) };
 }
 
 class SqlRows<Row> implements StoredRows<Row> {

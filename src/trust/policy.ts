@@ -7,7 +7,7 @@ import { DEFAULT_POLICY, type Policy } from './policy-schema.js';
 import { MAX_SIGNATURES } from './signatures.js';
 
 // An empty list could mean "any" or "none". Guessing wrong would open the store, so it is an error.
-const NOT_EMPTY = 'list at least one, or leave the key out';
+export const NOT_EMPTY = 'list at least one, or leave the key out';
 
 const threshold = yamlInteger(1, MAX_SIGNATURES);
 const keys = z.array(typedKeyId).min(1, NOT_EMPTY).optional();
@@ -46,8 +46,10 @@ const provenance = z.strictObject({
   max_age_days: yamlInteger(1, 100_000).optional(),
 });
 
+export const policySections = { signatures: signatures.optional(), provenance: provenance.optional() };
+
 const policyFile = z
-  .strictObject({ signatures: signatures.optional(), provenance: provenance.optional() })
+  .strictObject(policySections)
   .refine((sections) => sections.signatures ?? sections.provenance, 'it is empty');
 
 /** A malformed file, an empty one or a misspelt key is an error, and never the default policy. */

@@ -79,6 +79,6 @@ async function holdsPackage(event: LogEvent, wanted: string, blob: ReadBlob): Pr
   const isMeant = ({ id, name, version }: { id: string; name: string; version: string }): boolean =>
     wanted === name || wanted === `${name}@${version}` || (wanted.length >= 8 && id.startsWith(wanted));
   if (subjectOf(event)?.kind === 'package' && 'id' in data && 'version' in data) return isMeant(data);
-  const digest = 'blobs' in data && 'lock' in data.blobs ? data.blobs.lock : undefined;
+  const digest = 'blobs' in data && data.blobs && 'lock' in data.blobs ? data.blobs.lock : undefined;
   return digest !== undefined && parseJson(await blob(digest), lock, `the lock of event ${seq}`).some(isMeant);
 }

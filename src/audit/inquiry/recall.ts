@@ -5,7 +5,7 @@ import { createState, type Projecting, type State, tablesOf } from '../../projec
 import { formatTime } from '../../validation/time.js';
 import { isAfter, type When } from '../../validation/when.js';
 import { auditError } from '../errors.js';
-import { assertVerified, type LogReport } from '../log/report.js';
+import { assertReplayed, assertVerified, type LogReport } from '../log/report.js';
 import type { LogSource } from '../log/source.js';
 import { replayLog, type ReplayOptions } from '../log/verify.js';
 
@@ -44,7 +44,7 @@ export async function recall(
   };
   const { blob, seq, report } = await replayLog(crypto, source, {
     ...options,
-    stopBefore: keepPassed,
+    stopBefore: whens.length > 0 ? keepPassed : undefined,
     onEvent: (event, state, blob) => {
       current = { state, event: { seq: event.seq, time: event.time } };
       return passed.size === 0 ? options.onEvent?.(event, state, blob) : undefined;
@@ -57,7 +57,7 @@ export async function recall(
     const kept = passed.get(when);
     if (kept) return { ...kept, blob };
     if ('seq' in when && when.seq === seq) return latest;
-    assertVerified(report, `The log is sound up to event ${seq}: ask for that moment, or an earlier one.`);
+    assertReplayed(report, `The log is sound up to event ${seq}: ask for that moment, or an earlier one.`);
     if ('time' in when) return latest;
     const hint = `The last event is ${seq}. A date needs its dashes, as in 2026-03-01.`;
     throw logError('event_not_found', `there is no event ${when.seq}`, hint);

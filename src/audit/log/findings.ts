@@ -21,6 +21,7 @@ export type FindingCode =
   | 'event_invalid'
   | 'decision_refused'
   | 'decision_differs'
+  | 'policy_broken'
   // What they are held against.
   | 'log_truncated'
   | 'log_forked'
@@ -38,11 +39,21 @@ export interface Finding {
 export interface LogFinding extends Finding {
   /** The first event that it casts doubt on. For a fork it is the last event that the checkpoint covers. */
   seq: number;
+  acknowledged?: Acknowledgement;
+}
+
+/** The event in which the store's owner said that a finding is known. */
+export interface Acknowledgement {
+  seq: number;
+  hash: string;
+  reason: string;
+  user: string;
+  time: string;
 }
 
 /** Worth knowing, and no sign of tampering. */
 export interface LogWarning {
-  code: 'clock_stepped_back' | 'findings_omitted';
+  code: 'clock_stepped_back' | 'findings_omitted' | 'truncation_accepted' | 'recorded_audit_failed';
   seq: number;
   message: string;
 }
@@ -53,7 +64,7 @@ const MOST = 1000;
 export class Observations {
   readonly findings: LogFinding[] = [];
   readonly warnings: LogWarning[] = [];
-  private hasOmitted = false;
+  hasOmitted = false;
 
   /** For what may be true of any number of events. */
   find(seq: number, { code, message }: Finding): void {

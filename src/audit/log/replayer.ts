@@ -3,6 +3,8 @@ import { isCanonical } from '../../events/canonical-json.js';
 import { logEvent, type LogEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
+import { passOver } from '../../projections/store.js';
+import type { AuditorPolicy } from '../../rules/auditor-policy.js';
 import { Judge } from '../../rules/events/judge.js';
 import { AxiomError } from '../../system/errors.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
@@ -17,7 +19,21 @@ export interface ReplayHooks {
   onEvent?: (event: LogEvent, state: State, blob: Projecting['blob']) => void | Promise<void>;
 }
 
-/** Applies vouched records to a state, and under `full` first makes each one's decision again. */
+export interface JudgeOptions {
+  /** Holds each event to its rule. `full` and `policy` each imply it. */
+  judge?: boolean;
+  full?: boolean;
+  policy?: AuditorPolicy;
+}
+
+export function isJudging({ judge, full, policy }: JudgeOptions): boolean {
+  return Boolean(judge || full || policy);
+}
+
+/**
+ * Applies vouched records to a state. A plain replay ends at an event that cannot be applied. One that judges passes
+ * over it with a finding, so that one bad event cannot hide those after it.
+ */
 export class Replayer {
   readonly state: State;
   /** The last event in `state`. */
@@ -27,32 +43,38 @@ export class Replayer {
   private readonly judged: Projecting | undefined;
   private readonly judge: Judge | undefined;
   private isStopped = false;
-  /** No state can be built past an event that could not be applied. */
   private isBroken = false;
 
   constructor(
     crypto: Primitives,
     private readonly blobs: Blobs,
     private readonly seen: Observations,
-    private readonly options: ReplayHooks & { full?: boolean; state?: State },
+    private readonly options: ReplayHooks & JudgeOptions & { state?: State },
   ) {
     this.state = options.state ?? createState();
     this.shown = { state: this.state, blob: (digest) => blobs.read(digest) };
-    this.judged = options.full && options.stopBefore ? { ...this.shown, state: createState() } : undefined;
-    this.judge = options.full ? new Judge(crypto, this.judged ?? this.shown) : undefined;
+    this.judged = isJudging(options) && options.stopBefore ? { ...this.shown, state: createState() } : undefined;
+    this.judge = isJudging(options) ? new Judge(crypto, this.judged ?? this.shown) : undefined;
   }
 
   async apply(links: readonly Link[]): Promise<void> {
     for (const link of links) {
-      if (this.isStopped && !this.judge) return;
+      if (this.isBroken || (this.isStopped && !this.judge)) return;
       const event = this.eventOf(link);
-      this.isBroken ||= !event || !this.blobs.areSound(link);
-      if (!event || this.isBroken) continue;
+      const hasBlobs = this.blobs.areSound(link);
+      if (!event || !(hasBlobs || this.judge)) {
+        this.skip(link.seq);
+        continue;
+      }
       this.isStopped ||= this.options.stopBefore?.(event) ?? false;
-      if (!this.advance(event) || this.isStopped) continue;
-      this.seq = event.seq;
-      const pending = this.options.onEvent?.(event, this.state, this.shown.blob);
-      if (pending) await pending;
+      // A blob that is missing or altered has its finding already.
+      if (hasBlobs) this.judgeEvent(event);
+      if (!this.advance(event, hasBlobs)) this.skip(link.seq);
+      else if (!this.isStopped) {
+        this.seq = event.seq;
+        const pending = this.options.onEvent?.(event, this.state, this.shown.blob);
+        if (pending) await pending;
+      }
     }
   }
 
@@ -64,21 +86,33 @@ export class Replayer {
     return data;
   }
 
-  private advance(event: LogEvent): boolean {
-    const { seq, type } = event;
-    const fault = this.judge?.findingOf(event);
-    if (fault) this.seen.find(seq, fault);
+  private judgeEvent(event: LogEvent): void {
+    const { policy } = this.options;
+    const finding = this.judge?.findingOf(event);
+    if (finding) this.seen.find(event.seq, finding);
+    const breach = policy && this.judge?.breachOf(policy, event);
+    if (breach) this.seen.find(event.seq, breach);
+  }
+
+  private advance(event: LogEvent, hasBlobs: boolean): boolean {
     try {
       if (this.judged) evolve(event, this.judged);
       if (!this.isStopped) evolve(event, this.shown);
+      return true;
     } catch (error) {
       if (!(error instanceof AxiomError)) throw error;
-      this.seen.find(seq, {
-        code: 'event_invalid',
-        message: `event ${seq} (${type}) cannot be applied: ${error.message}`,
-      });
-      this.isBroken = true;
+      const message = `event ${event.seq} (${event.type}) cannot be applied: ${error.message}`;
+      if (hasBlobs) this.seen.find(event.seq, { code: 'event_invalid', message });
+      return false;
     }
-    return !this.isBroken;
+  }
+
+  private skip(seq: number): void {
+    this.isBroken = !this.judge || seq === 0;
+    if (this.isBroken) return;
+    if (this.judged) passOver(this.judged.state, seq);
+    if (this.isStopped) return;
+    passOver(this.state, seq);
+    this.seq = seq;
   }
 }

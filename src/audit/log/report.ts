@@ -1,17 +1,26 @@
+import type { Predecessor } from '../../events/catalogue/store.js';
 import { logError } from '../../events/errors.js';
+import { parseCheckpoint } from '../../events/tlog/checkpoint.js';
+import { canBeAcknowledged } from '../../rules/events/incidents.js';
 import { plural } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 import type { Anchor } from './anchors.js';
-import type { LogFinding, LogWarning } from './findings.js';
+import type { Acknowledgement, LogFinding, LogWarning } from './findings.js';
 
 export interface LogReport {
   ok: boolean;
   /** How many events a signature vouches for. */
   events: number;
   findings: LogFinding[];
+  /** The findings whose acknowledgement the auditor accepts. They do not count against `ok`. */
+  accepted: LogFinding[];
   warnings: LogWarning[];
   full: boolean;
+  /** Whether each event was held to its rule, and whether to the auditor's own policy too. */
+  judged: boolean;
+  own_policy: boolean;
   origin: string | undefined;
+  predecessor: Predecessor | undefined;
   first_key: string | undefined;
   /** The hash of the last record that is vouched for. */
   head: string | undefined;
@@ -34,19 +43,71 @@ export function assertVerified(
   if (first) throw logError('log_tampered', `the log fails verification: ${first.message} [${first.code}]`, hint);
 }
 
+/** Fails unless the state is that of the whole log. A wrong decision is still what the store did. */
+export function assertReplayed(report: LogReport, hint?: string): void {
+  assertVerified({ ...report, findings: faultsOfRecord(report) }, hint);
+}
+
+/** The findings that put the records themselves in doubt, and not only what one event decided. */
+export function faultsOfRecord({ findings, judged }: LogReport): LogFinding[] {
+  return judged ? findings.filter((finding) => !canBeAcknowledged(finding)) : findings;
+}
+
 /** The verdict, the findings and what the verdict rests on. The lines hold outside text. */
 export function describeReport(report: LogReport): string[] {
-  const { ok, events, findings, warnings, full, origin = 'the log' } = report;
+  const { ok, events, findings, full, origin = 'the log' } = report;
   const depth = full ? ', with every signature and decision' : '';
   const verdict = ok
     ? `Verified ${plural(events, 'event')} of ${origin}${depth}.`
     : `FAILED: ${plural(findings.length, 'finding')}. Signatures vouch for ${plural(events, 'event')}.`;
   return [
     verdict,
-    ...findings.map(({ code, message }) => `  ${message} [${code}]`),
-    ...warnings.map(({ message }) => `Note: ${message}.`),
-    ...describeAnchors(report),
+    ...findings.map((finding) => `  ${describeFinding(finding)}`),
+    ...describeBasis(report, { covered: [], uncovered: ['the files on the disk'] }),
   ];
+}
+
+export function describeFinding({ code, message, acknowledged }: LogFinding): string {
+  return `${message} [${code}]${acknowledged ? ` (${describeAcknowledgement(acknowledged)})` : ''}`;
+}
+
+export function describeAcknowledgement({ seq, user, reason }: Acknowledgement): string {
+  return `acknowledged by ${user} in event ${seq}: ${reason}`;
+}
+
+/** What a command looked at besides the log, and what it did not. */
+export interface Coverage {
+  covered: string[];
+  uncovered: string[];
+}
+
+/** The lines that follow every verdict: what was let pass, what was covered, and what the log was held against. */
+export function describeBasis(report: LogReport, coverage: Coverage): string[] {
+  return [...describeRemarks(report), describeCoverage(report, coverage), ...describeAnchors(report)];
+}
+
+export function describeRemarks({ findings, accepted, warnings, predecessor }: LogReport): string[] {
+  const offered = [...new Set(findings.flatMap(({ acknowledged }) => acknowledged?.seq ?? []))];
+  const size = predecessor && parseCheckpoint(predecessor.checkpoint)?.size;
+  return [
+    ...offered.map((seq) => `If you accept the acknowledgement in event ${seq}, add --accept ${seq}.`),
+    ...accepted.map((finding) => `Accepted: ${describeFinding(finding)}`),
+    ...warnings.map(({ message }) => `Note: ${message}.`),
+    ...(predecessor
+      ? [`This log succeeds ${predecessor.origin}, and cites its checkpoint of ${plural(size ?? 0, 'event')}.`]
+      : []),
+  ];
+}
+
+export function describeCoverage({ full, judged, own_policy }: LogReport, { covered, uncovered }: Coverage): string {
+  const policies = own_policy ? "the host's policy and yours" : "the host's policy";
+  const seen = [
+    full ? "the log's chain and every signature" : "the log's chain and the signatures that vouch for it",
+    ...(judged ? [`every decision under ${policies}`] : []),
+    ...covered,
+  ];
+  const unseen = [judged ? "the host's own claims, such as who acted" : 'decisions (add --full)', ...uncovered];
+  return `Covered: ${seen.join('; ')}. Not covered: ${unseen.join('; ')}.`;
 }
 
 /** What was and was not shown. */

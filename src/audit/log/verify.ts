@@ -2,16 +2,20 @@ import type { Primitives } from '../../crypto/primitives.js';
 import type { Projecting } from '../../projections/state.js';
 import { toBase64 } from '../../system/bytes.js';
 import { type Reporter, silentReporter } from '../../system/reporter.js';
+import { Acknowledgements } from './acknowledgements.js';
 import { type AnchorOptions, Anchors } from './anchors.js';
 import { Blobs } from './blobs.js';
 import type { Link } from './chain.js';
+import { Disclosures } from './disclosures.js';
 import { Observations } from './findings.js';
-import { Replayer, type ReplayHooks } from './replayer.js';
+import { isJudging, type JudgeOptions, Replayer, type ReplayHooks } from './replayer.js';
 import type { LogReport } from './report.js';
 import type { LogSource } from './source.js';
 import { vouchedRecords, type VouchOptions } from './vouch.js';
 
-export interface VerifyOptions extends VouchOptions, AnchorOptions {
+export interface VerifyOptions extends VouchOptions, AnchorOptions, JudgeOptions {
+  /** The acknowledgements that the auditor accepts, besides those in `policy`. */
+  accept?: readonly string[];
   reporter?: Reporter;
   /** Sees the records, oldest first, once a signature has vouched for them. */
   onRecords?: (links: readonly Link[]) => void | Promise<void>;
@@ -32,7 +36,7 @@ export async function verifyLog(
   source: LogSource,
   options: VerifyOptions = {},
 ): Promise<LogReport> {
-  if (options.full) return (await replayLog(crypto, source, options)).report;
+  if (isJudging(options)) return (await replayLog(crypto, source, options)).report;
   return readLog(crypto, source, options, new Blobs(crypto, source, false), new Observations());
 }
 
@@ -56,6 +60,8 @@ async function readLog(
   seen: Observations,
 ): Promise<LogReport> {
   const anchors = new Anchors(crypto, source.checkpoints, options);
+  const acknowledgements = new Acknowledgements([...(options.accept ?? []), ...(options.policy?.accept ?? [])]);
+  const disclosures = new Disclosures();
   const progress = (options.reporter ?? silentReporter).progress('Verifying the log', 'items', source.size);
   let last: Link | undefined;
   let isComplete = true;
@@ -63,6 +69,8 @@ async function readLog(
     for await (const { links, finding } of vouchedRecords(crypto, source, options)) {
       for (const link of links) {
         anchors.follow(link);
+        acknowledgements.follow(link);
+        disclosures.follow(link);
         if (last) noteClock(last, link, seen);
         last = link;
       }
@@ -78,15 +86,21 @@ async function readLog(
 
   const events = last ? last.seq + 1 : 0;
   const judged = anchors.judge(events, isComplete);
-  const findings = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings];
+  const all = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings];
+  // Otherwise a thousand harmless findings, all accepted, would hide the one after them.
+  const { findings, accepted } = seen.hasOmitted ? { findings: all, accepted: [] } : acknowledgements.sort(all);
   const [firstKey] = anchors.keys;
   return {
     ok: findings.length === 0,
     events,
     findings,
-    warnings: seen.warnings,
+    accepted,
+    warnings: [...seen.warnings, ...disclosures.warnings()],
     full: Boolean(options.full),
+    judged: isJudging(options),
+    own_policy: options.policy !== undefined,
     origin: anchors.origin,
+    predecessor: disclosures.predecessor,
     first_key: firstKey && toBase64(firstKey),
     head: last?.hash,
     anchors: {

@@ -6,11 +6,30 @@ import { storePath } from './store.js';
 
 const access = z.strictObject({ mode: count.max(0o7777), uid: count });
 
+/** What was found at a path, as far as it could be read: a file's own hash, or a blob that lists all that is there. */
+export const evidence = {
+  digest: digest.optional(),
+  blobs: z.strictObject({ inventory: digest }).optional(),
+};
+
+/** The `inventory` blob. Paths are relative to what was moved, which is `.` itself. */
+export const inventory = z.array(
+  z.strictObject({
+    path: z.string(),
+    type: z.enum(['file', 'folder', 'link', 'special']),
+    ...access.shape,
+    size: count.optional(),
+    digest: digest.optional(),
+    target: z.string().optional(),
+  }),
+);
+export type Inventory = z.infer<typeof inventory>;
+
 export const repairEvents = [
   // The file goes to quarantine/<this event's seq>/<path>.
-  defineEvent('file.quarantined', { path: storePath, why: z.string() }),
+  defineEvent('file.quarantined', { path: storePath, why: z.string(), ...evidence }),
   // It was found in the quarantine, and stays where it is.
-  defineEvent('file.adopted', { path: storePath }),
+  defineEvent('file.adopted', { path: storePath, ...evidence }),
   defineEvent('file.restored', {
     path: storePath,
     mode: access.shape.mode,

@@ -14,6 +14,10 @@ const laterFormat = z.int().min(2).max(FORMAT_VERSION);
 
 export const refusal = { command: z.string(), code: z.string(), message: z.string() };
 
+/** The log that a store takes over from, and the last checkpoint of it that its owner still trusted. */
+export const predecessor = z.strictObject({ origin: z.string(), checkpoint: z.string() });
+export type Predecessor = z.infer<typeof predecessor>;
+
 export const storeEvents = [
   defineEvent('store.created', {
     origin: z.string(),
@@ -22,6 +26,7 @@ export const storeEvents = [
     dataset: z.string().optional(),
     /** It is absent in format 1. */
     format: laterFormat.optional(),
+    predecessor: predecessor.optional(),
   }),
   defineEvent('store.migrated', { from: count, to: laterFormat }),
   defineEvent('log.key_rotated', { log_key: encodedKey }),
@@ -33,7 +38,8 @@ export const storeEvents = [
 ] as const;
 
 export const storeDescriptions: Descriptions<typeof storeEvents> = {
-  'store.created': ({ origin }) => `created the store ${origin}`,
+  'store.created': ({ origin, predecessor: old }) =>
+    `created the store ${origin}${old ? `, to succeed ${old.origin}` : ''}`,
   'store.migrated': ({ from, to }) => `migrated the store from format ${from} to format ${to}`,
   'log.key_rotated': () => 'replaced the log key',
   'witnesses.changed': ({ names }) => `recorded that the log's witnesses are now ${abridge(names) || 'none'}`,

@@ -32,7 +32,7 @@ export async function rollBackEnvironment(change: Change, name: string, generati
 export async function rollBackProfile(change: Change, name: string): Promise<void> {
   const seq = previousProfileVersion(change, name);
   const { data } = change.eventAt(seq);
-  const digest = 'blobs' in data && 'lock' in data.blobs ? data.blobs.lock : undefined;
+  const digest = 'blobs' in data && data.blobs && 'lock' in data.blobs ? data.blobs.lock : undefined;
   if (digest) await restoreCollected(change, parseJson(change.blob(digest), lock, `the lock of event ${seq}`));
   restoreProfile(change, seq);
 }

@@ -42,7 +42,7 @@ export function seal(change: Change, key: LogKey, head = NO_PREVIOUS): (database
   const rotated = events.findIndex(({ type }) => type === 'log.key_rotated') + 1;
   const first = sealEach(events.slice(0, rotated || events.length), key, head);
   // A blob that no event names would be in the store and not in its export.
-  const named = new Set(events.flatMap(({ data }) => ('blobs' in data ? Object.values(data.blobs) : [])));
+  const named = new Set(events.flatMap(({ data }) => ('blobs' in data ? Object.values(data.blobs ?? {}) : [])));
   const blobs = new Map([...change.blobs].filter(([digest]) => named.has(digest)));
   const { origin, log_key } = storeOf(state);
   const formatBefore = events.find((event) => event.type === 'store.migrated')?.data.from ?? formatOf(state);

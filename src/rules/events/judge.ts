@@ -3,10 +3,12 @@ import type { Primitives } from '../../crypto/primitives.js';
 import type { Events, EventType, LogEvent } from '../../events/catalogue.js';
 import type { Projecting } from '../../projections/state.js';
 import { AxiomError } from '../../system/errors.js';
+import { type AuditorPolicy, breachOfPolicy } from '../auditor-policy.js';
 import { ruleError } from '../errors.js';
 import { neededPackages } from '../garbage.js';
 import { cacheRules } from './caches.js';
 import { environmentRules } from './environments.js';
+import { incidentRules } from './incidents.js';
 import { packageRules } from './packages.js';
 import { profileRules } from './profiles.js';
 import { repairRules } from './repairs.js';
@@ -22,12 +24,13 @@ const rules: Rules = {
   ...profileRules,
   ...environmentRules,
   ...repairRules,
+  ...incidentRules,
   ...zfsRules,
   ...cacheRules,
 };
 
 export interface RuleFinding {
-  code: 'decision_refused' | 'decision_differs';
+  code: 'decision_refused' | 'decision_differs' | 'policy_broken';
   message: string;
 }
 
@@ -52,6 +55,13 @@ export class Judge {
       const message = `event ${event.seq} (${event.type}) should have been refused: ${error.message} [${error.code}]`;
       return { code: 'decision_refused', message };
     }
+  }
+
+  /** For an auditor who has a policy of their own. */
+  breachOf(policy: AuditorPolicy, event: LogEvent): RuleFinding | undefined {
+    const breach = breachOfPolicy(policy, event, this.context);
+    if (breach === undefined) return undefined;
+    return { code: 'policy_broken', message: `event ${event.seq} (${event.type}) breaks your policy: ${breach}` };
   }
 
   /** For the writer, which may record nothing that a verifier would fail. */

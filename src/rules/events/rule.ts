@@ -1,8 +1,13 @@
 // What a rule is. The write path calls it before it records an event, and a verifier calls it again on replay.
+import type * as z from 'zod';
+
 import type { Primitives } from '../../crypto/primitives.js';
-import { canonicalJson } from '../../events/canonical-json.js';
+import { canonicalJson, isCanonical } from '../../events/canonical-json.js';
 import type { Events, EventType } from '../../events/catalogue.js';
 import type { Projecting } from '../../projections/state.js';
+import { fromUtf8 } from '../../system/bytes.js';
+import { parseJson } from '../../validation/schema.js';
+import { ruleError } from '../errors.js';
 
 /** All that a rule may look at. `state` is the one before the event. */
 export interface RuleContext extends Projecting {
@@ -32,4 +37,12 @@ export function differingFields(recorded: object, expected: object): string[] {
 /** Compares JSON values. */
 export function isSame(a: unknown, b: unknown): boolean {
   return a === b || (typeof a === 'object' && typeof b === 'object' && canonicalJson(a) === canonicalJson(b));
+}
+
+/** A blob that Axiom wrote as JSON. It has one spelling, or another reader could take it to mean something else. */
+export function jsonBlob<Value>({ blob }: Projecting, digest: string, schema: z.ZodType<Value>, what: string): Value {
+  const text = fromUtf8(blob(digest)) ?? '';
+  const value = parseJson(text, schema, what);
+  if (isCanonical(text, JSON.parse(text))) return value;
+  throw ruleError('rule_broken', `${what} is not canonical JSON`, 'Treat the event as forged.');
 }

@@ -1,0 +1,116 @@
+// The auditor's own policy. A log can follow the host's policy perfectly, and the host's policy be to trust anything.
+import * as z from 'zod';
+
+import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
+import type { Events, LogEvent } from '../events/catalogue.js';
+import { packageLabel } from '../events/catalogue/packages.js';
+import { toBase64 } from '../system/bytes.js';
+import { AxiomError } from '../system/errors.js';
+import { admitPackage } from '../trust/admission.js';
+import { decoded, SPKI_PREFIX_BASE64, typedKeyId } from '../trust/key-id.js';
+import type { KeyRing } from '../trust/key-record.js';
+import { NOT_EMPTY, policySections } from '../trust/policy.js';
+import { DEFAULT_POLICY, type Policy } from '../trust/policy-schema.js';
+import { parseYaml } from '../validation/yaml.js';
+import { documentsOf } from './admission.js';
+import type { RuleContext } from './events/rule.js';
+
+export interface AuditorPolicy {
+  /** What every package has to meet, whatever the host asked of it. */
+  packages: Policy;
+  /** The keys that may be trusted, each as its id or as base64. Without the list, any may. */
+  keys?: string[];
+  /** The OpenPGP or pkg keys that a repository's index may be signed by, in upper-case hex. */
+  upstreamFingerprints?: string[];
+  /** The hashes of the acknowledgements that the auditor accepts. */
+  accept: string[];
+}
+
+const trustedKey = z.string().transform((text, context) => {
+  const id = typedKeyId.safeParse(text).data;
+  const key = publicKeyIn(text);
+  if (id === undefined && key === undefined) context.addIssue('expected a key id, or the text of a .pub file');
+  return id ?? (key ? toBase64(key) : z.NEVER);
+});
+
+// GnuPG prints a fingerprint in groups of four.
+const fingerprint = z
+  .string()
+  .transform((text) => text.replace(/^0x|\s/gi, '').toUpperCase())
+  .pipe(z.string().regex(/^(?:[0-9A-F]{40}|[0-9A-F]{64})$/, 'expected a whole fingerprint, of 40 or 64 hex digits'));
+
+export const ACKNOWLEDGEMENT_HASH = /^[0-9a-f]{32,64}$/;
+
+const policyFile = z
+  .strictObject({
+    ...policySections,
+    keys: z.array(trustedKey).min(1, NOT_EMPTY).optional(),
+    upstream_fingerprints: z.array(fingerprint).min(1, NOT_EMPTY).optional(),
+    accept: z
+      .array(z.string().regex(ACKNOWLEDGEMENT_HASH, 'expected the hash that `axiom log acknowledge` printed'))
+      .optional(),
+  })
+  .refine((sections) => Object.keys(sections).length > 0, 'it is empty');
+
+const saysOfUnsigned = z.object({ signatures: z.object({ allow_unsigned: z.string() }) });
+
+export function parseAuditorPolicy(bytes: Uint8Array, file: string): AuditorPolicy {
+  const { keys, upstream_fingerprints, accept = [], ...sections } = parseYaml(bytes, policyFile, file);
+  const { signatures, provenance } = { ...DEFAULT_POLICY, ...sections };
+  // Whoever lists the signers does not mean that a package may have none.
+  const mayBeUnsigned =
+    !(keys ?? upstream_fingerprints) || saysOfUnsigned.safeParse(parseYaml(bytes, z.unknown(), file)).success;
+  return {
+    packages: { signatures: { ...signatures, allow_unsigned: signatures.allow_unsigned && mayBeUnsigned }, provenance },
+    keys,
+    upstreamFingerprints: upstream_fingerprints,
+    accept,
+  };
+}
+
+/** Reads an Ed25519 key that is given as PEM or as bare base64, perhaps pasted with stray space around it. */
+export function publicKeyIn(text: string): Uint8Array | undefined {
+  const base64 = text.replace(/-----(BEGIN|END) PUBLIC KEY-----|\s/g, '');
+  const key = decoded(base64.startsWith(SPKI_PREFIX_BASE64) ? base64.slice(SPKI_PREFIX_BASE64.length) : base64);
+  return isPrimeOrderPoint(key) ? key : undefined;
+}
+
+/** How the event breaks the policy, if it does. `state` is the one before the event. */
+export function breachOfPolicy(policy: AuditorPolicy, event: LogEvent, context: RuleContext): string | undefined {
+  switch (event.type) {
+    case 'key.added':
+      return isListed(policy, event.data) ? undefined : `key ${event.data.id} is not one that may be trusted`;
+    case 'package.imported':
+    case 'package.resigned':
+    case 'package.healed':
+      return breachByPackage(policy, event, context);
+    default:
+      return undefined;
+  }
+}
+
+function isListed({ keys }: AuditorPolicy, { id, public_key = '' }: { id: string; public_key?: string }): boolean {
+  return !keys || keys.includes(id) || keys.includes(public_key);
+}
+
+function breachByPackage(
+  policy: AuditorPolicy,
+  { data, time }: Events['package.imported' | 'package.resigned' | 'package.healed'],
+  { crypto, state, blob }: RuleContext,
+): string | undefined {
+  // A revocation counts even for a key that is not listed, since it may be one that a listed key certified.
+  const keys: KeyRing = {
+    get(id) {
+      const key = state.keys.get(id);
+      return key && (key.status === 'revoked' || isListed(policy, key)) ? key : undefined;
+    },
+  };
+  try {
+    const context = { keys, policy: policy.packages, now: new Date(time), allowUnsigned: data.allow_unsigned };
+    admitPackage(crypto, documentsOf(data, blob), context);
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof AxiomError)) throw error;
+    return `${packageLabel(data)} would have been refused: ${error.message} [${error.code}]`;
+  }
+}
