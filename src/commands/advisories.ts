@@ -25,8 +25,10 @@ import { type FeedSummary, loadAdvisories } from '../audit/advisories/load.js';
 import type { Moment } from '../audit/inquiry/recall.js';
 import { AxiomCommand } from '../cli/base-command.js';
 import { feedFlags, loadOptions, readFeedFlags } from '../cli/flags/advisories.js';
+import { askedFleet, askFleetFlag } from '../cli/flags/fleet.js';
 import { momentFlags, readMoment } from '../cli/flags/moment.js';
 import { verificationFlags } from '../cli/flags/verification.js';
+import type { FleetAdvisories } from '../cli/fleet-advisories.js';
 import { columns, table } from '../cli/output/table.js';
 import { replayMoment } from '../cli/replay.js';
 import { Exit } from '../system/errors.js';
@@ -54,9 +56,10 @@ export default class Advisories extends AxiomCommand {
     all: Flags.boolean({ summary: 'Also check stored packages that no environment holds.', exclusive: ['env'] }),
     history: Flags.boolean({ summary: 'Also list each exposure in the log: from when until when, and by whom.' }),
     ...momentFlags,
+    fleet: askFleetFlag,
   };
 
-  async run(): Promise<AdvisoriesReport> {
+  async run(): Promise<AdvisoriesReport | FleetAdvisories> {
     const { flags } = await this.parse(Advisories);
     const context = await this.context(flags);
     const settings = readFeedFlags(context, flags);
@@ -65,6 +68,13 @@ export default class Advisories extends AxiomCommand {
       throw advisoryError('no_feed', 'there is no feed of advisories to read', hint);
     }
     const options = loadOptions(context, flags);
+    const place = askedFleet(flags);
+    if (place !== undefined) {
+      const { askFleet } = await import('../cli/fleet.js');
+      const { describeFleetAdvisories, fleetAdvisories } = await import('../cli/fleet-advisories.js');
+      const answer = await askFleet(place, (fleet, scope) => fleetAdvisories(fleet, scope, flags, settings, options));
+      return this.verdict(answer, this.jsonEnabled() ? [] : describeFleetAdvisories(answer));
+    }
     const history = new EnvironmentHistory(flags.env);
     const read = ({ state, event }: Moment) => {
       // An environment that has been destroyed still has a history.

@@ -1,22 +1,28 @@
 import { Flags } from '@oclif/core';
 
-import type { Exposure, Touched } from '../audit/inquiry/exposures.js';
+import type { Exposure, Impact as Touches, Touched } from '../audit/inquiry/exposures.js';
 import { type Suspect, suspectBuilder, suspectHash, suspectKey, suspectPackage } from '../audit/inquiry/suspects.js';
 import { AxiomCommand } from '../cli/base-command.js';
-import { type FleetImpact, traceImpact } from '../cli/impact.js';
+import { askedFleet, askFleetFlag } from '../cli/flags/fleet.js';
+import { type SourcesImpact, traceImpact } from '../cli/impact.js';
 import { table } from '../cli/output/table.js';
 import { packageLabel } from '../events/catalogue/packages.js';
+import type { FleetImpact, FromHost } from '../fleet/questions.js';
+import type { HostStatus } from '../fleet/status.js';
 import { buildIdOf } from '../packages/statement.js';
 import { abridge, plural } from '../validation/text.js';
 import { formatTime } from '../validation/time.js';
 
 const exactlyOne = ['key', 'package', 'builder', 'sha256'];
+const UNPINNED =
+  "Not anchored: no key is pinned, so a source that serves another host's log, or a new one, would read as clean. --fleet pins each host.";
 
 export default class Impact extends AxiomCommand {
   static override summary = 'List every package, profile and environment that a key, package, builder or file touched.';
   static override examples = [
     'axiom impact --key 1A2B3C4D5E6F7081',
     'axiom impact --package "xz@>=5.6.0,<5.6.2" --source web1.jsonl --source web2.jsonl',
+    'axiom impact --package openssl --fleet fleet.db',
   ];
   static override flags = {
     key: Flags.string({ summary: 'What this key signed, or a key that it certified.', helpValue: 'ID', exactlyOne }),
@@ -32,38 +38,70 @@ export default class Impact extends AxiomCommand {
       helpValue: 'SOURCE',
       multiple: true,
     }),
+    fleet: askFleetFlag,
   };
 
-  async run(): Promise<FleetImpact> {
+  async run(): Promise<SourcesImpact | (FleetImpact & { hosts: HostStatus[] })> {
     const { flags } = await this.parse(Impact);
     const context = await this.context(flags);
-    const impact = await traceImpact(context, suspectOf(flags), flags.source);
-    const { packages, profiles, environments, sources } = impact;
-    const isFleet = sources.length > 1;
-    const rowsOf = (kind: string, { source, exposures }: Touched & { source: string }, label: string): string[][] =>
-      exposures.map((exposure) => [...(isFleet ? [source] : []), kind, label, ...describeExposure(exposure)]);
-    const rows = [
-      ...packages.flatMap((item) => rowsOf('package', item, `${packageLabel(item)} [${buildIdOf(item.id)}]`)),
-      ...profiles.flatMap((item) => rowsOf('profile', item, item.name)),
-      ...environments.flatMap((item) => rowsOf('environment', item, item.name)),
-    ];
-    const headings = [...(isFleet ? ['SOURCE'] : []), 'KIND', 'NAME', 'BEGAN', 'ENDED', 'THROUGH'];
+    const suspect = suspectOf(flags);
+    const place = askedFleet(flags);
+    if (place !== undefined) {
+      const { askFleet, describeFreshness } = await import('../cli/fleet.js');
+      const { hostLabel, traceFleet } = await import('../fleet/questions.js');
+      const answer = await askFleet(place, async (fleet, scope) => ({
+        ...(await traceFleet(fleet, scope, suspect)),
+        hosts: scope.hosts,
+      }));
+      return this.jsonEnabled()
+        ? answer
+        : this.report(answer, describeImpact<FromHost>(answer, ['HOST', hostLabel]), describeFreshness(answer.hosts));
+    }
+
+    const impact = await traceImpact(context, suspect, flags.source);
     return this.report(
       impact,
-      table(headings, rows, 'Nothing matches. Check the spelling: a slip matches nothing too.'),
-      environments
-        .filter(({ kept_generations }) => kept_generations.length > 0)
-        .map(
-          ({ source, name, kept_generations }) =>
-            `${isFleet ? `${source}: ` : ''}${name} has it on disk in generation ${kept_generations.join(', ')}.`,
-        ),
-      sources.map(({ source, events, until, ok, error }) =>
+      describeImpact<{ source: string }>(
+        impact,
+        impact.sources.length > 1 ? ['SOURCE', ({ source }) => source] : undefined,
+      ),
+      impact.sources.map(({ source, origin, events, until, ok, error }) =>
         error === undefined
-          ? `Read ${plural(events, 'event')} of ${source}, up to ${formatTime(until ?? '')}${ok ? '' : '. It FAILS verification'}.`
+          ? `Read ${plural(events, 'event')} of ${source}, up to ${formatTime(until ?? '')}${ok ? '' : '. It FAILS verification'}. It is the log ${origin}.`
           : `NOT READ: ${source}: ${error}`,
       ),
+      flags.source ? UNPINNED : [],
     );
   }
+}
+
+/** Where the rows come from several logs, `column` is the heading and the label that tell them apart. */
+function describeImpact<From>(
+  { packages, profiles, environments }: { [Kind in keyof Touches]: (Touches[Kind][number] & From)[] },
+  column: [heading: string, label: (from: From) => string] | undefined,
+): string[] {
+  const rowsOf = (kind: string, item: Touched & From, label: string): string[][] =>
+    item.exposures.map((exposure) => [
+      ...(column ? [column[1](item)] : []),
+      kind,
+      label,
+      ...describeExposure(exposure),
+    ]);
+  const rows = [
+    ...packages.flatMap((item) => rowsOf('package', item, `${packageLabel(item)} [${buildIdOf(item.id)}]`)),
+    ...profiles.flatMap((item) => rowsOf('profile', item, item.name)),
+    ...environments.flatMap((item) => rowsOf('environment', item, item.name)),
+  ];
+  const headings = [...(column ? [column[0]] : []), 'KIND', 'NAME', 'BEGAN', 'ENDED', 'THROUGH'];
+  return [
+    ...table(headings, rows, 'Nothing matches. Check the spelling: a slip matches nothing too.'),
+    ...environments
+      .filter(({ kept_generations }) => kept_generations.length > 0)
+      .map(
+        (item) =>
+          `${column ? `${column[1](item)}: ` : ''}${item.name} has it on disk in generation ${item.kept_generations.join(', ')}.`,
+      ),
+  ];
 }
 
 function suspectOf(flags: { key?: string; package?: string; builder?: string; sha256?: string }): Suspect {

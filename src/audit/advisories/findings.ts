@@ -61,7 +61,7 @@ export function upstreamOf({
   return upstream && release ? { ...upstream, ecosystem: `Debian:${release}` } : upstream;
 }
 
-export function identify(row: PackageRow): IdentifiedPackage {
+export function identify(row: Omit<PackageRow, 'seq' | 'imported_seq' | 'imported_at'>): IdentifiedPackage {
   const { id, name, version, revision } = row;
   return { id, name, version, revision, upstream: upstreamOf(row) };
 }
@@ -86,14 +86,19 @@ export function installedPackages(
     : [currentGeneration(state, env)]) {
     const requests = new Map(state.profiles.get(profile)?.packages.map((request) => [request.name, request.version]));
     for (const row of storedPackages(state, packages)) {
-      const constraint = requests.get(row.name);
-      const pin = (version: string): boolean =>
-        satisfies(version, parseConstraint(constraint ?? ''), row.metadata.version_scheme);
-      entryOf(row).environments.push({ name, pin: constraint === undefined ? undefined : pin });
+      entryOf(row).environments.push({ name, pin: pinOf(row, requests.get(row.name)) });
     }
   }
   if (all) allPackages(state).forEach(entryOf);
   return [...found.values()].sort(comparePackages);
+}
+
+export function pinOf(
+  { metadata }: Pick<PackageRow, 'metadata'>,
+  constraint: string | undefined,
+): InstalledPackage['environments'][number]['pin'] {
+  if (constraint === undefined) return undefined;
+  return (version) => satisfies(version, parseConstraint(constraint), metadata.version_scheme);
 }
 
 export function passesFilter({ severity, fixed }: Match, filter: AdvisoryFilter): boolean {

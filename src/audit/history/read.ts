@@ -78,7 +78,7 @@ export async function* sourcePages(source: LogSource, filter: EventFilter): Asyn
   }
 }
 
-async function pageOf(rows: [number, RawRecord][], filter: EventFilter, blob: ReadBlob): Promise<Page> {
+export async function pageOf(rows: [number, RawRecord][], filter: EventFilter, blob: ReadBlob): Promise<Page> {
   const page: Page = { events: [], unreadable: [], next: 0 };
   for (const [seq, record] of rows) {
     page.next = seq + 1;

@@ -1,9 +1,10 @@
 import { Flags, type Interfaces } from '@oclif/core';
 
 import { type EventFilter, expandTypes } from '../../audit/history/filter.js';
-import { FORMAT_NAMES, FORMATS } from '../../audit/history/formats.js';
+import { FLEET_FORMATS, FORMAT_NAMES, FORMATS } from '../../audit/history/formats.js';
 import { firstSeqOf, type Page, sourcePages, storePages } from '../../audit/history/read.js';
 import { AxiomCommand } from '../../cli/base-command.js';
+import { askedFleet, askFleetFlag } from '../../cli/flags/fleet.js';
 import type { Layout } from '../../store/layout.js';
 import { Exit } from '../../system/errors.js';
 import { parseWhen } from '../../validation/when.js';
@@ -14,6 +15,7 @@ export default class Log extends AxiomCommand {
   static override examples = [
     'axiom log --since "3 days ago"',
     'axiom log --package openssl --format csv',
+    'axiom log --fleet fleet.db --type key --since yesterday',
     'axiom log --follow --since 1200 --format syslog',
   ];
   static override flags = {
@@ -29,9 +31,10 @@ export default class Log extends AxiomCommand {
     follow: Flags.boolean({
       char: 'f',
       summary: 'Go on printing new events. JSON is then one event a line.',
-      exclusive: ['source', 'until'],
+      exclusive: ['source', 'until', 'fleet'],
     }),
     source: Flags.string({ summary: 'Read an export, another store or published tiles.', helpValue: 'SOURCE' }),
+    fleet: askFleetFlag,
   };
 
   async run(): Promise<void> {
@@ -39,7 +42,8 @@ export default class Log extends AxiomCommand {
     const { layout, reporter } = await this.context(flags);
     const filter = filterOf(flags);
     const asked = flags.format ?? (this.jsonEnabled() ? 'json' : 'text');
-    const format = FORMATS[asked === 'json' && flags.follow ? 'jsonl' : asked];
+    const place = askedFleet(flags);
+    const format = (place === undefined ? FORMATS : FLEET_FORMATS)[asked === 'json' && flags.follow ? 'jsonl' : asked];
 
     // Nothing is written before the first page, so that an error under --json stands alone.
     let opening = format.opening;
@@ -53,6 +57,11 @@ export default class Log extends AxiomCommand {
     };
 
     if (flags.follow) return (await import('../../audit/history/follow.js')).followLog(layout, filter, deliver);
+    if (place !== undefined) {
+      const { printFleetLog } = await import('../../cli/fleet.js');
+      if (await printFleetLog(place, filter, reporter, deliver)) await this.write(opening + format.closing);
+      return;
+    }
     for await (const page of await pagesOf(layout, flags.source, filter)) {
       if (!(await deliver(page))) return;
     }
