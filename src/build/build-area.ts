@@ -32,6 +32,7 @@ export interface Task {
   environment?: Job['environment'];
   mounts?: readonly Mount[];
   hidden?: readonly string[];
+  root?: Job['root'];
 }
 
 /** A private folder and a sandbox that works in it. */
@@ -46,6 +47,11 @@ export class BuildArea {
 
   get sandboxKind(): Sandbox['kind'] {
     return this.sandbox.kind;
+  }
+
+  /** Who has to own what a job is to change, where that is not the caller. */
+  get user(): Sandbox['user'] {
+    return this.sandbox.user;
   }
 
   /** A new empty folder, which a job can read once it is mounted. */
@@ -92,14 +98,27 @@ export class BuildArea {
     return { status, answer: Buffer.concat(chunks), complaint };
   }
 
+  /** Runs a command for what it does to its mounts. `onLine` hears each line that it prints. */
+  async watch(task: Task, onLine: (line: string) => void): Promise<number> {
+    const transcript = new Transcript(onLine);
+    try {
+      return await this.run(task, [], { onOutput: (stream, chunk) => transcript.add(stream, chunk) });
+    } finally {
+      transcript.end();
+    }
+  }
+
   private async run(
     task: Task,
     kept: readonly Mount[],
     { onOutput, timeoutMs = this.options.timeoutMs }: Pick<Job, 'onOutput'> & { timeoutMs?: number },
   ): Promise<number> {
-    const scratch = [this.writable(INSIDE.work), this.writable(INSIDE.temporary)];
+    const scratch = [...(task.root === undefined ? [INSIDE.work] : []), INSIDE.temporary].map((to) =>
+      this.writable(to),
+    );
     const status = await this.sandbox.run({
       command: task.command,
+      root: task.root,
       environment: task.environment ?? BASE_ENVIRONMENT,
       mounts: [...(task.mounts ?? []), ...scratch, ...kept],
       hidden: [...this.options.secrets, ...this.options.hidden, ...(task.hidden ?? [])],

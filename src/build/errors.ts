@@ -4,6 +4,8 @@ export const buildError = defineErrors({
   build_failed: Exit.failed,
   build_empty: Exit.failed,
   build_answer_too_large: Exit.limit,
+  script_failed: Exit.failed,
+  shell_missing: Exit.failed,
   source_unavailable: Exit.failed,
   source_mismatch: Exit.security,
   source_private: Exit.security,

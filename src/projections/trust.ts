@@ -28,8 +28,8 @@ function setStatus(
   { data, seq }: Events['key.deprecated' | 'key.removed' | 'key.revoked'],
   status: KeyRecord['status'],
 ): void {
-  const { name = '', public_key, added_seq } = state.keys.get(data.id) ?? {};
-  putKey(state, { ...data, name, public_key, status, added_seq, changed_seq: seq });
+  const { name = '', public_key, purposes, added_seq } = state.keys.get(data.id) ?? {};
+  putKey(state, { ...data, name, public_key, purposes, status, added_seq, changed_seq: seq });
 }
 
 /** Not even a signed event undoes a revocation. Full verification reports one that tries. */

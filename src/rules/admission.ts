@@ -9,6 +9,7 @@ import type { State } from '../projections/state.js';
 import { policyOf } from '../projections/trust.js';
 import { admitPackage } from '../trust/admission.js';
 import { standingOf } from '../trust/standing.js';
+import { assertConfiguredHolds } from './configured.js';
 import { ruleError } from './errors.js';
 
 export interface ImportRequest {
@@ -37,6 +38,7 @@ export function decideAdmission(crypto: Primitives, state: State, request: Impor
     allowUnsigned,
   });
   const { id, content, metadata, signers, quorums, unsigned, provenance, documents, warnings } = verified;
+  assertConfiguredHolds(state, metadata, signers, documents.provenance);
   const blobs: Uint8Array[] = [];
   const blob = (bytes: Uint8Array): string => {
     blobs.push(bytes);

@@ -2,6 +2,7 @@ import { currentGenerations, type Generation, keptGenerations } from '../project
 import { allPackages } from '../projections/find-packages.js';
 import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
+import { configuredFor, withConfigured } from './configured.js';
 
 export const DEFAULT_KEEP = 3;
 
@@ -13,10 +14,10 @@ export function surplusGenerations(state: State, keep: number): Generation[] {
   });
 }
 
-/** The ids that a profile's lock or a kept generation holds. */
+/** The ids that a profile's lock or a kept generation holds, and each lock's configured package. */
 export function neededPackages(state: State): Set<string> {
   const locks = [
-    ...state.profiles.values().map(({ lock }) => lock ?? []),
+    ...state.profiles.values().map(({ lock = [] }) => withConfigured(lock, configuredFor(state, lock))),
     ...keptGenerations(state).map(({ packages }) => packages),
   ];
   return new Set(locks.flat().map(({ id }) => id));

@@ -8,7 +8,7 @@ import { ifExists } from '../system/files.js';
 import { findProgram } from '../system/programs.js';
 import { sandboxError } from './errors.js';
 import { INSIDE, type Job, masksFor, type Mount, type Sandbox, SANDBOX_HOST } from './job.js';
-import { keyringFilter } from './seccomp.js';
+import { syscallFilter } from './seccomp.js';
 import { supervise } from './supervise.js';
 
 const SYSTEM_FOLDER = /^(s?bin|lib(32|64|x32|exec)?|include|share|[a-z0-9_]+(-[a-z0-9]+)?-linux-[a-z0-9]+)$/;
@@ -33,11 +33,10 @@ export function bubblewrap(folder: string): Sandbox {
   const accounts = writeAccounts(folder);
   // Since bubblewrap 0.8. New user namespaces open much of the kernel to attack.
   const canNest = !spawnSync(bwrap, ['--help'], { encoding: 'utf8' }).stdout?.includes('--disable-userns');
-  const filter = keyringFilter();
-  const hardening = [...(canNest ? [] : ['--disable-userns']), ...(filter ? ['--seccomp', '4'] : [])];
 
-  const argumentsFor = (job: Job): string[] => {
-    const own = [...accounts, ...job.mounts];
+  const argumentsFor = (job: Job, isFiltered: boolean): string[] => {
+    const hardening = [...(canNest ? [] : ['--disable-userns']), ...(isFiltered ? ['--seccomp', '4'] : [])];
+    const own = [...(job.root === undefined ? accounts : [{ from: job.root, to: '/', writable: true }]), ...job.mounts];
     const confined = (mounts: Mount[]): string[] => [...REPORT_PID, ...hardening, ...confinement(job, mounts)];
     if (setpriv === undefined) return confined(own);
     // Root first mounts what the build's user could not reach by its path, and then gives up its privileges.
@@ -57,8 +56,9 @@ export function bubblewrap(folder: string): Sandbox {
     kind: 'bubblewrap',
     user: id === undefined ? undefined : { uid: id, gid: id },
     run(job) {
+      const filter = syscallFilter({ feignsRoot: job.root !== undefined });
       const stdio: StdioOptions = ['ignore', 'pipe', 'pipe', 'pipe', filter ? 'pipe' : 'ignore'];
-      const child = spawn(bwrap, argumentsFor(job), { env: {}, cwd: '/', stdio });
+      const child = spawn(bwrap, argumentsFor(job, filter !== undefined), { env: {}, cwd: '/', stdio });
       // If bubblewrap gives up before it reads this, its status and complaint say why.
       if (child.stdio[4] instanceof Writable) child.stdio[4].on('error', () => undefined).end(filter);
       return supervise(child, job, stopperOf(child));
@@ -67,23 +67,32 @@ export function bubblewrap(folder: string): Sandbox {
 }
 
 function confinement(job: Job, mounts: readonly Mount[]): string[] {
+  const isRoot = job.root !== undefined;
+  const id = isRoot ? '0' : INSIDE_ID;
+  return [
+    ...['--unshare-user', '--unshare-net', '--unshare-ipc', '--unshare-uts', '--unshare-cgroup-try', ...OWN_PROCESSES],
+    ...['--uid', id, '--gid', id, '--hostname', SANDBOX_HOST, '--cap-drop', 'ALL'],
+    ...(isRoot ? mounts.flatMap(bind) : withSystem(job, mounts)),
+    ...['--proc', '/proc', '--dev', '/dev'],
+    ...mounts.filter(({ to }) => to === INSIDE.temporary).flatMap((mount) => bind({ ...mount, to: '/dev/shm' })),
+    ...['--remount-ro', '/dev', ...(isRoot ? ['--chdir', '/'] : ['--remount-ro', '/', '--chdir', INSIDE.work])],
+    ...Object.entries(job.environment).flatMap(([name, value]) => ['--setenv', name, value]),
+    ...['--', ...INIT, ...job.command],
+  ];
+}
+
+/** Shows the host's programs, libraries and headers beside the job's own mounts. */
+function withSystem(job: Job, mounts: readonly Mount[]): string[] {
   const system = systemPaths();
   const links = system.filter((path) => !path.startsWith('/etc/') && lstatSync(path).isSymbolicLink());
   const shown = system.filter((path) => !links.includes(path)).map((path) => ({ from: path, to: path }));
   return [
-    ...['--unshare-user', '--unshare-net', '--unshare-ipc', '--unshare-uts', '--unshare-cgroup-try', ...OWN_PROCESSES],
-    ...['--uid', INSIDE_ID, '--gid', INSIDE_ID, '--hostname', SANDBOX_HOST, '--cap-drop', 'ALL'],
     ...[...shown, ...mounts].flatMap(bind),
     ...links.flatMap((path) => ['--symlink', readlinkSync(path), path]),
     ...['--symlink', `${INSIDE.dependencies}/usr/local`, '/usr/local'],
     ...masksFor([...shown, ...job.mounts], job.hidden).flatMap(({ to, isFolder }) =>
       isFolder ? ['--tmpfs', to, '--remount-ro', to] : ['--ro-bind', '/dev/null', to],
     ),
-    ...['--proc', '/proc', '--dev', '/dev'],
-    ...mounts.filter(({ to }) => to === INSIDE.temporary).flatMap((mount) => bind({ ...mount, to: '/dev/shm' })),
-    ...['--remount-ro', '/dev', '--remount-ro', '/', '--chdir', INSIDE.work],
-    ...Object.entries(job.environment).flatMap(([name, value]) => ['--setenv', name, value]),
-    ...['--', ...INIT, ...job.command],
   ];
 }
 

@@ -38,6 +38,8 @@ export function jail(parent: string, host: JailHost): Sandbox {
 }
 
 async function runInJail(parent: string, host: JailHost, job: Job): Promise<number> {
+  if (job.root !== undefined)
+    throw sandboxError('sandbox_unavailable', 'maintainer scripts are run only on Linux', 'Add --no-configure.');
   const folder = mkdtempSync(join(parent, 'axiom-jail-'));
   const root = join(folder, 'root');
   const name = `axiom_${randomBytes(6).toString('hex')}`;

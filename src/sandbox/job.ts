@@ -26,6 +26,11 @@ export interface Job {
   command: readonly string[];
   environment: Readonly<Record<string, string>>;
   mounts: readonly Mount[];
+  /**
+   * A writable folder that the job sees as `/`, in place of the system's programs. The job takes itself for root there,
+   * with no privilege: changing an owner or its own uid succeeds and does nothing.
+   */
+  root?: string;
   /** Paths of the host that stay out of sight, even where a mount holds them. */
   hidden: readonly string[];
   timeoutMs: number;

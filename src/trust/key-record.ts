@@ -9,12 +9,16 @@ export const encodedKey = z
   .string()
   .regex(/^[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=$/, 'expected the base64 of a 32-byte key');
 
+/** What a key may sign. The store makes its own key for `configuring`, which no other key is trusted for. */
+export const keyPurposes = z.array(z.enum(['packages', 'indexes', 'streams', 'configuring'])).min(1);
+
 export const keyRecord = z.strictObject({
   id: keyId,
   name: z.string(),
   /** Absent for a key that was revoked by its id without ever being added. */
   public_key: encodedKey.optional(),
   status: z.enum(['trusted', 'deprecated', 'removed', 'revoked']),
+  purposes: keyPurposes.optional(),
   /** When a deprecated key stops admitting packages. */
   until: timestamp.optional(),
   /** The event that last added the key. */

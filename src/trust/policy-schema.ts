@@ -6,7 +6,11 @@ import { namePattern } from './name-pattern.js';
 
 const threshold = z.int().min(1);
 
+/** Whether maintainer scripts may run, and whether --no-configure may skip them. */
+export const configuring = z.enum(['allow', 'forbid', 'require']);
+
 export const policy = z.strictObject({
+  configuring: configuring.optional(),
   signatures: z.strictObject({
     threshold,
     allow_unsigned: z.boolean(),

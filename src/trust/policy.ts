@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { parseYaml, yamlBoolean, yamlInteger, yamlList } from '../validation/yaml.js';
 import { typedKeyId } from './key-id.js';
 import { namePattern } from './name-pattern.js';
-import { DEFAULT_POLICY, type Policy } from './policy-schema.js';
+import { configuring, DEFAULT_POLICY, type Policy } from './policy-schema.js';
 import { MAX_SIGNATURES } from './signatures.js';
 
 // An empty list could mean "any" or "none". Guessing wrong would open the store, so it is an error.
@@ -49,8 +49,8 @@ const provenance = z.strictObject({
 export const policySections = { signatures: signatures.optional(), provenance: provenance.optional() };
 
 const policyFile = z
-  .strictObject(policySections)
-  .refine((sections) => sections.signatures ?? sections.provenance, 'it is empty');
+  .strictObject({ ...policySections, configuring: configuring.optional() })
+  .refine((sections) => Object.keys(sections).length > 0, 'it is empty');
 
 /** A malformed file, an empty one or a misspelt key is an error, and never the default policy. */
 export function parsePolicy(bytes: Uint8Array, file: string): Policy {

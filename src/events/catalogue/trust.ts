@@ -1,12 +1,12 @@
 import * as z from 'zod';
 
-import { encodedKey, keyId } from '../../trust/key-record.js';
+import { encodedKey, keyId, keyPurposes } from '../../trust/key-record.js';
 import { digest, safeName, timestamp } from '../../validation/schema.js';
 import { formatTime } from '../../validation/time.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
 
 export const trustEvents = [
-  defineEvent('key.added', { id: keyId, name: safeName, public_key: encodedKey }),
+  defineEvent('key.added', { id: keyId, name: safeName, public_key: encodedKey, purposes: keyPurposes.optional() }),
   defineEvent('key.deprecated', { id: keyId, until: timestamp.optional() }),
   defineEvent('key.removed', { id: keyId }),
   defineEvent('key.revoked', { id: keyId }),

@@ -113,6 +113,13 @@ export async function admitImports(
   return imported;
 }
 
+/** As `admitImports`, for one package that this store has just made and signed. */
+export function admitMade(change: Change, { source, directory, documents, warnings }: StagedPackage): void {
+  const request = { documents, source, allowUnsigned: false, now: change.now };
+  for (const warning of warnings) change.context.reporter.warn(`${source}: ${warning}`);
+  about(source, () => record(change, decideAdmission(nodeCrypto, change.state, request), directory, false));
+}
+
 async function damagedAmong(change: Change, ids: string[]): Promise<Set<string>> {
   const { layout, reporter } = change.context;
   const stored = [...new Set(ids)]
@@ -140,6 +147,7 @@ function place(change: Change, data: Admission, directory: string): void {
   const path = packagePath(data);
   assertAncestorsOwned(layout, layout.path(path));
   const isStored = change.state.packages.get(id) !== undefined;
+  change.stagedPackages.set(id, directory);
   change.beforeCommit(() => renameSync(directory, stagedPath(layout, op, id)));
 
   const isOccupied = statOf(layout.path(path)) !== undefined;

@@ -21,6 +21,8 @@ export interface ChangeInputs {
   backend: Backend;
   workspace: Workspace;
   log: Pick<EventLog, 'size' | 'record' | 'blob'>;
+  /** It is true in a dry run, whose change is never committed. */
+  isPreview?: boolean;
 }
 
 /**
@@ -31,6 +33,7 @@ export class Change implements Recorder {
   readonly context: Context;
   readonly backend: Backend;
   readonly workspace: Workspace;
+  readonly isPreview: boolean;
   readonly now = new Date();
   readonly from: number;
   readonly events: LogEvent[] = [];
@@ -38,6 +41,8 @@ export class Change implements Recorder {
   /** The views that will be rewritten, as they should be on disk until then. */
   readonly replacedViews = new Map<string, View>();
   readonly creations: Creation[] = [];
+  /** The folder of each package that this change imports, by id, until the commit moves it. */
+  readonly stagedPackages = new Map<string, string>();
   readonly effects: (() => void | Promise<void>)[] = [];
   private readonly actor = currentActor();
   private readonly log: ChangeInputs['log'];
@@ -48,6 +53,7 @@ export class Change implements Recorder {
     readonly state: State,
   ) {
     ({ context: this.context, backend: this.backend, workspace: this.workspace, log: this.log } = inputs);
+    this.isPreview = inputs.isPreview ?? false;
     this.from = this.log.size();
     this.judge = new Judge(nodeCrypto, { state, blob: (digest) => this.blob(digest) });
   }

@@ -19,6 +19,7 @@ import { openBackend } from '../backends.js';
 import type { Context } from '../context.js';
 import { Change } from './change.js';
 import type { Participants } from './participants.js';
+import { Postponed, withoutRepeats } from './postponed.js';
 import { clearUp, creationOf, recordMigration, Writer, type WriterOptions } from './writer.js';
 
 /** Emits events, or throws. It changes nothing itself. */
@@ -70,15 +71,23 @@ async function mutateStaged<Result>(
   const { exits } = options.refusals ?? SECURITY_REFUSALS;
   const isRefusal = (error: unknown): error is AxiomError => error instanceof AxiomError && exits.includes(error.exit);
   // A refusal while staging is recorded like any other, which needs the lock.
-  const staged = (): Promise<Decide<Result>> =>
-    stage(workspace).catch((error: unknown) => {
+  let decide: Decide<Result> | undefined;
+  let postponed: Postponed | undefined;
+  const staged = async (): Promise<Decide<Result>> => {
+    const work = postponed?.work;
+    postponed = undefined;
+    try {
+      await work?.();
+      return (decide ??= await stage(workspace));
+    } catch (error) {
       if (!isRefusal(error)) throw error;
       return () => Promise.reject(error);
-    });
+    }
+  };
   // An unfinished publish still needs what was staged.
   const tidy = (): void =>
     clearUp(context, () => {
-      if (workspace.isInUse && readPending(layout)?.op !== op) workspace.remove();
+      if (workspace.isInUse && !postponed && readPending(layout)?.op !== op) workspace.remove();
     });
 
   const write = async (writer: Writer, early?: Decide<Result>): Promise<Outcome<Result>> => {
@@ -87,17 +96,20 @@ async function mutateStaged<Result>(
       const result = await (early ?? (await staged()))(open.change);
       return { result, freedBytes: await writer.finish(open), events: open.change.events };
     } catch (error) {
+      if (error instanceof Postponed) postponed = error;
       if (isRefusal(error)) await recordRefusal(context, writer, error, options);
       throw error;
     }
   };
 
   let hasCommitted = false;
-  return whileInterruptible(async () => {
+  const said = new Set<string>();
+  const attempt = async (): Promise<Outcome<Result>> => {
+    const deciding = { ...context, reporter: withoutRepeats(context.reporter, said) };
     try {
       const early = backend.stagesUnderLock ? undefined : await staged();
       return await whileLocked(context, backend, options, async (backendFailure) => {
-        const writer = new Writer(participants, context, backend, workspace, options, backendFailure);
+        const writer = new Writer(participants, deciding, backend, workspace, options, backendFailure);
         try {
           return await write(writer, early);
         } finally {
@@ -107,11 +119,13 @@ async function mutateStaged<Result>(
         }
       });
     } catch (error) {
+      if (error instanceof Postponed) return await attempt();
       throw translateSqliteError(error, layout);
     } finally {
       tidy();
     }
-  }).finally(async () => {
+  };
+  return whileInterruptible(attempt).finally(async () => {
     for (const step of hasCommitted ? participants.afterChange : []) await step(context);
   });
 }
@@ -128,7 +142,7 @@ async function preview<Result>(
     store.database.exec('BEGIN');
     store.assertCurrent();
     const workspace = new Workspace(context.layout, context.op);
-    const change = new Change({ context, backend, workspace, log: store.log }, store.state);
+    const change = new Change({ context, backend, workspace, log: store.log, isPreview: true }, store.state);
     recordMigration(change);
     for (const step of options.emergency ? [] : participants.beforeDecision) step(change);
     return { result: await decide(change), events: change.events, freedBytes: 0 };

@@ -9,6 +9,7 @@ import { formatOf } from '../../projections/store.js';
 import { fromUtf8 } from '../../system/bytes.js';
 import { parseJson } from '../../validation/schema.js';
 import { compareText } from '../../validation/text.js';
+import { assertConfiguringAllowed, configuredFor, hasScripts, withConfigured } from '../configured.js';
 import { ruleError } from '../errors.js';
 import { activateScript } from '../scripts/activate.js';
 import { isFirstScript } from '../scripts/first-activate.js';
@@ -37,10 +38,13 @@ export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
 
 function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }: RuleContext): Mismatch {
   const entries = parseJson(blob(data.blobs.lock), lock, `the lock of event ${seq}`);
-  if (!isSame(entries, inPriorityOrder(findProfile(state, data.profile))) || entries.length !== data.packages)
+  const locked = inPriorityOrder(findProfile(state, data.profile));
+  const configured = entries.length > locked.length ? configuredFor(state, locked) : undefined;
+  if (!isSame(entries, withConfigured(locked, configured)) || entries.length !== data.packages)
     return `its packages are not what profile ${data.profile} was resolved to, in order of priority`;
   if (data.generation !== (state.environments.get(data.name)?.newest ?? 0) + 1)
     return 'that is not the next generation number';
+  if (configured || hasScripts({ state, blob }, locked)) assertConfiguringAllowed(state, configured !== undefined);
   return unusable(state, entries) ?? wrongScripts(data, entries, { state, blob });
 }
 
