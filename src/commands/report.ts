@@ -66,7 +66,9 @@ async function checkAdvisories(
   try {
     const settings = readFeedFlags(context, flags);
     if (settings.feeds.length === 0) return 'no feed was configured, or given with --feed';
-    return await gatherAdvisories(state, history, settings, loadOptions(context, flags));
+    // The store may be a suspect's disk, whose configuration must not choose a server for this machine to call.
+    const options = loadOptions(context, { offline: flags.feed === undefined || flags.offline });
+    return await gatherAdvisories(state, history, settings, options);
   } catch (error) {
     if (flags.feed) throw error;
     const { message } = toAxiomError(error);

@@ -12,7 +12,7 @@ import { replaceFile, statOf } from '../../store/durable.js';
 import { currentUid, exposureOf } from '../../store/ownership.js';
 import { AxiomError, toAxiomError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
-import { inHome } from '../../system/home.js';
+import { inHome, isBorrowedHome } from '../../system/home.js';
 import type { Reporter } from '../../system/reporter.js';
 import { parseJson, sha256Hex, timestamp } from '../../validation/schema.js';
 import { DAY_MS, formatTime } from '../../validation/time.js';
@@ -36,10 +36,10 @@ export interface FetchOptions {
   refresh: 'always' | 'daily' | 'never';
 }
 
-/** Root's copies are never in a home, since under sudo HOME can be another user's. */
+/** Root's copies are never in a home, since under `sudo -E` the environment is another user's. */
 export function feedCacheFolder(): string | undefined {
   const { AXIOM_CACHE_DIR: chosen, XDG_CACHE_HOME: personal = '' } = process.env;
-  if (chosen) return join(chosen, 'feeds');
+  if (chosen && !isBorrowedHome()) return join(chosen, 'feeds');
   if (currentUid() === 0) return '/var/cache/axiom/feeds';
   return isAbsolute(personal) ? join(personal, 'axiom', 'feeds') : inHome('.cache', 'axiom', 'feeds');
 }
@@ -51,7 +51,7 @@ export async function withFetchedFeed<Result>(
   read: (path: string, checked: string) => Promise<Result>,
 ): Promise<Result> {
   const { reporter, now, refresh } = options;
-  const folder = usableFolder(reporter);
+  const folder = refresh === 'never' && !statOf(feedCacheFolder() ?? '') ? undefined : usableFolder(reporter);
   const path = folder && join(folder, hash('sha256', url.href));
   const kept = path === undefined ? undefined : await keptCopy(path);
   const isRecent = kept && Math.abs(now.getTime() - Date.parse(kept.checked)) < DAY_MS;

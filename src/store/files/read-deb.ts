@@ -9,6 +9,7 @@ import { collect } from '../../archive/byte-reader.js';
 import { decompress, openArchiveFile } from '../../archive/compression.js';
 import { type Member, readTar } from '../../archive/tar-reader.js';
 import { parseStanza } from '../../packages/debian/control.js';
+import { copyrightPath, mainLicense } from '../../packages/debian/copyright.js';
 import { debianError } from '../../packages/debian/errors.js';
 import {
   aliasOf,
@@ -33,6 +34,7 @@ import { TreeBuilder } from './tree-builder.js';
 
 /** The control archive has a checksum for every file, so it needs more room than manifest.yaml has. */
 const MAX_CONTROL_BYTES = 48 * MiB;
+const MAX_COPYRIGHT_BYTES = 2 * MiB;
 /** dpkg keeps no control file whose name has a dot, and the two lists of paths are written here. */
 const INFO_FILE = /^(?!list$|control$|axiom-private$)[^./]+$/;
 
@@ -67,12 +69,13 @@ export async function readDeb(
     const root = directory === undefined ? undefined : join(directory, ROOT);
     if (root !== undefined) mkdirSync(root, 0o700);
     const tree = new TreeBuilder(root);
-    const { shipped, closed } = await unpackData(readTar(decompress(fd, parts.data, onRead)), tree);
+    const data = readTar(decompress(fd, parts.data, onRead));
+    const { shipped, closed, license } = await unpackData(data, tree, copyrightPath(metadata.name));
 
     const info = `${DPKG_INFO}/${infoName(stanza)}`;
     const files = shipped.map(mergedPath).filter((each) => tree.entries.get(each)?.type !== 'dir');
     const diverts = divertedPaths(control.get('preinst')?.bytes.toString() ?? '', files);
-    const documents = formatMetadata({ ...metadata, diverts });
+    const documents = formatMetadata({ ...metadata, license, diverts });
     await addFile(tree, `${info}.list`, listOf(shipped));
     if (closed.length > 0) await addFile(tree, `${info}.${PRIVATE_LIST}`, listOf(closed));
     for (const [name, file] of control) if (INFO_FILE.test(name)) await addFile(tree, `${info}.${name}`, file);
@@ -126,7 +129,9 @@ async function readControlFiles(members: AsyncIterable<Member>): Promise<Map<str
 async function unpackData(
   members: AsyncIterable<Member>,
   tree: TreeBuilder,
-): Promise<{ shipped: string[]; closed: string[] }> {
+  copyright: string,
+): Promise<{ shipped: string[]; closed: string[]; license?: string }> {
+  let license: string | undefined;
   const shipped = new Set(['']);
   const closed = new Set<string>();
   const aliases = new Set<string>();
@@ -145,10 +150,14 @@ async function unpackData(
       if (target !== undefined) await tree.add({ ...member, name, target });
     } else if (member.type === 'hardlink') {
       await tree.add({ ...member, name, target: mergedPath(normalizePath(member.target)) });
+    } else if (member.type === 'file' && path === copyright && member.size <= MAX_COPYRIGHT_BYTES) {
+      const bytes = await collect(member.content);
+      license = mainLicense(bytes.toString());
+      await tree.add({ ...member, name, content: Readable.from([bytes]) });
     } else await tree.add({ ...member, name });
   }
   for (const name of aliases) await tree.add({ type: 'link', name, mode: 0, target: mergedPath(name) });
-  return { shipped: [...shipped], closed: [...closed] };
+  return { shipped: [...shipped], closed: [...closed], license };
 }
 
 function listOf(paths: readonly string[]): ControlFile {

@@ -5,9 +5,11 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 
 import { findExposures } from '../../../src/audit/advisories/history.js';
+import { axiomAsync } from '../../support/cli.js';
 import { QuickStore } from '../../support/quick.js';
 import { scratch } from '../../support/scratch.js';
 import { copyStore, fingerprint, writePackage } from '../../support/store.js';
+import { serveHttps, testAuthority } from '../../support/tls.js';
 import { load, record, saved } from './support.js';
 
 const HOSTILE = '<script>x</script>\u001b[2J';
@@ -188,6 +190,18 @@ describe('advisories', () => {
     expect(
       [...page.matchAll(/<g class="exposed"><title>exposed, from event (\d+)/g)].map(([, seq]) => Number(seq)),
     ).to.deep.equal([installed, rolledBack]);
+  });
+
+  it("calls no server that a store's own file names to make a report", async () => {
+    const server = await serveHttps((_, response) => response.end(readFileSync(feed)));
+    const copy = configured(`feeds: [${server.url}/all]\nca: ${testAuthority().caFile}\n`);
+    const env = { AXIOM_ROOT: copy.root, AXIOM_CACHE_DIR: scratch(), HOME: scratch() };
+    const report = () => axiomAsync(['report', '--output', join(scratch(), 'report.html')], { env });
+    expect((await report()).stderr).to.include('advisories were not checked: no copy of');
+    expect((await axiomAsync(['advisories'], { env })).status).to.equal(3);
+    expect((await report()).stdout).to.include('2 advisories affect');
+    expect(server.requests).to.deep.equal(['/all']);
+    await server.close();
   });
 
   it('gives a scanner something to match in the SBOM', async () => {
