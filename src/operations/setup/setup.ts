@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 
 import type { StoreRow } from '../../projections/rows.js';
 import { storeOf } from '../../projections/store.js';
+import { unusableRoot } from '../../rules/usable-root.js';
 import { storeError } from '../../store/errors.js';
 import type { Layout } from '../../store/layout.js';
 import { datasetAt, markerOf } from '../../store/mount-marker.js';
@@ -27,6 +28,8 @@ export async function setUp(context: Context, request: SetupRequest): Promise<Se
     request.origin ?? `axiom/${hostname().replace(/[^\w.-]/g, '-')}/${randomBytes(4).toString('hex')}`,
   );
   assertMayWrite(layout);
+  const problem = unusableRoot(layout.root);
+  if (problem) context.reporter.warn(`${problem}: it can keep packages, but no environment`);
   const dataset = chooseDataset(layout, request);
   const created = await (dataset === undefined
     ? createStore(context, { backend: 'dir', origin })

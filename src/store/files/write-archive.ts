@@ -19,6 +19,8 @@ import { sourceChanged } from './source-folder.js';
 const CHUNK_BYTES = 256 * KiB;
 const FITS_USTAR = /^[ -~]{0,99}$/;
 const MAX_USTAR_SIZE = 8 ** 11 - 1;
+/** In a container, every user may write to these. */
+const SHARED_FOLDERS = new Set(['tmp', 'var/tmp']);
 
 /**
  * Writes the package in `directory` as a tar archive, compressed as `output`'s suffix says. The same package always
@@ -57,10 +59,24 @@ function* blocksOf(
   }
   // Writable modes, so that what a stock tar unpacks can be edited and removed.
   yield headerOf(`${ROOT}/`, 'Directory', 0o755);
+  yield* treeBlocks(root, `${ROOT}/`, entries, onProgress);
+}
+
+/** The tree at `root` as the tar of a container's layer. It throws where a file does not match its entry. */
+export function layerBlocks(root: string, entries: readonly Entry[]): Generator<Uint8Array> {
+  return treeBlocks(root, '', entries);
+}
+
+function* treeBlocks(
+  root: string,
+  prefix: string,
+  entries: readonly Entry[],
+  onProgress?: (bytes: number) => void,
+): Generator<Uint8Array> {
   let done = 0;
   for (const entry of entries) {
-    const path = `${ROOT}/${entry.path}`;
-    if (entry.type === 'dir') yield headerOf(`${path}/`, 'Directory', 0o755);
+    const path = prefix + entry.path;
+    if (entry.type === 'dir') yield headerOf(`${path}/`, 'Directory', SHARED_FOLDERS.has(path) ? 0o1777 : 0o755);
     else if (entry.type === 'link') yield headerOf(path, 'SymbolicLink', 0o777, 0, entry.target);
     else {
       yield headerOf(path, 'File', entry.executable ? 0o755 : 0o644, entry.size);
