@@ -6,7 +6,7 @@ import type { Entry, LinkEntry } from './listing.js';
 import { parentOf } from './paths.js';
 
 /** Linux gives up after 40 links. */
-const MAX_HOPS = 40;
+export const MAX_HOPS = 40;
 const MOST_LISTED = 5000;
 
 interface Node {

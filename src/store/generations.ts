@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 
 import { packageLabel } from '../events/catalogue/packages.js';
 import { type Entry, parseListing } from '../packages/listing.js';
-import { mergeListings } from '../packages/merge.js';
+import { type MergedEntry, mergeListings } from '../packages/merge.js';
 import type { Generation } from '../projections/environments.js';
 import { generationPath, GENERATIONS, packagePath } from '../projections/paths.js';
 import type { GenerationRef, PackageRow } from '../projections/rows.js';
@@ -25,7 +25,7 @@ export interface StoreView extends Projecting {
 
 export interface GenerationPlan {
   /** Everything that the packages put in the generation, each with its package and that package's `root/`. */
-  items: { entry: Entry; from: string; owner: PackageRow }[];
+  items: { entry: MergedEntry; from: string; owner: PackageRow }[];
   /** What lost to a package of higher priority, in words. */
   overridden: string[];
 }
@@ -33,7 +33,7 @@ export interface GenerationPlan {
 /** Works out a generation's tree from the log alone, or refuses it. */
 export function planGeneration(
   layout: Layout,
-  generation: Pick<Generation, 'packages' | 'conflict_policy'>,
+  generation: Pick<Generation, 'packages' | 'conflict_policy'> & Partial<Generation>,
   { state, blob }: Projecting,
 ): GenerationPlan {
   const packages = storedPackages(state, generation.packages);
@@ -44,7 +44,8 @@ export function planGeneration(
     metadata: row.metadata,
     entries: parseListing(blob(row.blobs.listing)),
   }));
-  const merged = mergeListings(listings, generation.conflict_policy);
+  const isFormat1 = generation.seq !== undefined && generation.scripts === undefined;
+  const merged = mergeListings(listings, generation.conflict_policy, isFormat1);
   return {
     items: merged.entries.flatMap(({ entry, owner }) => {
       const source = sources[owner];
@@ -106,7 +107,7 @@ export class DamagedFiles {
 
   /** Gives false for a package that was not checked. */
   has({ entry, owner }: GenerationPlan['items'][number]): boolean {
-    return entry.type === 'file' && this.byPackage.get(owner.id)?.(entry.path) === true;
+    return entry.type === 'file' && this.byPackage.get(owner.id)?.(entry.movedFrom ?? entry.path) === true;
   }
 }
 
@@ -129,7 +130,9 @@ export function salvage(
 ): { items: GenerationPlan['items']; missing: PackageRow[] } {
   const missing = items.filter((item) => damaged.has(item) && old.isLost(item.entry.path)).map(({ owner }) => owner);
   return {
-    items: items.map((item) => (damaged.has(item) ? { ...item, from: old.directory } : item)),
+    items: items.map((item) =>
+      damaged.has(item) ? { ...item, entry: { ...item.entry, movedFrom: undefined }, from: old.directory } : item,
+    ),
     missing: [...new Set(missing)],
   };
 }

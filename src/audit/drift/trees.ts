@@ -109,9 +109,12 @@ function treeOf(
 ): Pick<Tree, 'twinOf'> & { entries: Entry[] } {
   const plan = planGeneration(context.layout, row, context);
   const { items } = plan;
-  const roots = new Map(items.filter(({ from }) => soundRoots.has(from)).map(({ entry, from }) => [entry.path, from]));
+  const sound = new Map(items.filter(({ from }) => soundRoots.has(from)).map((item) => [item.entry.path, item]));
   return {
     entries: generationEntries(context, row, plan),
-    twinOf: (path) => (roots.has(path) ? `${roots.get(path)}/${path}` : undefined),
+    twinOf: (path) => {
+      const item = sound.get(path);
+      return item && `${item.from}/${item.entry.movedFrom ?? path}`;
+    },
   };
 }

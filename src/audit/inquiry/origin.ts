@@ -42,7 +42,7 @@ function inEnvironment(path: string, { state, blob }: Projecting): Origin | unde
     metadata: row.metadata,
     entries: parseListing(blob(row.blobs.listing)),
   }));
-  const merged = mergeListings(listings, generation.conflict_policy).entries;
+  const merged = mergeListings(listings, generation.conflict_policy, generation.scripts === undefined).entries;
   const entry = lookUp(
     merged.map((item) => item.entry),
     inside,

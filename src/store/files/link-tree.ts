@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 
-import { type Entry, fileMode, listingTotals } from '../../packages/listing.js';
+import { fileMode, listingTotals } from '../../packages/listing.js';
+import type { MergedEntry } from '../../packages/merge.js';
 import type { GeneratedFile } from '../../rules/generated-files.js';
 import type { Reporter } from '../../system/reporter.js';
 import { sealTree } from './contents.js';
@@ -9,7 +10,7 @@ import { type FileToLink, linkFiles } from './link-files.js';
 import { runTask } from './pool.js';
 
 export interface ItemToLink {
-  entry: Entry;
+  entry: MergedEntry;
   /** The tree that has it, such as its package's `root/`. */
   from: string;
   /** With this time, in milliseconds, the file is checked first, and hashed if it was written later. */
@@ -28,9 +29,9 @@ export async function linkTree(
       const to = `${destination}/${entry.path}`;
       if (entry.type === 'dir') mkdirSync(to, 0o700);
       if (entry.type !== 'file') continue;
-      const { path, executable, size, sha256 } = entry;
+      const { path, movedFrom = path, executable, size, sha256 } = entry;
       const expected = trustedUntil === undefined ? undefined : { size, sha256, trustedUntil };
-      yield { from: `${from}/${path}`, to, mode: fileMode(executable), expected };
+      yield { from: `${from}/${movedFrom}`, to, mode: fileMode(executable), expected };
     }
   }
   const entries = items.map(({ entry }) => entry);
