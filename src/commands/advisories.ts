@@ -14,7 +14,13 @@ import {
   FINDING_HEADINGS,
   findingCells,
 } from '../audit/advisories/describe.js';
-import { type AdvisoryFindings, findAdvisories, installedPackages, upstreamsOf } from '../audit/advisories/findings.js';
+import {
+  type AdvisoryFindings,
+  findAdvisories,
+  type InstalledPackage,
+  installedPackages,
+  upstreamsOf,
+} from '../audit/advisories/findings.js';
 import {
   type AdvisoryExposure,
   EnvironmentHistory,
@@ -76,7 +82,7 @@ export default class Advisories extends AxiomCommand {
       return this.verdict(answer, this.jsonEnabled() ? [] : describeFleetAdvisories(answer));
     }
     const history = new EnvironmentHistory(flags.env);
-    const read = ({ state, event }: Moment) => {
+    const read = ({ state, event }: Moment): Pick<Moment, 'event'> & { installed: InstalledPackage[] } => {
       // An environment that has been destroyed still has a history.
       const isGone =
         history.switches.length > 0 && flags.env !== undefined && !state.environments.get(flags.env)?.generation;

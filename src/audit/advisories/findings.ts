@@ -6,6 +6,7 @@ import { currentGeneration, currentGenerations } from '../../projections/environ
 import { allPackages, comparePackages } from '../../projections/find-packages.js';
 import type { PackageRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { compareText, shellQuote } from '../../validation/text.js';
 import type { AdvisoryDatabase, Match, Upstream } from './database.js';
@@ -119,7 +120,9 @@ export function findAdvisories(
   filter: AdvisoryFilter = {},
 ): AdvisoryFindings {
   const found: Omit<AdvisoryFindings, 'ok' | 'packages'> = { advisories: [], ignored: [], filtered: 0, uncovered: [] };
-  for (const { environments: holders, ...item } of installed) {
+  // The configured package is only what the others' scripts wrote, and no feed could list it.
+  const software = withoutConfigured(installed);
+  for (const { environments: holders, ...item } of software) {
     const environments = holders.map(({ name }) => name);
     const { matches, uncovered } = database.assess(item.upstream);
     if (uncovered !== undefined) found.uncovered.push({ ...item, environments, reason: uncovered });
@@ -138,7 +141,7 @@ export function findAdvisories(
     }
   }
   const ok = found.advisories.every(({ environments }) => environments.length === 0);
-  return { ok, packages: installed.length, ...found };
+  return { ok, packages: software.length, ...found };
 }
 
 /** The most severe comes first. */

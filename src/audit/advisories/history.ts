@@ -5,6 +5,7 @@ import { subjectOf } from '../../events/subjects.js';
 import { getGeneration } from '../../projections/environments.js';
 import { comparePackages } from '../../projections/find-packages.js';
 import type { State } from '../../projections/state.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import { compareText } from '../../validation/text.js';
 import { type Exposure, type Mark, markOf, Spans } from '../inquiry/exposures.js';
 import type { AdvisoryDatabase, Match } from './database.js';
@@ -59,7 +60,7 @@ export class EnvironmentHistory {
     const { generation, seq } = state.environments.get(name) ?? {};
     if (seq !== event.seq) return;
     const lock = generation === undefined ? [] : (getGeneration(state, { name, generation })?.packages ?? []);
-    const packages = lock.map(({ id, name, version, revision }) => {
+    const packages = withoutConfigured(lock).map(({ id, name, version, revision }) => {
       const stored = state.packages.get(id);
       const item = this.packages.get(id) ?? (stored ? identify(stored) : { id, name, version, revision });
       this.packages.set(id, item);
