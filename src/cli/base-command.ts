@@ -28,8 +28,13 @@ export abstract class AxiomCommand extends Command {
 
   /** In place of oclif's own life cycle, which loses the exit code under --json. */
   async execute(): Promise<void> {
-    const result: unknown = await this.run();
+    const result = this.complete(await this.run());
     if (result !== undefined && this.jsonEnabled()) process.stdout.write(`${printableJson(result, 2)}\n`);
+  }
+
+  /** Adds to a command's result what every command of its kind says. */
+  protected complete(result: unknown): unknown {
+    return result;
   }
 
   /** oclif moves a repeated word next to its first occurrence, so the words are taken from its tokens, as typed. */

@@ -11,10 +11,12 @@ import {
 } from '../operations/environments/install.js';
 import { applySolving } from '../operations/environments/solving.js';
 import { hasCaches } from '../operations/sources/read-caches.js';
+import type { Change } from '../operations/write-path/change.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { type LockSummary, summarizeLock } from '../projections/profiles.js';
 import type { State } from '../projections/state.js';
-import type { SolveOptions } from '../rules/profiles.js';
+import type { Resolution } from '../resolver/resolve.js';
+import { type SolveOptions, solveProfile } from '../rules/profiles.js';
 import { type LimitFlags, limitFlags, readLimits } from './flags/resolver.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
 import { describeChanges, describeFetched } from './output/profiles.js';
@@ -31,10 +33,21 @@ export const environmentFlags = {
 
 export const offlineFlag = Flags.boolean({ summary: 'Use only what the store has, and ask no cache or repository.' });
 
-interface EnvironmentFlags extends MutationFlags, LimitFlags {
-  env: string;
+interface SolvingFlags extends MutationFlags, LimitFlags {
   offline?: boolean;
+}
+
+interface EditFlags extends SolvingFlags {
   'conflict-policy'?: ConflictPolicy;
+}
+
+type Requests = Pick<EnvironmentEdit, 'add' | 'remove'> & Pick<SolveOptions, 'upgrade'>;
+
+/** One environment's part of a change. `solve` comes to the same packages as `decide`, and changes nothing. */
+export interface EnvironmentTask {
+  name: string;
+  solve: (state: State, options: SolveOptions) => Resolution;
+  decide: (change: Change, options: SolveOptions) => EditedEnvironment;
 }
 
 export interface EnvironmentReport extends Pick<EditedEnvironment, 'profile' | 'generation' | 'changes' | 'cycles'> {
@@ -44,44 +57,85 @@ export interface EnvironmentReport extends Pick<EditedEnvironment, 'profile' | '
   dry_run: boolean;
 }
 
-/** What `install`, `remove` and `upgrade` share. */
+export interface EnvironmentsReport extends Pick<EnvironmentReport, 'fetched' | 'dry_run'> {
+  environments: Omit<EnvironmentReport, 'fetched' | 'dry_run'>[];
+  changed: boolean;
+}
+
+export function editTask(env: string, flags: EditFlags, { upgrade, ...requests }: Requests): EnvironmentTask {
+  const edit = { ...requests, env, conflictPolicy: flags['conflict-policy'] };
+  return {
+    name: env,
+    solve: (state, options) => solveProfile(state, editedProfile(state, edit), { ...options, upgrade }),
+    decide: (change, options) => editEnvironment(change, edit, { ...options, upgrade }),
+  };
+}
+
+/** What `install`, `remove`, `upgrade` and `apply` share. */
 export abstract class EnvironmentCommand extends MutatingCommand {
   protected async edit(
     context: Context,
-    flags: EnvironmentFlags,
-    { upgrade, ...requests }: Pick<EnvironmentEdit, 'add' | 'remove'> & Pick<SolveOptions, 'upgrade'>,
+    flags: EditFlags & { env: string },
+    requests: Requests,
   ): Promise<EnvironmentReport> {
     const { env } = flags;
-    const edit = { ...requests, env, conflictPolicy: flags['conflict-policy'] };
+    const task = editTask(env, flags, requests);
+    const offline = flags.offline === true || requests.remove !== undefined;
+    const { environments, ...rest } = await this.changeEnvironments(context, { ...flags, offline }, () => [task], {
+      isUpgrade: requests.upgrade !== undefined,
+    });
+    const [report] = environments;
+    if (!report) throw new Error('an edit gave no result');
+    for (const { name } of report.resolved.filter((entry) => requests.remove?.includes(entry.name)))
+      context.reporter.warn(`${name} stays in ${env}, because something there needs it`);
+    return { ...report, ...rest };
+  }
+
+  /** Carries out the tasks in one change, fetching what they need, and prints what came of each. */
+  protected async changeEnvironments(
+    context: Context,
+    flags: SolvingFlags,
+    tasksIn: (state: State) => EnvironmentTask[],
+    { isUpgrade }: { isUpgrade: boolean },
+  ): Promise<EnvironmentsReport> {
     const dryRun = Boolean(flags['dry-run']);
-    const fetch = !edit.remove && !flags.offline && hasCaches(context.layout);
-    const { profile, generation, lock, changes, cycles, fetched, arriving } = await applySolving(
+    const { results, fetched, arriving } = await applySolving(
       context,
-      { dryRun, fetch },
+      { dryRun, fetch: !flags.offline && hasCaches(context.layout) },
       {
-        options: { ...readLimits(flags), upgrade },
-        profile: (state) => editedProfile(state, edit),
+        // An upgrade has to hear from every source. Each task says for itself which packages move.
+        options: { ...readLimits(flags), upgrade: isUpgrade ? 'all' : undefined },
+        solve: (state, options) => tasksIn(state).map(({ solve }) => solve(state, options)),
         decide: (change, options) => {
-          const edited = editEnvironment(change, edit, options);
-          return { ...edited, arriving: arrivingPackages(change.state, edited, options) };
+          const edited = tasksIn(change.state).map(({ name, decide }) => ({ name, ...decide(change, options) }));
+          return { results: edited, arriving: edited.flatMap((one) => arrivingPackages(change.state, one, options)) };
         },
       },
     );
-    const stays = lock.filter(({ name }) => edit.remove?.includes(name));
-    for (const { name } of stays) context.reporter.warn(`${name} stays in ${env}, because something there needs it`);
     if (arriving.length > 0) {
       const { warnOfAdvisories } = await import('../audit/advisories/new-packages.js');
       const refresh = flags.offline ? 'never' : 'daily';
-      await warnOfAdvisories(context.layout, arriving, { reporter: context.reporter, now: new Date(), refresh });
+      const distinct = [...new Map(arriving.map((one) => [one.id, one])).values()];
+      await warnOfAdvisories(context.layout, distinct, { reporter: context.reporter, now: new Date(), refresh });
     }
 
-    const done = dryRun ? `Would change ${env}:` : `Realized ${env}, generation ${generation}:`;
-    return this.report(
-      { name: env, profile, generation, resolved: summarizeLock(lock), changes, cycles, fetched, dry_run: dryRun },
-      describeFetched(fetched, dryRun),
-      generation === undefined && changes.length === 0 ? `The packages in ${env} stay as they are.` : done,
-      describeChanges(changes, cycles),
-    );
+    const environments = results.map(({ name, profile, generation, lock, changes, cycles }) => ({
+      name,
+      profile,
+      generation,
+      resolved: summarizeLock(lock),
+      changes,
+      cycles,
+    }));
+    const lines = environments.flatMap(({ name, generation, changes, cycles }) => {
+      const done = dryRun ? `Would change ${name}` : `Realized ${name}, generation ${generation}`;
+      const isSame = generation === undefined && changes.length === 0;
+      const heading = isSame ? `The packages in ${name} stay as they are.` : `${done}${changes.length > 0 ? ':' : '.'}`;
+      return [heading, ...describeChanges(changes, cycles)];
+    });
+    // A dry run that would have to fetch emits no event to tell by.
+    const changed = environments.some(({ changes }) => changes.length > 0);
+    return this.report({ environments, fetched, dry_run: dryRun, changed }, describeFetched(fetched, dryRun), lines);
   }
 }
 

@@ -2,10 +2,12 @@ import { createInterface } from 'node:readline/promises';
 
 import { Flags } from '@oclif/core';
 
+import type { EventType, LogEvent } from '../events/catalogue.js';
 import type { Context } from '../operations/context.js';
 import { mutate, preview } from '../operations/mutate.js';
 import { assertWritable, type Decide, type Options, type Outcome } from '../operations/write-path/write-path.js';
 import type { State } from '../projections/state.js';
+import { describeProcesses, stillRunning } from '../store/in-use.js';
 import { inputError } from '../system/errors.js';
 import { silentReporter } from '../system/reporter.js';
 import { printable } from '../validation/text.js';
@@ -13,6 +15,9 @@ import { AxiomCommand, type CommonFlags } from './base-command.js';
 import { cliError } from './errors.js';
 
 const MAX_REASON_LENGTH = 4000;
+
+/** These record what a command saw on its way. They are not a change that anybody asked for. */
+const OBSERVATIONS: readonly EventType[] = ['cache.index_accepted', 'zfs.commands_recorded'];
 
 export interface MutationFlags extends CommonFlags {
   reason?: string;
@@ -29,10 +34,26 @@ export abstract class MutatingCommand extends AxiomCommand {
     yes: Flags.boolean({ char: 'y', summary: 'Answer yes to any question.', helpGroup: 'GLOBAL' }),
   };
 
+  /** The events of this run, or those that a dry run would have made. It is unset in a run that only reads. */
+  private decided?: { context: Context; events: LogEvent[]; isCommitted: boolean };
+
+  /** An answer that is an object says whether anything changed, and which processes a switch has left behind. */
+  protected override complete(result: unknown): unknown {
+    if (!this.decided) return result;
+    const { context, events, isCommitted } = this.decided;
+    const still_running = isCommitted ? stillRunning(context.layout, events) : [];
+    for (const { name, generation, processes } of still_running)
+      context.reporter.warn(`generation ${generation} of ${name} is still in use by ${describeProcesses(processes)}`);
+    if (typeof result !== 'object' || result === null || Array.isArray(result)) return result;
+    const changed = events.length > 0 || ('changed' in result && result.changed === true);
+    return { ...result, changed, ...(still_running.length > 0 && { still_running }) };
+  }
+
   /** As `context`, but first refuses a user who may not change the store, unless this is a dry run. */
   protected async writeContext(flags: MutationFlags): Promise<Context> {
     const context = await this.context(flags);
     if (!flags['dry-run']) assertWritable(context);
+    this.decided ??= { context, events: [], isCommitted: false };
     return context;
   }
 
@@ -42,7 +63,14 @@ export abstract class MutatingCommand extends AxiomCommand {
     }
     // Any user may read a store, whatever its owner's habits.
     process.umask(0o022);
-    return { ...super.describeRun(flags), reason: flags.reason };
+    const onDecided: Context['onDecided'] = (all, isCommitted) => {
+      // A preview that only comes before a question is not what the command did.
+      if (isCommitted === Boolean(flags['dry-run']) || all[0]?.type === 'command.invoked') return;
+      const events = all.filter(({ type }) => !OBSERVATIONS.includes(type));
+      this.decided = { context, events: [...(this.decided?.events ?? []), ...events], isCommitted };
+    };
+    const context = { ...super.describeRun(flags), reason: flags.reason, onDecided };
+    return context;
   }
 
   /** Makes the change, or only previews it under `--dry-run`. */

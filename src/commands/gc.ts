@@ -1,11 +1,17 @@
 import { Flags } from '@oclif/core';
 
 import { integerFlag } from '../cli/flags/common.js';
-import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
-import { packageLabel } from '../events/catalogue/packages.js';
+import { dryRunFlag, MutatingCommand, type MutationFlags } from '../cli/mutating-command.js';
+import type { Context } from '../operations/context.js';
 import { preview } from '../operations/mutate.js';
-import { collectAll, type Collected, collectGarbage } from '../operations/packages/gc.js';
-import type { Decide } from '../operations/write-path/write-path.js';
+import {
+  collectAll,
+  type Collected,
+  collectGarbage,
+  itemsOf,
+  NOT_CONFIRMED,
+  type Retention,
+} from '../operations/packages/gc.js';
 import { snapshotBytes } from '../operations/zfs/quota.js';
 import { DEFAULT_KEEP } from '../rules/garbage.js';
 import { DEFAULT_KEEP_SNAPSHOTS } from '../store/backend.js';
@@ -13,7 +19,7 @@ import { formatSize, MiB } from '../system/sizes.js';
 import { plural } from '../validation/text.js';
 
 export default class Gc extends MutatingCommand {
-  static override summary = "Remove old generations, and the packages that no profile's lock or kept generation needs.";
+  static override summary = 'Remove old generations, and the packages that nothing needs, uses or has pinned.';
   static override examples = ['axiom gc --dry-run', 'axiom gc --keep 1 --yes', 'axiom gc --keep-snapshots 0'];
   static override flags = {
     keep: Flags.string({
@@ -34,14 +40,10 @@ export default class Gc extends MutatingCommand {
       generations: integerFlag(flags.keep, '--keep', 0) ?? DEFAULT_KEEP,
       snapshots: integerFlag(flags['keep-snapshots'], '--keep-snapshots', 0),
     };
-    const decide: Decide<Collected> = (change) => collectGarbage(change, keep);
-    if (this.willAsk(flags)) {
-      const { result } = await preview(context, decide);
-      for (const item of itemsOf(result)) context.reporter.note(item);
-      if (itemsOf(result).length > 0) await this.confirm(flags, `Remove ${totalOf(result)}?`);
-    }
     const dry_run = Boolean(flags['dry-run']);
-    const { result, freedBytes } = await (dry_run ? preview(context, decide) : collectAll(context, keep));
+    const { result, freedBytes } = dry_run
+      ? await preview(context, (change) => collectGarbage(change, keep))
+      : await collectAll(context, { ...keep, confirmed: await this.askFirst(context, flags, keep) });
     const size = result.packages.reduce((sum, item) => sum + item.size, 0);
     const snapshot_bytes = dry_run ? undefined : snapshotBytes(context.layout);
     const remedy =
@@ -50,24 +52,27 @@ export default class Gc extends MutatingCommand {
         : '`axiom gc --keep-snapshots 0` prunes the automatic ones.';
     return this.report(
       { ...result, freed_bytes: freedBytes, snapshot_bytes, dry_run },
-      itemsOf(result),
+      itemsOf(result).map((item) => `  ${item}`),
       dry_run
         ? `Would remove ${totalOf(result)}, about ${formatSize(size)}.`
         : `Removed ${totalOf(result)}, freeing ${formatSize(freedBytes)}.`,
       result.left.map(({ what, why }) => `Left ${what}: ${why}.`),
+      result.left.some(({ why }) => why === NOT_CONFIRMED) ? '`axiom gc --yes` removes those too.' : [],
       snapshot_bytes !== undefined && snapshot_bytes >= MiB
         ? `Snapshots keep ${formatSize(snapshot_bytes)} more. ${remedy}`
         : [],
     );
   }
-}
 
-function itemsOf({ generations, packages, snapshots }: Collected): string[] {
-  return [
-    ...generations.map(({ name, generation }) => `  generation ${generation} of ${name}`),
-    ...packages.map((item) => `  ${packageLabel(item)}`),
-    ...snapshots.map((name) => `  snapshot ${name}`),
-  ];
+  /** Returns what the person at the terminal agreed to, if there is one to ask. */
+  private async askFirst(context: Context, flags: MutationFlags, keep: Retention): Promise<Set<string> | undefined> {
+    if (!this.willAsk(flags)) return undefined;
+    const { result } = await preview(context, (change) => collectGarbage(change, keep));
+    const items = itemsOf(result);
+    for (const item of items) context.reporter.note(`  ${item}`);
+    if (items.length > 0) await this.confirm(flags, `Remove ${totalOf(result)}?`);
+    return new Set(items);
+  }
 }
 
 function totalOf({ generations, packages, snapshots }: Collected): string {

@@ -8,6 +8,7 @@ import { fields } from '../cli/output/table.js';
 import { type ProfileResolution, resolveProfile } from '../operations/environments/resolve.js';
 import { applySolving } from '../operations/environments/solving.js';
 import { findProfile, type LockSummary, summarizeLock } from '../projections/profiles.js';
+import { solveProfile } from '../rules/profiles.js';
 import { inputError } from '../system/errors.js';
 import { plural } from '../validation/text.js';
 
@@ -54,7 +55,7 @@ export default class Resolve extends MutatingCommand {
       { dryRun: dry_run, fetch: Boolean(flags.fetch) },
       {
         options: { ...readLimits(flags), upgrade: flags.upgrade && names.length === 0 ? 'all' : names },
-        profile: (state) => findProfile(state, args.profile),
+        solve: (state, options) => [solveProfile(state, findProfile(state, args.profile), options)],
         decide: (change, options) => resolveProfile(change, args.profile, options),
       },
     );

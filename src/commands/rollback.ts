@@ -5,7 +5,13 @@ import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { describeChanges } from '../cli/output/profiles.js';
 import { describeEvent } from '../events/catalogue.js';
 import { withPackageChanges } from '../operations/environments/package-changes.js';
-import { rollBackEnvironment, rollBackProfile, rollBackStore, stateAt } from '../operations/environments/rollback.js';
+import {
+  assertUnchangedSince,
+  rollBackEnvironment,
+  rollBackProfile,
+  rollBackStore,
+  stateAt,
+} from '../operations/environments/rollback.js';
 import { preview } from '../operations/mutate.js';
 import type { Decide } from '../operations/write-path/write-path.js';
 import type { LockChange } from '../resolver/lock-changes.js';
@@ -50,15 +56,19 @@ export default class Rollback extends MutatingCommand {
     const context = await this.writeContext(flags);
     const generation = integerFlag(flags.generation, '--generation', 1);
     const past = flags.to === undefined ? undefined : await stateAt(context, parseWhen(flags.to, '--to', new Date()));
-    const decide: Decide<void> = async (change) => {
+    let confirmedAt: number | undefined;
+    const decide: Decide<number> = async (change) => {
+      if (confirmedAt !== undefined) assertUnchangedSince(change, confirmedAt);
       if (past) await rollBackStore(change, past, Boolean(flags.keys));
       if (flags.profile !== undefined) await rollBackProfile(change, flags.profile);
       if (flags.env !== undefined) await rollBackEnvironment(change, flags.env, generation);
+      return change.from;
     };
     if (past && this.willAsk(flags)) {
-      const { events } = await preview({ ...context, reporter: silentReporter }, decide);
+      const { events, result } = await preview({ ...context, reporter: silentReporter }, decide);
       for (const event of events) context.reporter.note(`would have ${describeEvent(event)}`);
       if (events.length > 0) await this.confirm(flags, `Record these ${plural(events.length, 'event')}?`);
+      confirmedAt = result;
     }
     const { events, result } = await this.apply(context, flags, (change) =>
       withPackageChanges(change, () => decide(change)),

@@ -40,7 +40,7 @@ export default class Setup extends MutatingCommand {
     }),
   };
 
-  async run(): Promise<SetupResult | ReturnType<typeof checkSetup>> {
+  async run(): Promise<(SetupResult & { changed: boolean }) | ReturnType<typeof checkSetup>> {
     const { flags } = await this.parse(Setup);
     const { backend, dataset, origin, 'key-file': keyFile } = flags;
     if (flags.check) {
@@ -55,7 +55,7 @@ export default class Setup extends MutatingCommand {
     await this.begin(context, flags);
     const where = result.dataset === undefined ? '' : `, on ${result.dataset}`;
     return this.report(
-      result,
+      { ...result, changed: result.created },
       result.created ? `Made a store at ${result.root}${where}.` : `${result.root} is a store already${where}.`,
     );
   }

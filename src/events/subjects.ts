@@ -30,6 +30,8 @@ const subjects: Handlers<undefined, Subject> = {
   'package.resigned': byId('package'),
   'package.healed': byId('package'),
   'package.collected': byId('package'),
+  'package.pinned': byId('package'),
+  'package.unpinned': byId('package'),
   'import.refused': null,
   'profile.created': byName('profile'),
   'profile.changed': byName('profile'),

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname, userInfo } from 'node:os';
 
+import type { LogEvent } from '../events/catalogue.js';
 import type { Actor } from '../events/envelope.js';
 import type { Layout } from '../store/layout.js';
 import { currentUid } from '../store/ownership.js';
@@ -16,6 +17,8 @@ export interface Context {
   /** Shared by all the events of this run. */
   op: string;
   reason?: string;
+  /** Is told the events that a decision emitted, once they are committed or have been previewed. */
+  onDecided?: (events: readonly LogEvent[], isCommitted: boolean) => void;
 }
 
 export function newOperationId(): string {

@@ -29,6 +29,8 @@ export const publishSteps: PublishSteps = {
   'key.removed': null,
   'key.revoked': null,
   'policy.changed': null,
+  'package.pinned': null,
+  'package.unpinned': null,
   'import.refused': null,
   'profile.created': null,
   'profile.changed': null,

@@ -75,7 +75,8 @@ export function parseRequirement(text: string): Requirement {
 
 /** As `parseRequirement`, where the halves are checked elsewhere. */
 export function splitRequirement(text: string): Requirement {
-  const trimmed = text.trim();
+  // An id may be written with the name of its hash.
+  const trimmed = text.trim().replace(/^sha256:(?=[0-9a-f]{8,64}$)/, '');
   const end = trimmed.search(/[@<>=!~^ ]/);
   if (end < 0) return { name: trimmed, version: ANY_VERSION };
   return { name: trimmed.slice(0, end), version: trimmed.slice(end).replace(/^ *@? */, '') };

@@ -19,8 +19,15 @@ export const packageProjection: Handlers<Projecting, void, TypesOf<typeof packag
       else state.package_names.delete(name);
     }
   },
+  'package.pinned': ({ data }, { state }) => setPinned(state, data.id, true),
+  'package.unpinned': ({ data }, { state }) => setPinned(state, data.id, false),
   'import.refused': null,
 };
+
+function setPinned(state: State, id: string, isPinned: boolean): void {
+  const row = state.packages.get(id);
+  if (row) state.packages.put(id, { ...row, pinned: isPinned || undefined });
+}
 
 function admit(
   event: Events['package.imported' | 'package.resigned' | 'package.healed'],
@@ -35,6 +42,7 @@ function admit(
     seq,
     imported_seq: before?.imported_seq ?? seq,
     imported_at: before?.imported_at ?? time,
+    ...(before?.pinned && { pinned: before.pinned }),
   };
   state.packages.put(data.id, row);
   if (before) return;

@@ -38,6 +38,7 @@ export const packageRow = z.strictObject({
   imported_seq: count,
   imported_at: z.string(),
   seq: count,
+  pinned: z.literal(true).optional(),
 });
 export type PackageRow = z.infer<typeof packageRow>;
 

@@ -8,7 +8,7 @@ import type { State } from './state.js';
 
 export interface PackageSummary extends Pick<
   PackageRow,
-  'id' | 'name' | 'version' | 'revision' | 'content' | 'files' | 'size'
+  'id' | 'name' | 'version' | 'revision' | 'content' | 'files' | 'size' | 'pinned'
 > {
   build_id: string;
   description: string;
@@ -32,6 +32,7 @@ export function summarizePackage(state: State, row: PackageRow): PackageSummary 
     size,
     status,
     signers,
+    ...(row.pinned && { pinned: row.pinned }),
   };
 }
 

@@ -1,4 +1,4 @@
-import { currentGenerations, type Generation, keptGenerations } from '../projections/environments.js';
+import { findGeneration, type Generation, keptGenerations } from '../projections/environments.js';
 import { allPackages } from '../projections/find-packages.js';
 import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
@@ -6,11 +6,22 @@ import { configuredFor, withConfigured } from './configured.js';
 
 export const DEFAULT_KEEP = 3;
 
-/** Each environment keeps its current generation, and its newest others up to `keep` in all. */
+/**
+ * Each environment keeps `keep` generations: the current one, then those that `rollback` would return to one after
+ * another, then its newest others. A destroyed environment keeps none.
+ */
 export function surplusGenerations(state: State, keep: number): Generation[] {
-  return currentGenerations(state).flatMap((current) => {
-    const others = keptGenerations(state, current.name).filter(({ generation }) => generation !== current.generation);
-    return others.slice(0, Math.max(0, others.length - Math.max(0, keep - 1)));
+  return state.environments.values().flatMap(({ name, generation: current }) => {
+    const kept = keptGenerations(state, name);
+    if (current === undefined) return kept;
+    const onDisk = new Set(kept.map(({ generation }) => generation));
+    const [oldest = current] = onDisk;
+    const wanted = new Set([current]);
+    const parentOf = (generation: number): number => findGeneration(state, { name, generation }).parent ?? 0;
+    for (let at = parentOf(current); at >= oldest && wanted.size < keep; at = parentOf(at))
+      if (onDisk.has(at)) wanted.add(at);
+    for (const generation of [...onDisk].reverse()) if (wanted.size < keep) wanted.add(generation);
+    return kept.filter(({ generation }) => !wanted.has(generation));
   });
 }
 
@@ -25,5 +36,5 @@ export function neededPackages(state: State): Set<string> {
 
 export function unneededPackages(state: State): PackageRow[] {
   const needed = neededPackages(state);
-  return allPackages(state).filter(({ id }) => !needed.has(id));
+  return allPackages(state).filter(({ id, pinned }) => !pinned && !needed.has(id));
 }

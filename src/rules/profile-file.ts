@@ -31,17 +31,20 @@ export const settingsFields = {
   library_path: yamlBoolean.optional(),
 };
 
+/** What a profile asks for, in order of priority. */
+export const requestList = yamlList(dependency).superRefine((packages, context) => {
+  const seen = new Set<string>();
+  packages.forEach(({ name }, index) => {
+    const message = `${name} is listed twice; join its constraints with a comma`;
+    if (seen.has(name)) context.addIssue({ code: 'custom', message, path: [index] });
+    seen.add(name);
+  });
+});
+
 const profileFile = z.strictObject({
   name: z.string().optional(),
   description: z.string().optional(),
-  packages: yamlList(dependency).superRefine((packages, context) => {
-    const seen = new Set<string>();
-    packages.forEach(({ name }, index) => {
-      const message = `${name} is listed twice; join its constraints with a comma`;
-      if (seen.has(name)) context.addIssue({ code: 'custom', message, path: [index] });
-      seen.add(name);
-    });
-  }),
+  packages: requestList,
   ...settingsFields,
 });
 

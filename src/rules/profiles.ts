@@ -1,14 +1,14 @@
-import { packageLabel } from '../events/catalogue/packages.js';
+import { packageLabel, type PackageRef } from '../events/catalogue/packages.js';
 import type { Lockfile } from '../events/catalogue/profiles.js';
 import type { Requirement } from '../packages/constraint.js';
 import type { PackageRow, ProfileRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
 import { type Candidate, type CandidateSource } from '../resolver/candidate.js';
-import { faultInSolution } from '../resolver/check-solution.js';
-import { type Resolution, resolve, type ResolveRequest } from '../resolver/resolve.js';
+import type { Resolution, ResolveRequest } from '../resolver/resolve.js';
 import { about, defineErrors, Exit, inputError } from '../system/errors.js';
 import { standingOf } from '../trust/standing.js';
 import { didYouMean } from '../validation/suggest.js';
+import { faultInChoice, resolveExactly, resolveWithIds } from './exact-builds.js';
 import { usablePackages } from './usable-packages.js';
 
 export const profileError = defineErrors({
@@ -20,6 +20,8 @@ export const profileError = defineErrors({
 export interface SolveOptions extends Omit<ResolveRequest, 'requirements'> {
   /** Packages that the store could get, such as those in a cache. */
   readonly extra?: CandidateSource;
+  /** The builds to take, all of them and no others. */
+  readonly exactly?: readonly PackageRef[];
 }
 
 export type ProfileDraft = Pick<ProfileRow, 'name' | 'packages' | 'lock'>;
@@ -43,8 +45,10 @@ export function solveProfile(state: State, profile: ProfileDraft, options: Solve
   const { locked = profile.lock ?? [], upgrade = [] } = options;
   if (upgrade !== 'all') assertHolds(profile.name, [...locked, ...profile.packages], upgrade);
   const source = storeSource(state, options.extra);
+  const request = { ...options, requirements: profile.packages, locked };
+  const isStored = (id: string): boolean => state.packages.get(id) !== undefined;
   return about(`profile ${profile.name}`, () =>
-    resolve({ ...options, requirements: profile.packages, locked }, source),
+    options.exactly ? resolveExactly(request, options.exactly, source, isStored) : resolveWithIds(request, source),
   );
 }
 
@@ -62,9 +66,7 @@ export function lockOf({ packages }: Resolution): Lockfile {
 export function assertLockHolds(state: State, { name, packages, lock = [] }: ProfileRow): void {
   const chosen = usablePackages(state, lock).map((row) => candidateOf(state, row));
   const mislabelled = lock.find((entry, index) => packageLabel(entry) !== packageLabel(chosen[index] ?? entry));
-  const fault = mislabelled
-    ? `${mislabelled.id} is not ${packageLabel(mislabelled)}`
-    : faultInSolution(packages, chosen);
+  const fault = mislabelled ? `${mislabelled.id} is not ${packageLabel(mislabelled)}` : faultInChoice(packages, chosen);
   if (fault === undefined) return;
   throw profileError(
     'lock_invalid',

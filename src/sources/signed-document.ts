@@ -57,7 +57,7 @@ export function splitDocument(kind: DocumentKind, bytes: Uint8Array): SignedDocu
 }
 
 export function verifyDocument({ kind, signature, body }: SignedDocument, keys: KeyRing, now: Date): Signer {
-  return verifyDetached(nodeCrypto, messageOf(kind, body), signature, { keys, now });
+  return verifyDetached(nodeCrypto, messageOf(kind, body), signature, { keys, now }, 'indexes');
 }
 
 /** Whether this very key signed it, whatever any trust store says. */

@@ -32,7 +32,7 @@ export interface Snapshots {
   /** How many automatic snapshots gc keeps where the user gave no number. */
   defaultToKeep(): number;
   /** Emits the removal of the automatic snapshots past the newest `keep`, and returns their names. */
-  prune(change: Recorder, keep: number, spared: Spared[]): string[];
+  prune(change: Recorder, keep: number, spared: Spared[], mayRemove: (name: string) => boolean): string[];
   /** The names of those that still exist. A dry run cannot ask, and gets undefined. */
   existing(rows: readonly SnapshotRow[]): Set<string> | undefined;
   /** Lets `read` see a snapshot's files, in a folder that no other user can enter. */

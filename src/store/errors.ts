@@ -5,6 +5,7 @@ export const storeError = defineErrors({
   store_too_new: Exit.failed,
   store_busy: Exit.failed,
   store_read_only: Exit.failed,
+  store_changed: Exit.failed,
   store_unmounted: Exit.failed,
   backend_mismatch: Exit.failed,
   publish_incomplete: Exit.failed,

@@ -29,9 +29,16 @@ export function placeStaged(layout: Layout, op: string, ref: PackageRef): void {
   syncPath(directory);
 }
 
-/** Replaces the documents that the package's id does not cover. */
+/** Brings a stored package's signatures and provenance into line with an admission. */
 export function writeDocuments(layout: Layout, admission: Admission, blob: (digest: string) => Uint8Array): void {
   const directory = layout.path(packagePath(admission));
+  replaceDocuments(directory, admission, blob);
+  chmodSync(directory, 0o555);
+  syncPath(directory);
+}
+
+/** Replaces the documents that the package's id does not cover. */
+export function replaceDocuments(directory: string, admission: Admission, blob: (digest: string) => Uint8Array): void {
   whileWritable(directory, () => {
     for (const [document, file] of DOCUMENT_FILES) {
       if (document !== 'signatures' && document !== 'provenance') continue;
@@ -40,8 +47,6 @@ export function writeDocuments(layout: Layout, admission: Admission, blob: (dige
       else replaceFile(join(directory, file), blob(digest), 0o444);
     }
   });
-  chmodSync(directory, 0o555);
-  syncPath(directory);
 }
 
 /** Returns the bytes freed. */

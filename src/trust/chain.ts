@@ -6,7 +6,7 @@ import { formatTime } from '../validation/time.js';
 import { type Certificate, certifiedBytes, subjectOf } from './certificate.js';
 import { trustError } from './errors.js';
 import { decoded } from './key-id.js';
-import type { KeyRecord, KeyRing, Signer } from './key-record.js';
+import type { KeyRecord, KeyRing, Purpose, Signer } from './key-record.js';
 import { matchesAny } from './name-pattern.js';
 import type { DetachedSignature, Signature } from './signatures.js';
 
@@ -24,6 +24,8 @@ export interface SignedMessage {
   certificates: readonly Certificate[];
   /** The package that the message speaks for. A key limited to certain packages can sign nothing else. */
   packageName?: string;
+  /** By default the message speaks for a package. */
+  purpose?: Purpose;
 }
 
 /** The signer, or why the signature does not count. */
@@ -49,7 +51,7 @@ export function judgeSignature(
   }
 
   // What the admin decided about this very key outranks any certificate for it.
-  const retired = record && retirement(record, context);
+  const retired = record && (retirement(record, context) ?? misuse(record, signed, context));
   if (retired) return retired;
 
   const chains = certificates.map((certificate) => judgeCertificate(crypto, certificate, signed, context));
@@ -68,8 +70,10 @@ export function verifyDetached(
   message: Uint8Array,
   signature: DetachedSignature,
   context: { keys: KeyRing; now: Date },
+  purpose: Exclude<Purpose, 'packages'>,
 ): Signer {
-  const verdict = judgeSignature(crypto, signature, { message, certificates: signature.certificates ?? [] }, context);
+  const signed = { message, certificates: signature.certificates ?? [], purpose };
+  const verdict = judgeSignature(crypto, signature, signed, context);
   if (verdict instanceof AxiomError) throw verdict;
   return verdict;
 }
@@ -109,7 +113,12 @@ function judgeCertificate(
     return trustError('key_weak', `anybody can sign for the certified key ${key_id}`, 'Certify a new key.');
   }
   const signer = { key_id, public_key, root: { key_id: issuer, public_key: root.public_key, release } };
-  return retirement(root, context) ?? breachOf(certificate, signed.packageName, context.now) ?? signer;
+  return (
+    retirement(root, context) ??
+    misuse(root, signed, context) ??
+    breachOf(certificate, signed.packageName, context.now) ??
+    signer
+  );
 }
 
 /** The term of a certificate that signing this package at this time would break, if any. */
@@ -144,6 +153,25 @@ function retirement({ id, status, until }: KeyRecord, { now }: TrustContext): Ax
     return trustError('key_deprecated', `key ${id} is deprecated, and its time ended at ${formatTime(until)}`, hint);
   }
   return undefined;
+}
+
+/** Like a removal, a limit leaves valid what was admitted before it. */
+function misuse(
+  key: KeyRecord,
+  { purpose = 'packages' }: SignedMessage,
+  { now }: TrustContext,
+): AxiomError | undefined {
+  return now === 'stored' ? undefined : wrongPurpose(key, purpose);
+}
+
+/** Why this key may not sign that kind of thing, if it may not. */
+export function wrongPurpose({ id, purposes }: KeyRecord, purpose: Purpose): AxiomError | undefined {
+  if (!purposes || purposes.includes(purpose)) return undefined;
+  // `assertConfiguredHolds` limits such a key to the one kind of package that it is for.
+  if (purpose === 'packages' && purposes.includes('configuring')) return undefined;
+  const message = `key ${id} is trusted to sign only ${purposes.join(' and ')}, not ${purpose}`;
+  const hint = `Get a copy signed by a key for ${purpose}. \`axiom key-add FILE --purpose\` changes what a key may sign.`;
+  return trustError('key_wrong_purpose', message, hint);
 }
 
 function untrusted(id: string): AxiomError {

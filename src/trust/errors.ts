@@ -10,6 +10,7 @@ export const trustError = defineErrors({
 
   key_untrusted: Exit.security,
   key_removed: Exit.security,
+  key_wrong_purpose: Exit.security,
   key_deprecated: Exit.security,
   key_revoked: Exit.security,
   root_revoked: Exit.security,

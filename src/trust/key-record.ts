@@ -9,8 +9,12 @@ export const encodedKey = z
   .string()
   .regex(/^[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=$/, 'expected the base64 of a 32-byte key');
 
+/** `packages` covers their provenance too, and `indexes` covers a cache's index and a bundle's table of contents. */
+export const PURPOSES = ['packages', 'indexes', 'streams'] as const;
+export type Purpose = (typeof PURPOSES)[number];
+
 /** What a key may sign. The store makes its own key for `configuring`, which no other key is trusted for. */
-export const keyPurposes = z.array(z.enum(['packages', 'indexes', 'streams', 'configuring'])).min(1);
+export const keyPurposes = z.array(z.enum([...PURPOSES, 'configuring'])).min(1);
 
 export const keyRecord = z.strictObject({
   id: keyId,

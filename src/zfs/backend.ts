@@ -121,7 +121,8 @@ export class ZfsBackend implements Backend {
       this.reporter.warn('the store is nearly full, so no snapshot is kept of what this removes');
       return 0;
     },
-    prune: (change, keep, spared) => pruneSnapshots(this.datasets, change, { keep, isLive: this.isWriting }, spared),
+    prune: (change, keep, spared, mayRemove) =>
+      pruneSnapshots(this.datasets, change, { keep, isLive: this.isWriting, mayRemove }, spared),
     existing: (rows) => (this.isWriting ? new Set(liveSnapshots(this.datasets, rows).keys()) : undefined),
     read: (name, read) => whileMounted(this.datasets, this.datasets.names.snapshot(name), read),
   };

@@ -82,7 +82,7 @@ export function destroySnapshot(datasets: Datasets, name: string): void {
 export function pruneSnapshots(
   datasets: Datasets,
   change: Recorder,
-  { keep, isLive }: { keep: number; isLive: boolean },
+  { keep, isLive, mayRemove }: { keep: number; isLive: boolean; mayRemove: (name: string) => boolean },
   left: Spared[],
 ): string[] {
   const automatic = allSnapshots(change.state).filter(({ purpose }) => purpose !== 'manual');
@@ -108,7 +108,8 @@ export function pruneSnapshots(
     // Recording its loss is for `audit --repair`: here it would pass for an ordinary pruning.
     const why = live && !found ? 'it is missing (see `axiom audit`)' : reasonToKeep(datasets, row, found);
     if (why !== undefined) left.push({ what: `snapshot ${name}`, why });
-    else change.emit({ type: 'snapshot.destroyed', data: { name, snapshot } });
-    return why === undefined ? name : [];
+    if (why !== undefined || !mayRemove(name)) return [];
+    change.emit({ type: 'snapshot.destroyed', data: { name, snapshot } });
+    return name;
   });
 }

@@ -69,6 +69,6 @@ export function readStatement(
   };
   const message = bytes.subarray(0, bytes.indexOf('\n', FIRST_LINE.length) + 1);
   const signature = parse(bytes.subarray(message.length), detachedSignature);
-  const signer = about(path, () => verifyDetached(nodeCrypto, message, signature, trust));
+  const signer = about(path, () => verifyDetached(nodeCrypto, message, signature, trust, 'streams'));
   return { statement: parse(message.subarray(FIRST_LINE.length), streamStatement), signer, bytes };
 }

@@ -22,7 +22,7 @@ export function packageTable(packages: readonly PackageSummary[], whenEmpty: str
     item.revision,
     item.build_id,
     formatSize(item.size),
-    item.status,
+    item.pinned ? `${item.status}, pinned` : item.status,
     truncate(item.description, 60),
   ]);
   return table(['NAME', 'VERSION', 'REV', 'BUILD', 'SIZE', 'STATUS', 'DESCRIPTION'], rows, whenEmpty);

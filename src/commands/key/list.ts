@@ -7,7 +7,7 @@ import type { KeyRecord } from '../../trust/key-record.js';
 import { formatTime } from '../../validation/time.js';
 import { parseWhen } from '../../validation/when.js';
 
-const HEADINGS = ['ID', 'NAME', 'STATUS', 'SINCE EVENT'];
+const HEADINGS = ['ID', 'NAME', 'STATUS', 'SINCE EVENT', 'MAY SIGN'];
 
 export default class KeyList extends AxiomCommand {
   static override summary = 'List the keys that are trusted, and those that once were.';
@@ -38,6 +38,8 @@ export default class KeyList extends AxiomCommand {
   }
 }
 
-function cellsOf({ id, name, status, until, changed_seq }: KeyRecord): (string | number)[] {
-  return [id, name || '(never added)', until ? `${status}, refused from ${formatTime(until)}` : status, changed_seq];
+function cellsOf({ id, name, status, until, changed_seq, purposes }: KeyRecord): (string | number)[] {
+  const standing = until ? `${status}, refused from ${formatTime(until)}` : status;
+  const scope = status === 'removed' || status === 'revoked' ? 'nothing' : (purposes?.join(', ') ?? 'anything');
+  return [id, name || '(never added)', standing, changed_seq, scope];
 }

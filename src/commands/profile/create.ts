@@ -3,7 +3,7 @@ import { Args, Flags } from '@oclif/core';
 import { modeFlag } from '../../cli/flags/settings.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { describeRequests } from '../../cli/output/profiles.js';
-import { createProfile } from '../../operations/environments/profiles.js';
+import { createProfile, createProfileFrom } from '../../operations/environments/profiles.js';
 import { mutate } from '../../operations/mutate.js';
 import { type ProfileSummary, summarizeProfile } from '../../projections/profiles.js';
 import { editSettings, parseProfileFile } from '../../rules/profile-file.js';
@@ -24,7 +24,11 @@ export default class ProfileCreate extends MutatingCommand {
     const file = flags.from === undefined ? undefined : parseProfileFile(readInputFile(flags.from), flags.from);
     const settings = editSettings(file?.settings, { mode: flags.mode });
     const { result } = await mutate(context, (change) =>
-      summarizeProfile(createProfile(change, args.name, file?.packages, settings)),
+      summarizeProfile(
+        file
+          ? createProfileFrom(change, args.name, file.packages, settings)
+          : createProfile(change, args.name, [], settings),
+      ),
     );
     return this.report(result, describeRequests(result));
   }

@@ -47,6 +47,9 @@ export const packageEvents = [
   // A stored package came again, and replaced a damaged copy.
   defineEvent('package.healed', admission.shape),
   defineEvent('package.collected', { ...packageRef.shape, size: count, snapshot }),
+  // gc keeps a pinned package, whether or not anything needs it.
+  defineEvent('package.pinned', packageRef.shape),
+  defineEvent('package.unpinned', packageRef.shape),
   defineEvent('import.refused', { ...refusal, sources: z.array(z.string()) }),
 ] as const;
 
@@ -63,5 +66,7 @@ export const packageDescriptions: Descriptions<typeof packageEvents> = {
   'package.resigned': (data) => `imported ${packageLabel(data)} again, now ${vouchedBy(data)}`,
   'package.healed': (data) => `replaced a damaged ${packageLabel(data)}, ${vouchedBy(data)}`,
   'package.collected': (data) => `collected ${packageLabel(data)}`,
+  'package.pinned': (data) => `pinned ${packageLabel(data)}`,
+  'package.unpinned': (data) => `unpinned ${packageLabel(data)}`,
   'import.refused': ({ message }) => `was refused an import: ${message}`,
 };

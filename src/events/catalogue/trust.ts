@@ -21,7 +21,8 @@ export const trustEvents = [
 ] as const;
 
 export const trustDescriptions: Descriptions<typeof trustEvents> = {
-  'key.added': ({ id, name }) => `trusted key ${id} (${name})`,
+  'key.added': ({ id, name, purposes }) =>
+    `trusted key ${id} (${name})${purposes ? ` for ${purposes.join(' and ')} only` : ''}`,
   'key.deprecated': ({ id, until }) =>
     `deprecated key ${id}${until ? `, to be refused from ${formatTime(until)}` : ''}`,
   'key.removed': ({ id }) => `stopped trusting key ${id}`,

@@ -1,18 +1,18 @@
 // `install`, `remove` and `upgrade`: edit an environment's profile, resolve it and realize it, in one change.
-import { canonicalJson } from '../../events/canonical-json.js';
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
-import { isSameSettings, type Settings } from '../../events/catalogue/settings.js';
+import type { Settings } from '../../events/catalogue/settings.js';
 import type { Requirement } from '../../packages/constraint.js';
-import { currentGeneration, type Generation } from '../../projections/environments.js';
-import { findProfile } from '../../projections/profiles.js';
+import { currentGeneration, currentGenerations, type Generation } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { lockChanges } from '../../resolver/lock-changes.js';
+import { withNamesForIds } from '../../rules/exact-builds.js';
 import { editSettings, type SettingsEdit } from '../../rules/profile-file.js';
 import { type ProfileDraft, type SolveOptions, withoutRequests, withRequests } from '../../rules/profiles.js';
 import { parseName } from '../../validation/names.js';
+import { didYouMean } from '../../validation/suggest.js';
 import type { Change } from '../write-path/change.js';
 import { createProfile, setRequests, setSettings } from './profiles.js';
-import { realize } from './realize.js';
+import { isUpToDate, realize } from './realize.js';
 import { type ProfileResolution, resolveProfile } from './resolve.js';
 
 export interface EnvironmentEdit {
@@ -38,7 +38,9 @@ interface Start {
 /** The profile as the edit leaves it. Its lock is what the environment holds, so a rollback is not quietly undone. */
 export function editedProfile(state: State, edit: EnvironmentEdit): ProfileDraft {
   const { current, profile } = startOf(state, edit);
-  const edited = withRequests(withoutRequests(profile, edit.remove ?? []), edit.add ?? []);
+  // A package that the profile does not list is gone already, so that a playbook can run twice.
+  const listed = (edit.remove ?? []).filter((name) => profile.packages.some((request) => request.name === name));
+  const edited = withRequests(withoutRequests(profile, listed), withNamesForIds(state, edit.add ?? []));
   return { ...edited, lock: current?.packages ?? profile.lock };
 }
 
@@ -46,6 +48,9 @@ export function editEnvironment(change: Change, edit: EnvironmentEdit, options: 
   const { state, context } = change;
   const { current, profile } = startOf(state, edit);
   const { name, packages, lock: locked } = editedProfile(state, edit);
+  const names = profile.packages.map((request) => request.name);
+  for (const absent of (edit.remove ?? []).filter((unwanted) => !names.includes(unwanted)))
+    context.reporter.warn(`profile ${name} does not list ${absent}. ${didYouMean(absent, names)}`.trimEnd());
   const settings = editSettings(profile.settings, edit.settings ?? {});
   if (state.profiles.get(name)) setRequests(change, name, packages);
   else createProfile(change, name, packages, settings);
@@ -56,13 +61,29 @@ export function editEnvironment(change: Change, edit: EnvironmentEdit, options: 
 
   const resolution = resolveProfile(change, name, { ...options, locked });
   const result = { ...resolution, changes: lockChanges(current?.packages ?? [], resolution.lock) };
-  const policy = edit.conflictPolicy ?? current?.conflict_policy ?? 'error';
-  // Under `priority`, asking for a package that was only a dependency can change which file wins.
-  const hasSameOrder = policy === 'error' || canonicalJson(profile.packages) === canonicalJson(packages);
-  const isCurrent = current?.conflict_policy === policy && result.changes.length === 0 && hasSameOrder;
-  const runsTheSame = isSameSettings(current?.settings, findProfile(state, name).settings);
-  if ((isCurrent && runsTheSame) || resolution.missing.length > 0) return result;
-  return { ...result, generation: realize(change, edit.env, name, policy).generation };
+  return realizeIfNeeded(change, edit.env, result, edit.conflictPolicy ?? current?.conflict_policy ?? 'error');
+}
+
+/** A dry run that would have to fetch has no lock to realize yet. */
+export function realizeIfNeeded(
+  change: Change,
+  env: string,
+  resolution: ProfileResolution,
+  policy: ConflictPolicy,
+): EditedEnvironment {
+  if (resolution.missing.length > 0 || isUpToDate(change, env, resolution.profile, policy)) return resolution;
+  return { ...resolution, generation: realize(change, env, resolution.profile, policy).generation };
+}
+
+/** The packages to move in each environment that holds any of these names. With no names, it is all of them in all. */
+export function upgradesOf(
+  state: State,
+  names: readonly string[],
+): { name: string; upgrade: SolveOptions['upgrade'] }[] {
+  return currentGenerations(state).flatMap(({ name, packages }) => {
+    const held = names.filter((wanted) => packages.some((entry) => entry.name === wanted));
+    return names.length > 0 && held.length === 0 ? [] : { name, upgrade: names.length > 0 ? held : 'all' };
+  });
 }
 
 /** A new environment takes the profile of its own name. */

@@ -1,9 +1,11 @@
+import { canonicalJson } from '../../events/canonical-json.js';
 import type { Events } from '../../events/catalogue.js';
 import { MOST_CHANGES_LISTED } from '../../events/catalogue/profiles.js';
 import { isSameSettings, type Settings } from '../../events/catalogue/settings.js';
 import { formatRequirement, type Requirement } from '../../packages/constraint.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
+import { withNamesForIds } from '../../rules/exact-builds.js';
 import { profileError, withoutRequests, withRequests } from '../../rules/profiles.js';
 import { parseName } from '../../validation/names.js';
 import type { Change } from '../write-path/change.js';
@@ -25,8 +27,30 @@ export function createProfile(
   return findProfile(change.state, name);
 }
 
+/** As `createProfile`, from a file that a playbook may give again. A profile that says the same already is no error. */
+export function createProfileFrom(
+  change: Change,
+  name: string,
+  wanted: readonly Requirement[],
+  settings: Settings | undefined,
+): ProfileRow {
+  const existing = change.state.profiles.get(name);
+  const packages = withNamesForIds(change.state, wanted);
+  // Resolving gives a mode to a profile of Debian's packages that named none.
+  const mode = settings?.mode ?? existing?.settings?.mode;
+  const isSame =
+    existing &&
+    canonicalJson(existing.packages) === canonicalJson(packages) &&
+    isSameSettings(existing.settings, { ...settings, mode });
+  return isSame ? existing : createProfile(change, name, packages, settings);
+}
+
 export function addToProfile(change: Change, name: string, wanted: readonly Requirement[]): ProfileRow {
-  return setRequests(change, name, withRequests(findProfile(change.state, name), wanted).packages);
+  return setRequests(
+    change,
+    name,
+    withRequests(findProfile(change.state, name), withNamesForIds(change.state, wanted)).packages,
+  );
 }
 
 export function removeFromProfile(change: Change, name: string, unwanted: readonly string[]): ProfileRow {

@@ -1,17 +1,46 @@
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
+import type { Lockfile } from '../../events/catalogue/profiles.js';
+import { isSameSettings } from '../../events/catalogue/settings.js';
 import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
+import { generationPath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import { ruleError } from '../../rules/errors.js';
 import { inPriorityOrder } from '../../rules/events/environments.js';
 import { activateScript } from '../../rules/scripts/activate.js';
 import { assertUsableRoot } from '../../rules/usable-root.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { type GenerationPlan, planGeneration } from '../../store/generations.js';
-import { utf8 } from '../../system/bytes.js';
+import { InUse } from '../../store/in-use.js';
+import { fromUtf8, utf8 } from '../../system/bytes.js';
 import { abridge } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
 import { buildGeneration, prepareForSwitch } from './generations.js';
 
+/** Whether realizing the profile would give the environment what its current generation has. */
+export function isUpToDate(change: Change, name: string, profileName: string, policy: ConflictPolicy): boolean {
+  const { state, context } = change;
+  if (state.environments.get(name)?.generation === undefined) return false;
+  const [current, profile] = [currentGeneration(state, name), findProfile(state, profileName)];
+  const wanted = inPriorityOrder(profile);
+  usablePackages(state, wanted);
+  // The order decides which file wins, and only `priority` lets two files differ.
+  const idsOf = (lock: Lockfile): string => {
+    const ids = lock.map(({ id }) => id);
+    return (policy === 'priority' ? ids : ids.sort()).join();
+  };
+  // The first release wrote the store's path into `activate`, which a move of the store has then made wrong.
+  const isMoved = !current.scripts && !fromUtf8(change.blob(current.activate))?.includes(`'${context.layout.root}/`);
+  return (
+    current.profile === profileName &&
+    current.conflict_policy === policy &&
+    isSameSettings(current.settings, profile.settings) &&
+    idsOf(withoutConfigured(current.packages)) === idsOf(wanted) &&
+    !isMoved
+  );
+}
+
+/** Makes a new generation from the profile's lock, and switches to it. */
 export function realize(
   change: Change,
   name: string,
@@ -64,12 +93,16 @@ export async function switchGeneration(change: Change, target: Generation): Prom
   change.emit({ type: 'env.rolled_back', data: { name, generation } });
 }
 
+/** A generation that a process is using stays on disk, for a later gc. */
 export function destroyEnvironment(change: Change, name: string): void {
   currentGeneration(change.state, name);
   const snapshot = change.backend.safeguard?.(change);
   change.emit({ type: 'env.destroyed', data: { name, snapshot } });
+  const inUse = new InUse(change.context.layout);
   for (const { generation } of keptGenerations(change.state, name)) {
-    change.emit({ type: 'env.generation_collected', data: { name, generation, snapshot } });
+    const why = inUse.reasonToKeep(generationPath({ name, generation }));
+    if (why) change.context.reporter.warn(`generation ${generation} of ${name} is left for a later gc: ${why}`);
+    else change.emit({ type: 'env.generation_collected', data: { name, generation, snapshot } });
   }
 }
 

@@ -7,6 +7,8 @@ import { nodeCrypto } from '../../crypto/node.js';
 import { canonicalJson } from '../../events/canonical-json.js';
 import type { PackageRef } from '../../events/catalogue/packages.js';
 import { lock } from '../../events/catalogue/profiles.js';
+import { describeEvent } from '../../events/catalogue.js';
+import { subjectOf } from '../../events/subjects.js';
 import { currentGenerations, findGeneration } from '../../projections/environments.js';
 import type { ProfileRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
@@ -14,6 +16,7 @@ import { storeOf } from '../../projections/store.js';
 import { isInTrustStore, policyOf } from '../../projections/trust.js';
 import { assertKeyChange, type KeyDraft } from '../../rules/trust.js';
 import { usablePackages } from '../../rules/usable-packages.js';
+import { storeError } from '../../store/errors.js';
 import type { KeyRecord } from '../../trust/key-record.js';
 import { parseJson } from '../../validation/schema.js';
 import type { When } from '../../validation/when.js';
@@ -52,6 +55,20 @@ export function stateAt({ layout, reporter }: Context, when: When): Promise<Stat
     if ('time' in when) reporter.note(`That time means ${describeMoment(moment)}.`);
     return moment.state;
   });
+}
+
+/** What a person confirmed was worked out from the log as it was before event `seq`, and holds for no later state. */
+export function assertUnchangedSince(change: Change, seq: number): void {
+  for (let at = seq; at < change.from; at++) {
+    const event = change.eventAt(at);
+    if (!subjectOf(event)) continue;
+    const message = `while the question was open, ${event.actor.user} ${describeEvent(event)}`;
+    throw storeError(
+      'store_changed',
+      message,
+      'Nothing was changed. Run the command again to see what it would do now.',
+    );
+  }
 }
 
 export async function rollBackStore(change: Change, past: State, withKeys: boolean): Promise<void> {
@@ -104,8 +121,8 @@ function restoreKeys(change: Change, past: State, keys: readonly KeyRecord[]): v
   };
   for (const { id } of keys.filter(isInTrustStore)) emit({ type: 'key.removed', data: { id } });
   const wanted = keys.flatMap(({ id }) => past.keys.get(id) ?? []).filter(isInTrustStore);
-  for (const { id, name, public_key = '', status, until } of wanted) {
-    emit({ type: 'key.added', data: { id, name, public_key } });
+  for (const { id, name, public_key = '', purposes, status, until } of wanted) {
+    emit({ type: 'key.added', data: { id, name, public_key, purposes } });
     if (status === 'deprecated') emit({ type: 'key.deprecated', data: { id, until } });
   }
 }
@@ -115,5 +132,5 @@ function contentOf(row: ProfileRow | undefined): string | undefined {
 }
 
 function trustOf(key: KeyRecord | undefined): string | undefined {
-  return key && isInTrustStore(key) ? [key.status, key.name, key.until].join() : undefined;
+  return key && isInTrustStore(key) ? [key.status, key.name, key.until, key.purposes].join() : undefined;
 }

@@ -1,15 +1,16 @@
 import type { State } from '../../projections/state.js';
-import { type ProfileDraft, type SolveOptions, solveProfile } from '../../rules/profiles.js';
+import type { Resolution } from '../../resolver/resolve.js';
+import type { SolveOptions } from '../../rules/profiles.js';
 import type { Context } from '../context.js';
 import { mutate, preview } from '../mutate.js';
 import type { Choose } from '../sources/fetch.js';
 import type { Change } from '../write-path/change.js';
 
-/** A change that resolves a profile on its way. */
+/** A change that resolves profiles on its way. */
 export interface Solving<Result> {
   options: SolveOptions;
-  /** The profile that `decide` is going to resolve. */
-  profile: (state: State) => ProfileDraft;
+  /** Gives the resolutions that `decide` is going to come to, and changes nothing. */
+  solve: (state: State, options: SolveOptions) => Resolution[];
   decide: (change: Change, options: SolveOptions) => Result;
 }
 
@@ -23,15 +24,17 @@ export interface Mode {
 export async function applySolving<Result>(
   context: Context,
   { dryRun, fetch }: Mode,
-  { options, profile, decide }: Solving<Result>,
+  { options, solve, decide }: Solving<Result>,
 ): Promise<Result & { fetched: string[] }> {
   if (!fetch) {
     const { result } = await (dryRun ? preview : mutate)(context, (change) => decide(change, options));
     return { ...result, fetched: [] };
   }
   const { mutateFetching, previewFetching } = await import('../sources/fetch.js');
-  const choose: Choose = (state, extra) =>
-    solveProfile(state, profile(state), { ...options, extra }).packages.map(({ candidate }) => candidate.id);
+  const choose: Choose = (state, extra) => {
+    const chosen = solve(state, { ...options, extra }).flatMap(({ packages }) => packages);
+    return [...new Set(chosen.map(({ candidate }) => candidate.id))];
+  };
   const { upgrade = [] } = options;
   const asking = { needsEverySource: upgrade === 'all' || upgrade.length > 0 };
   if (dryRun) {

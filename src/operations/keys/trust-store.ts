@@ -9,7 +9,7 @@ import { assertKeyChange, isNameFree, type KeyDraft } from '../../rules/trust.js
 import { toBase64 } from '../../system/bytes.js';
 import { readInputFile } from '../../system/files.js';
 import { keyIdOf, typedKeyId } from '../../trust/key-id.js';
-import type { KeyRecord } from '../../trust/key-record.js';
+import { type KeyRecord, type Purpose, PURPOSES } from '../../trust/key-record.js';
 import { parsePublicKey } from '../../trust/public-key-file.js';
 import { isAmong } from '../../trust/quorum.js';
 import { standingOf } from '../../trust/standing.js';
@@ -34,19 +34,29 @@ function changeKey(change: Change, draft: KeyDraft, isSoAlready: boolean): Chang
   return { ...findKey(change.state, draft.data.id), changed: !isSoAlready };
 }
 
-export async function addKeyFile(context: Context, file: string, name?: string): Promise<ChangedKey> {
-  // The file may be a pipe, so it is read before the lock is taken. It is parsed after, so that a refusal is recorded.
-  const bytes = readInputFile(file);
-  return (await mutate(context, (change) => addKey(change, parsePublicKey(bytes, file), file, name))).result;
+export interface KeyTerms {
+  name?: string;
+  purposes?: readonly Purpose[];
 }
 
-function addKey(change: Change, publicKey: Uint8Array, file: string, givenName?: string): ChangedKey {
+export async function addKeyFile(context: Context, file: string, terms: KeyTerms = {}): Promise<ChangedKey> {
+  // The file may be a pipe, so it is read before the lock is taken. It is parsed after, so that a refusal is recorded.
+  const bytes = readInputFile(file);
+  return (await mutate(context, (change) => addKey(change, parsePublicKey(bytes, file), file, terms))).result;
+}
+
+function addKey(change: Change, publicKey: Uint8Array, file: string, terms: KeyTerms): ChangedKey {
   const { state } = change;
   const id = keyIdOf(publicKey);
-  const known = state.keys.get(id);
-  const name = givenName ?? (known && isInTrustStore(known) ? known.name : nameFromFile(state, file, id));
-  const data = { id, name, public_key: toBase64(publicKey) };
-  const isSoAlready = known?.status === 'trusted' && known.public_key === data.public_key && known.name === name;
+  const record = state.keys.get(id);
+  const known = record && isInTrustStore(record) ? record : undefined;
+  const name = terms.name ?? known?.name ?? nameFromFile(state, file, id);
+  // Repeating the command without a purpose must not lift a limit. Naming every purpose does.
+  const named = PURPOSES.filter((purpose) => terms.purposes?.includes(purpose));
+  const purposes = named.length === 0 ? known?.purposes : named.length < PURPOSES.length ? named : undefined;
+  const data = { id, name, public_key: toBase64(publicKey), ...(purposes && { purposes }) };
+  const hasSameTerms = known?.name === name && known.purposes?.join() === purposes?.join();
+  const isSoAlready = hasSameTerms && known.status === 'trusted' && known.public_key === data.public_key;
   return changeKey(change, { type: 'key.added', data }, isSoAlready);
 }
 

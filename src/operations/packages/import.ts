@@ -3,8 +3,10 @@ import { mkdtempSync, renameSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
 import { nodeCrypto } from '../../crypto/node.js';
-import type { Admission } from '../../events/catalogue/packages.js';
+import { type Admission, packageLabel } from '../../events/catalogue/packages.js';
+import { buildIdOf } from '../../packages/statement.js';
 import { keptGenerations } from '../../projections/environments.js';
+import { packagesAnswering } from '../../projections/packages.js';
 import { packagePath } from '../../projections/paths.js';
 import {
   addsEvidence,
@@ -12,13 +14,16 @@ import {
   assertMayReplace,
   assertOwnFolder,
   decideAdmission,
+  type ImportRequest,
 } from '../../rules/admission.js';
+import { CONFIGURED } from '../../rules/configured.js';
+import { joinCopies } from '../../rules/second-copy.js';
 import { checkPackages } from '../../store/check-packages.js';
 import { statOf, syncPath } from '../../store/durable.js';
 import { type StagedPackage, stagePackages } from '../../store/files/stage-packages.js';
 import { syncTrees } from '../../store/files/sync-trees.js';
 import { assertAncestorsOwned } from '../../store/ownership.js';
-import { placeStaged, stagedPath } from '../../store/packages.js';
+import { placeStaged, replaceDocuments, stagedPath } from '../../store/packages.js';
 import type { Workspace } from '../../store/workspace.js';
 import { about, Exit } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
@@ -81,10 +86,11 @@ export async function admitImports(
 ): Promise<Imported[]> {
   const { state, now, context } = change;
   const candidates = staged.map(({ source, directory, documents, warnings }) => {
-    const admitted = about(source, () => decideAdmission(nodeCrypto, state, { documents, source, allowUnsigned, now }));
+    const request = { documents, source, allowUnsigned, now };
+    const admitted = about(source, () => decideAdmission(nodeCrypto, state, request));
     for (const warning of [...warnings, ...admitted.warnings])
       context.reporter.warn(warning.startsWith(source) ? warning : `${source}: ${warning}`);
-    return { admitted, directory };
+    return { request, admitted, directory };
   });
   const damaged = await damagedAmong(
     change,
@@ -94,9 +100,10 @@ export async function admitImports(
     packages.some(({ id }) => damaged.has(id)),
   );
 
-  const imported = candidates.map(({ admitted, directory }): Imported => {
+  const imported = candidates.map((candidate): Imported => {
+    const { admitted } = candidate;
     const { id, name, version, revision, content, source } = admitted.data;
-    const outcome = about(source, () => record(change, admitted, directory, damaged.delete(id)));
+    const outcome = about(source, () => record(change, candidate, damaged.delete(id)));
     const unsigned = state.packages.get(id)?.unsigned ?? true;
     return {
       id,
@@ -117,7 +124,9 @@ export async function admitImports(
 export function admitMade(change: Change, { source, directory, documents, warnings }: StagedPackage): void {
   const request = { documents, source, allowUnsigned: false, now: change.now };
   for (const warning of warnings) change.context.reporter.warn(`${source}: ${warning}`);
-  about(source, () => record(change, decideAdmission(nodeCrypto, change.state, request), directory, false));
+  about(source, () =>
+    record(change, { request, admitted: decideAdmission(nodeCrypto, change.state, request), directory }, false),
+  );
 }
 
 async function damagedAmong(change: Change, ids: string[]): Promise<Set<string>> {
@@ -129,16 +138,42 @@ async function damagedAmong(change: Change, ids: string[]): Promise<Set<string>>
   return new Set(stored.filter((_, index) => differences[index]?.length !== 0).map(({ id }) => id));
 }
 
-function record(change: Change, { data, blobs }: Admitted, directory: string, isDamaged: boolean): Imported['outcome'] {
-  assertOwnFolder(change.state, data);
-  const stored = change.state.packages.get(data.id);
+interface Candidate {
+  request: ImportRequest;
+  admitted: Admitted;
+  directory: string;
+}
+
+function record(change: Change, candidate: Candidate, isDamaged: boolean): Imported['outcome'] {
+  const { admitted, directory } = candidate;
+  const { state } = change;
+  const blob = (digest: string): Uint8Array => change.blob(digest);
+  assertOwnFolder(state, admitted.data);
+  const stored = state.packages.get(admitted.data.id);
+  if (!stored) warnOfOtherBuild(change, admitted.data);
+  const { data, blobs } = stored ? joinCopies(nodeCrypto, { state, blob }, stored, candidate) : admitted;
   if (stored && !isDamaged && !addsEvidence(change.state, stored, data)) return 'unchanged';
   if (stored) assertMayReplace(stored, data);
   const outcome = !stored ? 'imported' : isDamaged ? 'healed' : 'resigned';
+  if (outcome === 'healed' && data !== admitted.data)
+    change.beforeCommit(() => replaceDocuments(directory, data, blob));
   if (outcome !== 'resigned') place(change, data, directory);
   for (const bytes of blobs) change.addBlob(bytes);
   change.emit({ type: `package.${outcome}`, data });
   return outcome;
+}
+
+/** Only their ids tell two builds of one release apart, so nothing can prefer the newer. */
+function warnOfOtherBuild({ state, context }: Change, data: Admission): void {
+  const other = packagesAnswering(state, data.name).find(
+    ({ name, version, revision }) => name === data.name && version === data.version && revision === data.revision,
+  );
+  // Every lock has a configured package of its own, and they all have one name and version.
+  if (!other || data.name === CONFIGURED) return;
+  context.reporter.warn(
+    `the store has another build of ${packageLabel(data)}, ${buildIdOf(other.id)}, and no upgrade will replace it ` +
+      `with this one, ${buildIdOf(data.id)}. Pack it with --revision ${data.revision + 1}, or ask for it by its id`,
+  );
 }
 
 function place(change: Change, data: Admission, directory: string): void {

@@ -93,8 +93,12 @@ async function mutateStaged<Result>(
   const write = async (writer: Writer, early?: Decide<Result>): Promise<Outcome<Result>> => {
     const open = await writer.begin();
     try {
+      const { events } = open.change;
+      const preamble = events.length;
       const result = await (early ?? (await staged()))(open.change);
-      return { result, freedBytes: await writer.finish(open), events: open.change.events };
+      const freedBytes = await writer.finish(open);
+      context.onDecided?.(events.slice(preamble), true);
+      return { result, freedBytes, events };
     } catch (error) {
       if (error instanceof Postponed) postponed = error;
       if (isRefusal(error)) await recordRefusal(context, writer, error, options);
@@ -145,7 +149,10 @@ async function preview<Result>(
     const change = new Change({ context, backend, workspace, log: store.log, isPreview: true }, store.state);
     recordMigration(change);
     for (const step of options.emergency ? [] : participants.beforeDecision) step(change);
-    return { result: await decide(change), events: change.events, freedBytes: 0 };
+    const preamble = change.events.length;
+    const result = await decide(change);
+    context.onDecided?.(change.events.slice(preamble), false);
+    return { result, events: change.events, freedBytes: 0 };
   } catch (error) {
     throw translateSqliteError(error, context.layout);
   } finally {

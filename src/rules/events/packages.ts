@@ -15,11 +15,21 @@ export const packageRules: Rules<TypesOf<typeof packageEvents>> = {
   'package.collected': ({ data }, { state, needed }) => {
     if (needed().has(data.id)) return `a lock or a kept generation needs ${packageLabel(data)}`;
     const stored = storedPackages(state, [data]);
+    if (stored[0]?.pinned) return `${packageLabel(data)} is pinned`;
     if (stored[0]?.size !== data.size) return 'that is not the size of the package';
     return misnamed([data], stored) ?? misnamedSafeguard(state, data.snapshot);
   },
+  'package.pinned': judgePin,
+  'package.unpinned': judgePin,
   'import.refused': judgeRefusal,
 };
+
+function judgePin({ type, data }: Events['package.pinned' | 'package.unpinned'], { state }: RuleContext): Mismatch {
+  const stored = storedPackages(state, [data]);
+  const wasPinned = stored[0]?.pinned === true;
+  if (wasPinned === (type === 'package.pinned')) return wasPinned ? 'it was pinned already' : 'it was not pinned';
+  return misnamed([data], stored);
+}
 
 function judgeAdmission(event: AdmissionEvent, context: RuleContext): Mismatch {
   const { type, data } = event;
