@@ -11,11 +11,20 @@ import { errorCode, inputError, toAxiomError } from '../system/errors.js';
 import { decoded } from '../trust/key-id.js';
 import { plural } from '../validation/text.js';
 import { looksLikeUrl } from '../validation/url.js';
-import { type Alert, type AlertDraft, openIncidents, raiseAlerts, storable } from './alerts.js';
+import { type AlertDraft, openIncidents, raiseAlerts, storable } from './alerts.js';
 import type { Fleet, Row, Tampering } from './database.js';
-import { forkPoint, historiesOf, type History, keptRecords, positionOf, startHistory } from './histories.js';
+import {
+  forkPoint,
+  historiesOf,
+  type History,
+  keptRecords,
+  positionOf,
+  reopenHistory,
+  startHistory,
+} from './histories.js';
+import { newBreaches, withBreaches } from './policy.js';
 import { DIVERGED, originFault, pull, type Pulled } from './pull.js';
-import { type Check, laterOf } from './recorder.js';
+import { alertOfFindings, type Check, laterOf } from './recorder.js';
 import { describeImpostor } from './successor.js';
 import { silenceOf } from './status.js';
 
@@ -50,16 +59,20 @@ function openSource({ source, ca }: Row<'hosts'>, signal: AbortSignal): Promise<
 async function follow(check: Check, source: LogSource): Promise<Pulled> {
   const { fleet, lease, host } = check;
   const histories = await historiesOf(fleet, host.name);
-  let served = histories.find(({ id }) => id === host.history);
-  if (!served) await lease.commit(async (transaction) => void (served = await startHistory(transaction, host.name, 0)));
-  if (!served) throw new Error('no history was started');
+  let served =
+    histories.find(({ id }) => id === host.history) ??
+    (await lease.commit((transaction) => startHistory(transaction, host.name, 0)));
   host.history = served.id;
 
+  await applyPolicy(check, served);
   let pulled = await pull(check, served, source);
   if (pulled === DIVERGED) {
     const next = await partFrom(check, source, served, histories);
     if ('fault' in next) pulled = { fault: next.fault };
-    else pulled = await pull(check, (served = next), source, true);
+    else {
+      await applyPolicy(check, (served = next));
+      pulled = await pull(check, served, source, true);
+    }
   }
   if (pulled === DIVERGED)
     return { fault: { code: 'log_forked', seq: 0, message: 'the source served two different logs in one check' } };
@@ -67,6 +80,23 @@ async function follow(check: Check, source: LogSource): Promise<Pulled> {
     return { fault: { ...pulled.fault, message: await describeImpostor(fleet, host, source) } };
   await compareOpenHistories(check, served, histories);
   return pulled;
+}
+
+async function applyPolicy({ fleet, lease, host, policy, onAlerts }: Check, history: History): Promise<void> {
+  if (!policy || policy.id === history.policy || history.size === 0) return;
+  const breaches = await newBreaches(fleet, history, policy);
+  const judged = { policy: policy.id, breaches: withBreaches(history, breaches) };
+  const drafts = alertOfFindings(breaches).map((draft) => ({
+    ...draft,
+    host: host.name,
+    cause: `${history.id} ${draft.seq}`,
+  }));
+  const raised = await lease.commit(async (transaction) => {
+    await transaction.updateTable('histories').set(judged).where('id', '=', history.id).execute();
+    return raiseAlerts(transaction, drafts);
+  });
+  Object.assign(history, judged);
+  onAlerts(raised);
 }
 
 /** Reads the source whole, to learn how it stands to the served history, and returns the history that it belongs in. */
@@ -99,15 +129,9 @@ async function partFrom(
   const incident = shared === size ? truncation(served, size) : fork(served, shared);
   if (!extended && histories.filter(({ retired_at }) => retired_at === null).length >= MOST_OPEN_HISTORIES)
     return { fault: { code: 'log_forked', seq: 0, message: 'the log has parted too often for more of it to be kept' } };
-  let next = extended;
-  await raiseWith(check, incident, async (transaction) => {
-    if (!next) return void (next = await startHistory(transaction, host.name, shared));
-    const reopened = { retired_at: null, shared: Math.max(next.shared, shared) };
-    await transaction.updateTable('histories').set(reopened).where('id', '=', next.id).execute();
-    await transaction.updateTable('hosts').set({ history: next.id }).where('name', '=', host.name).execute();
-    Object.assign(next, reopened);
-  });
-  if (!next) throw new Error('no history was started');
+  const next = await raiseWith(check, incident, (transaction) =>
+    extended ? reopenHistory(transaction, extended, shared) : startHistory(transaction, host.name, shared),
+  );
   host.history = next.id;
   return next;
 }
@@ -138,13 +162,18 @@ async function compareOpenHistories(check: Check, served: History, histories: re
   }
 }
 
-async function raiseWith(check: Check, incident: Incident, work: (transaction: Fleet) => Promise<void>): Promise<void> {
-  let raised: Alert[] = [];
-  await check.lease.commit(async (transaction) => {
-    await work(transaction);
-    raised = await raiseAlerts(transaction, await unlessOpen(transaction, check.host, incident));
-  });
-  check.onAlerts(raised);
+/** Raises the alert in the transaction that does `work`. */
+async function raiseWith<Result>(
+  { lease, host, onAlerts }: Check,
+  incident: Incident,
+  work: (transaction: Fleet) => Promise<Result>,
+): Promise<Result> {
+  const { result, raised } = await lease.commit(async (transaction) => ({
+    result: await work(transaction),
+    raised: await raiseAlerts(transaction, await unlessOpen(transaction, host, incident)),
+  }));
+  onAlerts(raised);
+  return result;
 }
 
 /** A host that goes back and forth raises one alert until somebody has acknowledged it. */
@@ -172,15 +201,14 @@ async function conclude({ lease, host, onAlerts }: Check, outcome: Pulled | { er
   const after = { ...host, ...changes };
   const silence = after.fault === null ? silenceOf(after, now) : undefined;
 
-  let raised: Alert[] = [];
-  await lease.commit(async (transaction) => {
+  const raised = await lease.commit(async (transaction) => {
     await transaction.updateTable('hosts').set(changes).where('name', '=', host.name).execute();
     if (pulled) await keepCheckpoint(transaction, host, pulled);
     const drafts =
       incident && incident.message !== host.fault_message ? await unlessOpen(transaction, host, incident) : [];
     if (silence)
       drafts.push({ host: host.name, kind: 'silence', cause: after.heard_at ?? after.added_at, message: silence });
-    raised = await raiseAlerts(transaction, drafts);
+    return raiseAlerts(transaction, drafts);
   });
   onAlerts(raised);
 }

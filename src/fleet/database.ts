@@ -59,6 +59,10 @@ interface Tables {
     /** The last checkpoint that came with the log and held. */
     checkpoint: string | null;
     witnessed: number;
+    /** The id of the auditor's policy that every event has been judged under. */
+    policy: string | null;
+    /** JSON: the events that have been reported for breaking one. */
+    breaches: string | null;
     /** When an auditor accepted another history in its place. */
     retired_at: string | null;
   };
@@ -115,7 +119,7 @@ const SCHEMA = `
   CREATE INDEX hosts_by_key ON hosts (first_key);
   CREATE TABLE histories (id text PRIMARY KEY, host text NOT NULL, number integer NOT NULL, size integer NOT NULL,
     shared integer NOT NULL, position text, summary text, last_event_at text, checkpoint text,
-    witnessed integer NOT NULL, retired_at text, UNIQUE (host, number));
+    witnessed integer NOT NULL, policy text, breaches text, retired_at text, UNIQUE (host, number));
   CREATE TABLE states (history text PRIMARY KEY, version text NOT NULL, state bytea NOT NULL, installed text NOT NULL);
   CREATE TABLE events (history text NOT NULL, seq integer NOT NULL, type text NOT NULL, time text NOT NULL,
     record text NOT NULL, PRIMARY KEY (history, seq));

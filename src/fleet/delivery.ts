@@ -50,7 +50,7 @@ export async function deliver(fleet: Fleet, lease: Lease, destination: Destinati
       throw fleetError('alert_undelivered', `alerts are waiting to be sent: ${cause}`, 'The next sync tries again.');
     });
     const sent = batch.map(({ id }) => ({ destination: destination.id, alert: id }));
-    await lease.commit(async (transaction) => void (await transaction.insertInto('deliveries').values(sent).execute()));
+    await lease.commit((transaction) => transaction.insertInto('deliveries').values(sent).execute());
   }
   if (unsent.length > 0) await flush(fleet);
   return true;

@@ -24,6 +24,9 @@ const concerns: Partial<Handlers<Context, Concern>> = {
   'package.imported': ifUnsigned,
   'package.resigned': ifUnsigned,
   'package.healed': ifUnsigned,
+  'audit.recorded': ({ data }) => (data.ok ? undefined : ['audit_findings']),
+  'log.truncation_accepted': () => ['audit_findings'],
+  'witnesses.changed': ({ data }) => (data.names.length === 0 ? ['weaker_policy'] : undefined),
   'policy.changed': (_, { before, state }) => {
     const ways = weakenings(before, policyOf(state));
     return ways.length > 0 ? ['weaker_policy', ways.join('; ')] : undefined;

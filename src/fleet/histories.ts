@@ -91,6 +91,17 @@ export async function startHistory(transaction: Fleet, host: string, shared: num
   return transaction.insertInto('histories').values(row).returningAll().executeTakeFirstOrThrow();
 }
 
+/** Makes a history that the host has come back to the one that it serves. */
+export async function reopenHistory(
+  transaction: Fleet,
+  { id, host, shared: old }: History,
+  shared: number,
+): Promise<History> {
+  await transaction.updateTable('hosts').set({ history: id }).where('name', '=', host).execute();
+  const update = transaction.updateTable('histories').set({ retired_at: null, shared: Math.max(old, shared) });
+  return update.where('id', '=', id).returningAll().executeTakeFirstOrThrow();
+}
+
 /** The records from `from`, up to but not including `to`. */
 export async function keptRecords(fleet: Fleet, history: string, from: number, to: number): Promise<string[]> {
   const rows = await fleet
@@ -166,7 +177,7 @@ export async function loadState(fleet: Fleet, history: History): Promise<State> 
   if (state) return state;
   const source = keptSource(fleet, history);
   try {
-    return (await replayLog(nodeCrypto, source)).state;
+    return (await replayLog(nodeCrypto, source, { judge: true })).state;
   } finally {
     source.close();
   }

@@ -8,7 +8,7 @@ import type { LogEvent } from '../events/catalogue.js';
 import { subjectOf } from '../events/subjects.js';
 import { currentGenerations, getGeneration } from '../projections/environments.js';
 import { packageRow, type PackageRow } from '../projections/rows.js';
-import type { Projecting, State } from '../projections/state.js';
+import type { State } from '../projections/state.js';
 import { parseJson } from '../validation/schema.js';
 import { type Fleet, inBatches, type Row } from './database.js';
 
@@ -35,8 +35,7 @@ export class HoldingsWriter {
   }
 
   /** `state` has the event in it. */
-  observe(event: LogEvent, projecting: Projecting): void {
-    const { state } = projecting;
+  observe(event: LogEvent, state: State): void {
     const subject = subjectOf(event);
     if (subject?.kind === 'package') {
       const row = state.packages.get(subject.name);

@@ -12,7 +12,7 @@ const LONGEST_MS = 60_000;
 
 export interface Lease {
   /** Runs `work` as one transaction, or fails with `lease_lost`. */
-  commit(work: (transaction: Fleet) => Promise<void>): Promise<void>;
+  commit<Result>(work: (transaction: Fleet) => Promise<Result>): Promise<Result>;
 }
 
 export class Leases {
@@ -63,7 +63,7 @@ export class Leases {
     return taken.length > 0;
   }
 
-  private commit(name: string, work: (transaction: Fleet) => Promise<void>): Promise<void> {
+  private commit<Result>(name: string, work: (transaction: Fleet) => Promise<Result>): Promise<Result> {
     return this.fleet.transaction().execute(async (transaction) => {
       const { numUpdatedRows } = await transaction
         .updateTable('leases')
@@ -71,7 +71,7 @@ export class Leases {
         .where((is) => is.and({ name, worker: this.worker }))
         .executeTakeFirstOrThrow();
       if (numUpdatedRows === 0n) throw fleetError('lease_lost', `another command took over ${name}`, 'Try again.');
-      await work(transaction);
+      return work(transaction);
     });
   }
 

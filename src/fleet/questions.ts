@@ -2,17 +2,18 @@
 import type { EventFilter } from '../audit/history/filter.js';
 import { type Page, pageOf } from '../audit/history/read.js';
 import { type Exposure, type Impact, type Mark, Spans } from '../audit/inquiry/exposures.js';
-import { type Moment, recall } from '../audit/inquiry/recall.js';
 import type { Suspect } from '../audit/inquiry/suspects.js';
 import type { ReplayHooks } from '../audit/log/replayer.js';
+import { replayLog } from '../audit/log/verify.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { isEventType } from '../events/catalogue.js';
+import { isEventType, type LogEvent } from '../events/catalogue.js';
 import { packageLabel } from '../events/catalogue/packages.js';
 import { comparePackages } from '../projections/find-packages.js';
+import type { Projecting } from '../projections/state.js';
 import { summarizeKeys } from '../projections/trust.js';
-import { aboutAsync, inputError } from '../system/errors.js';
+import { inputError } from '../system/errors.js';
 import type { KeyRecord } from '../trust/key-record.js';
-import type { When } from '../validation/when.js';
+import { isAfter, type When } from '../validation/when.js';
 import { KeptBlobs } from './blobs.js';
 import type { Fleet } from './database.js';
 import { type History, keptSource, type Summary, summaryOf } from './histories.js';
@@ -63,16 +64,15 @@ export async function recallKept<Result>(
   fleet: Fleet,
   history: History,
   { at, onEvent }: { at?: When } & Pick<ReplayHooks, 'onEvent'>,
-  read: (moment: Moment) => Result,
+  read: (moment: Projecting) => Result,
 ): Promise<Result> {
   if (at && 'seq' in at)
     throw inputError('usage', '--at: an event number means another moment on each host', 'Give a time.');
   const source = keptSource(fleet, history);
   try {
-    const { moments, latest } = await aboutAsync(history.host, () =>
-      recall(nodeCrypto, source, at ? [at] : [], { onEvent }),
-    );
-    return read(moments[0] ?? latest);
+    // Judging is what passes over an event that cannot be applied, as the sync did.
+    const stopBefore = at && ((event: LogEvent): boolean => isAfter(event, at));
+    return read(await replayLog(nodeCrypto, source, { judge: true, stopBefore, onEvent }));
   } finally {
     source.close();
   }

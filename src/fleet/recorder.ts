@@ -1,12 +1,13 @@
 // Judges a host's new records and keeps them. Records, state, index and alerts go in one transaction, so a worker that
 // is killed at any moment leaves a history that the next one goes on from.
+import { Acknowledgements } from '../audit/log/acknowledgements.js';
 import type { Blobs } from '../audit/log/blobs.js';
 import type { Link, LogPosition } from '../audit/log/chain.js';
-import { Observations } from '../audit/log/findings.js';
+import { type LogFinding, Observations } from '../audit/log/findings.js';
 import { Replayer } from '../audit/log/replayer.js';
 import { nodeCrypto } from '../crypto/node.js';
 import type { LogEvent } from '../events/catalogue.js';
-import type { Projecting, State } from '../projections/state.js';
+import type { State } from '../projections/state.js';
 import { policyOf } from '../projections/trust.js';
 import type { Policy } from '../trust/policy-schema.js';
 import { plural } from '../validation/text.js';
@@ -17,6 +18,7 @@ import { alertFor } from './event-alerts.js';
 import { formatPosition, type History, saveState, summarize } from './histories.js';
 import { HoldingsWriter } from './holdings.js';
 import type { Lease } from './leases.js';
+import { type FleetPolicy, withBreaches } from './policy.js';
 
 /** One check of one host. */
 export interface Check {
@@ -25,6 +27,7 @@ export interface Check {
   host: Row<'hosts'>;
   /** Whether to check each event's own signature, and not only the last of each run. */
   full: boolean;
+  policy: FleetPolicy | undefined;
   signal: AbortSignal;
   /** Hears of each alert once it is committed. */
   onAlerts: (alerts: Alert[]) => void;
@@ -40,7 +43,8 @@ export class Recorder {
   private readonly events: Row<'events'>[] = [];
   /** Those of one command and kind are one alert. */
   private readonly concerns = new Map<string, Omit<AlertDraft, 'host' | 'cause'> & { more: number }>();
-  private replayer: Replayer;
+  private readonly replayer: Replayer;
+  private readonly acknowledgements: Acknowledgements;
   private policy: Policy;
   private stepStart = performance.now();
 
@@ -53,7 +57,13 @@ export class Recorder {
   ) {
     this.holdings = new HoldingsWriter(history.id, state);
     this.policy = policyOf(state);
-    this.replayer = this.newReplayer();
+    const policy = check.policy?.rules;
+    this.acknowledgements = new Acknowledgements(policy?.accept);
+    const onEvent = (event: LogEvent): void => {
+      this.holdings.observe(event, state);
+      this.noteConcern(event);
+    };
+    this.replayer = new Replayer(nodeCrypto, blobs, this.seen, { judge: true, policy, state, onEvent });
   }
 
   get isDue(): boolean {
@@ -62,11 +72,10 @@ export class Recorder {
 
   /** The links have been vouched for, and their blobs checked. `isKept` says which blobs the fleet has already. */
   async add(links: readonly Link[], isKept: (digest: string) => boolean): Promise<void> {
+    await this.replayer.apply(links);
     for (const link of links) {
       const { seq, record, body } = link;
-      await this.replayer.apply([link]);
-      // An event that cannot be applied is a finding. It must not also leave the events after it unjudged.
-      if (this.replayer.seq !== seq) this.replayer = this.newReplayer();
+      this.acknowledgements.follow(link);
       this.events.push({ history: this.history.id, seq, type: String(body.type), time: plainTime(body.time), record });
     }
     const named = links.flatMap(({ blobs }) => blobs).filter((digest) => !isKept(digest));
@@ -79,39 +88,33 @@ export class Recorder {
     const events = this.events.splice(0);
     const last = events.at(-1);
     if (!last) return;
+    const { findings } = this.acknowledgements.sort(this.seen.findings.splice(0));
     const progress = {
       size: position.size,
       position: formatPosition(position),
       summary: JSON.stringify(summarize(this.state)),
       last_event_at: last.time,
+      policy: this.check.policy?.id ?? null,
+      breaches: withBreaches(this.history, findings),
     };
     const pinned = {
       origin: host.origin ?? JSON.stringify(position.origin),
       heard_at: laterOf(host.heard_at, last.time),
     };
-    const drafts = this.takeAlerts(events);
+    const drafts = this.takeAlerts(events, findings);
     await this.holdings.saveAdmissions(fleet);
-    let raised: Alert[] = [];
-    await lease.commit(async (transaction) => {
+    const raised = await lease.commit(async (transaction) => {
       for (const batch of inBatches(events)) await transaction.insertInto('events').values(batch).execute();
       await this.holdings.saveHoldings(transaction);
       await saveState(transaction, this.history.id, this.state);
       await transaction.updateTable('histories').set(progress).where('id', '=', this.history.id).execute();
       await transaction.updateTable('hosts').set(pinned).where('name', '=', host.name).execute();
-      raised = await raiseAlerts(transaction, drafts);
+      return raiseAlerts(transaction, drafts);
     });
     Object.assign(this.history, progress);
     Object.assign(host, pinned);
     onAlerts(raised);
     this.stepStart = performance.now();
-  }
-
-  private newReplayer(): Replayer {
-    const onEvent = (event: LogEvent, state: State, blob: Projecting['blob']): void => {
-      this.holdings.observe(event, { state, blob });
-      this.noteConcern(event);
-    };
-    return new Replayer(nodeCrypto, this.blobs, this.seen, { full: true, state: this.state, onEvent });
   }
 
   private noteConcern(event: LogEvent): void {
@@ -127,27 +130,28 @@ export class Recorder {
     else this.concerns.set(key, { ...concern, more: 0 });
   }
 
-  private takeAlerts(events: readonly Row<'events'>[]): AlertDraft[] {
-    const drafts = [...this.concerns.values()].map(({ more, message, ...concern }) => ({
-      ...concern,
-      message: more > 0 ? `${message}, and the command made ${plural(more, 'more such event')}` : message,
-    }));
+  private takeAlerts(events: readonly Row<'events'>[], findings: readonly LogFinding[]): AlertDraft[] {
+    const drafts: Omit<AlertDraft, 'host' | 'cause'>[] = [...this.concerns.values()].map(
+      ({ more, message, ...concern }) => ({
+        ...concern,
+        message: more > 0 ? `${message}, and the command made ${plural(more, 'more such event')}` : message,
+      }),
+    );
     this.concerns.clear();
-    const [first, ...others] = this.seen.findings.splice(0).filter(({ seq }) => seq >= this.history.shared);
-    if (first) {
-      const more =
-        others.length > 0 ? `, and ${plural(others.length, 'more finding')} up to event ${others.at(-1)?.seq}` : '';
-      drafts.push({
-        kind: 'tampering',
-        status: 'invalid',
-        seq: first.seq,
-        message: `${first.message} [${first.code}]${more}`,
-      });
-    }
+    drafts.push(...alertOfFindings(findings.filter(({ seq }) => seq >= this.history.shared)));
     // The cause is the record, so that one which turns up in a second history is not announced again.
-    const causeOf = (seq = 0): string => events[seq - (events[0]?.seq ?? 0)]?.record ?? `${this.history.id} ${seq}`;
-    return drafts.map((draft) => ({ ...draft, host: this.check.host.name, cause: causeOf(draft.seq) }));
+    const causeOf = ({ seq = 0, message }: { seq?: number; message: string }): string =>
+      `${events[seq - (events[0]?.seq ?? 0)]?.record} ${message}`;
+    return drafts.map((draft) => ({ ...draft, host: this.check.host.name, cause: causeOf(draft) }));
   }
+}
+
+/** Findings that come together are one alert, which names the first. */
+export function alertOfFindings([first, ...others]: readonly LogFinding[]): Omit<AlertDraft, 'host' | 'cause'>[] {
+  if (!first) return [];
+  const more =
+    others.length > 0 ? `, and ${plural(others.length, 'more finding')} up to event ${others.at(-1)?.seq}` : '';
+  return [{ kind: 'tampering', status: 'invalid', seq: first.seq, message: `${first.message} [${first.code}]${more}` }];
 }
 
 /** One spelling, which sorts as text. An event's own time may be anything. */

@@ -26,6 +26,7 @@ import { deliver, type Destination } from './delivery.js';
 import { fleetError } from './errors.js';
 import { Lanes } from './lanes.js';
 import { hostLease, Leases } from './leases.js';
+import { fleetPolicy, type FleetPolicy } from './policy.js';
 import { findHost } from './status.js';
 
 const DELIVERY_MS = 1000;
@@ -37,6 +38,8 @@ export interface SyncOptions {
   /** Every host, where this is empty. */
   hosts: readonly string[];
   full: boolean;
+  /** For the hosts that have none of their own. */
+  policy: FleetPolicy | undefined;
   /** How long one check of one host may take. */
   timeoutMs: number;
   destinations: readonly Destination[];
@@ -225,15 +228,10 @@ class Worker {
     try {
       return await this.leases.holding(hostLease(name), async (lease) => {
         const host = await findHost(fleet, name, { orRemoved: true });
-        if (host.checks === checks && host.removed_at === null)
-          await checkHost({
-            fleet,
-            lease,
-            host,
-            full: options.full,
-            signal: controller.signal,
-            onAlerts: options.onAlerts,
-          });
+        if (host.checks !== checks || host.removed_at !== null) return true;
+        const policy = host.policy === null ? options.policy : fleetPolicy(host.policy, `the policy of ${name}`);
+        const { full, onAlerts } = options;
+        await checkHost({ fleet, lease, host, full, policy, signal: controller.signal, onAlerts });
         return true;
       });
     } catch (error) {

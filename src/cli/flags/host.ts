@@ -6,6 +6,7 @@ import { Flags } from '@oclif/core';
 import { actorLabel } from '../../audit/history/formats.js';
 import { witnessPolicy } from '../../audit/log/witnesses.js';
 import { nodeCrypto } from '../../crypto/node.js';
+import { fleetPolicy } from '../../fleet/policy.js';
 import type { Decision, HostPins, RosterEntry } from '../../fleet/roster.js';
 import { readCa } from '../../net/ca.js';
 import { currentActor } from '../../operations/context.js';
@@ -16,7 +17,7 @@ import { parseDuration } from '../../validation/numbers.js';
 import { DAY_MS } from '../../validation/time.js';
 import { looksLikeUrl, parseUrl } from '../../validation/url.js';
 import { integerFlag } from './common.js';
-import { readLogKey, readVkeys } from './verification.js';
+import { readLogKey, readText, readVkeys } from './verification.js';
 
 const LONGEST_SILENCE_MS = 3650 * DAY_MS;
 
@@ -46,8 +47,14 @@ export async function readPins(entry: RosterEntry): Promise<HostPins> {
       silence === undefined
         ? null
         : Math.ceil(parseDuration(silence, 'max-silence', undefined, LONGEST_SILENCE_MS) / 1000),
-    policy: null,
+    policy: entry.policy === undefined ? null : readPolicy(entry.policy),
   };
+}
+
+function readPolicy(path: string): string {
+  const text = readText(path);
+  fleetPolicy(text, path);
+  return text;
 }
 
 /** A path is made absolute, since a sync may run from any folder. */

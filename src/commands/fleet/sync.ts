@@ -6,11 +6,13 @@ import { AxiomCommand } from '../../cli/base-command.js';
 import { type FeedFlags, feedFlags, loadOptions, readFeedFlags } from '../../cli/flags/advisories.js';
 import { variadic } from '../../cli/flags/common.js';
 import { chooseFleet, fleetFlag } from '../../cli/flags/fleet.js';
+import { readText } from '../../cli/flags/verification.js';
 import { describeAlert, describeTally, exitFor, statusTable } from '../../cli/output/fleet.js';
 import { fleetPackages, recordAdvisories } from '../../fleet/advisories.js';
 import { type Alert, type AlertSummary, summarizeAlert } from '../../fleet/alerts.js';
 import { type Fleet, withFleet } from '../../fleet/database.js';
 import { type Destination, fileDestination, syslogDestination, webhookDestination } from '../../fleet/delivery.js';
+import { fleetPolicy } from '../../fleet/policy.js';
 import { scopeOf } from '../../fleet/questions.js';
 import { findHost, fleetStatus, type HostStatus } from '../../fleet/status.js';
 import { syncOnce, type SyncOptions, watchFleet } from '../../fleet/sync.js';
@@ -87,6 +89,7 @@ export default class FleetSync extends AxiomCommand {
       const options: SyncOptions = {
         hosts: names,
         full: flags.full,
+        policy: flags.policy === undefined ? undefined : fleetPolicy(readText(flags.policy), flags.policy),
         timeoutMs,
         destinations: destinationsOf(flags),
         surveys: surveysOf(context, flags, fleet),
