@@ -17,12 +17,13 @@ import { type LockSummary, summarizeLock } from '../projections/profiles.js';
 import type { State } from '../projections/state.js';
 import type { Resolution } from '../resolver/resolve.js';
 import { type SolveOptions, solveProfile } from '../rules/profiles.js';
+import { chooseEnvironment } from './flags/environment.js';
 import { type LimitFlags, limitFlags, readLimits } from './flags/resolver.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
 import { describeChanges, describeFetched } from './output/profiles.js';
 
 export const environmentFlags = {
-  env: Flags.string({ summary: 'The environment.', helpValue: 'NAME', required: true }),
+  env: Flags.string({ summary: 'The environment. Default: the active one.', helpValue: 'NAME' }),
   'conflict-policy': Flags.option({
     options: ['error', 'priority'] as const,
     summary: 'As for realize. Default: what the environment was last built with.',
@@ -41,7 +42,7 @@ interface EditFlags extends SolvingFlags {
   'conflict-policy'?: ConflictPolicy;
 }
 
-type Requests = Pick<EnvironmentEdit, 'add' | 'remove'> & Pick<SolveOptions, 'upgrade'>;
+type Requests = Pick<EnvironmentEdit, 'add' | 'remove' | 'settings'> & Pick<SolveOptions, 'upgrade'>;
 
 /** One environment's part of a change. `solve` comes to the same packages as `decide`, and changes nothing. */
 export interface EnvironmentTask {
@@ -75,10 +76,10 @@ export function editTask(env: string, flags: EditFlags, { upgrade, ...requests }
 export abstract class EnvironmentCommand extends MutatingCommand {
   protected async edit(
     context: Context,
-    flags: EditFlags & { env: string },
+    flags: EditFlags & { env?: string },
     requests: Requests,
   ): Promise<EnvironmentReport> {
-    const { env } = flags;
+    const env = chooseEnvironment(context.layout, flags.env);
     const task = editTask(env, flags, requests);
     const offline = flags.offline === true || requests.remove !== undefined;
     const { environments, ...rest } = await this.changeEnvironments(context, { ...flags, offline }, () => [task], {

@@ -20,8 +20,7 @@ export default class Upgrade extends EnvironmentCommand {
   static override args = { package: Args.string({ description: 'The packages to move. Default: all.' }) };
   static override flags = {
     ...environmentFlags,
-    env: Flags.string({ summary: 'The environment.', helpValue: 'NAME', exactlyOne: ['env', 'all'] }),
-    all: Flags.boolean({ summary: 'Upgrade every environment, in one change.' }),
+    all: Flags.boolean({ summary: 'Upgrade every environment, in one change.', exclusive: ['env'] }),
     offline: offlineFlag,
   };
 
@@ -29,8 +28,7 @@ export default class Upgrade extends EnvironmentCommand {
     const { argv, flags } = await this.parse(Upgrade);
     const context = await this.writeContext(flags);
     const names = variadic(argv);
-    const { env } = flags;
-    if (env !== undefined) return this.edit(context, { ...flags, env }, { upgrade: names.length > 0 ? names : 'all' });
+    if (!flags.all) return this.edit(context, flags, { upgrade: names.length > 0 ? names : 'all' });
     const tasksIn = (state: State): EnvironmentTask[] =>
       upgradesOf(state, names).map(({ name, upgrade }) => editTask(name, flags, { upgrade }));
     const report = await this.changeEnvironments(context, flags, tasksIn, { isUpgrade: true });

@@ -42,6 +42,7 @@ const subjects: Handlers<undefined, Subject> = {
   'env.rolled_back': byName('environment'),
   'env.destroyed': byName('environment'),
   'env.generation_collected': byName('environment'),
+  'env.scripts_updated': byName('environment'),
   'env.generation_rebuilt': byName('environment'),
   'file.quarantined': null,
   'file.adopted': null,

@@ -38,6 +38,7 @@ export const publishSteps: PublishSteps = {
   'profile.rolled_back': null,
   'profile.deleted': null,
   'env.realized': null,
+  'env.scripts_updated': null,
   'env.rolled_back': null,
   'env.destroyed': null,
   'file.quarantined': null,

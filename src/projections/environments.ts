@@ -30,12 +30,14 @@ export const environmentProjection: Handlers<Projecting, void, TypesOf<typeof en
     switchTo(state, name, generation, seq);
   },
   'env.rolled_back': ({ data, seq }, { state }) => {
-    setKept(state, data, true);
+    update(state, data, { kept: true });
     switchTo(state, data.name, data.generation, seq);
   },
   'env.destroyed': ({ data, seq }, { state }) => switchTo(state, data.name, undefined, seq),
-  'env.generation_collected': ({ data }, { state }) => setKept(state, data, false),
+  'env.generation_collected': ({ data }, { state }) => update(state, data, { kept: false }),
   'env.generation_rebuilt': null,
+  'env.scripts_updated': ({ data }, { state }) =>
+    update(state, data, { scripts: data.scripts, activate: data.blobs.activate }),
 };
 
 function switchTo(state: State, name: string, generation: number | undefined, seq: number): void {
@@ -43,10 +45,10 @@ function switchTo(state: State, name: string, generation: number | undefined, se
   state.environments.put(name, { name, generation, newest, seq });
 }
 
-function setKept(state: State, ref: GenerationRef, kept: boolean): void {
+function update(state: State, ref: GenerationRef, changes: Partial<GenerationRow>): void {
   const row = state.generations.get(keyOf(ref));
   if (!row) throw generationNotFound(ref);
-  state.generations.put(keyOf(ref), { ...row, kept });
+  state.generations.put(keyOf(ref), { ...row, ...changes });
 }
 
 function keyOf({ name, generation }: GenerationRef): string {

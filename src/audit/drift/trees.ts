@@ -3,9 +3,10 @@ import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
-import { type Generation, keptGenerations } from '../../projections/environments.js';
+import { type Generation, keptGenerations, currentGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
+import { describeForeign, foreignDirectory } from '../../rules/scripts/first-activate.js';
 import { checkPackages } from '../../store/check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
 import { generationEntries, planGeneration } from '../../store/generations.js';
@@ -76,6 +77,11 @@ export async function examineTrees(
   const soundRoots = new Set(
     packages.filter((one) => sound.has(keyOf(one))).map(({ path }) => layout.path(path, 'root')),
   );
+  // This is no finding, since an auditor's copy of a store is never at the path of the original.
+  for (const row of currentGenerations(state)) {
+    const foreign = foreignDirectory(row, layout.root, blob);
+    if (foreign) seen.notes.push(`Note: ${describeForeign(row.name, foreign)}`);
+  }
   // One at a time, since each has as many entries as all of its packages.
   for (const row of keptGenerations(state)) {
     const { name, generation } = row;

@@ -31,6 +31,12 @@ export const environmentEvents = [
   defineEvent('env.generation_collected', { ...generation, snapshot }),
   // What stood there goes to quarantine/<this event's seq>/.
   defineEvent('env.generation_rebuilt', generation),
+  // A generation of format 1 gets today's scripts. If it is on disk, the same change rebuilds it.
+  defineEvent('env.scripts_updated', {
+    ...generation,
+    scripts: scriptsVersion.unwrap(),
+    blobs: z.strictObject({ activate: digest }),
+  }),
 ] as const;
 
 export const environmentDescriptions: Descriptions<typeof environmentEvents> = {
@@ -39,5 +45,6 @@ export const environmentDescriptions: Descriptions<typeof environmentEvents> = {
   'env.rolled_back': (data) => `rolled environment ${data.name} back to generation ${data.generation}`,
   'env.destroyed': (data) => `destroyed environment ${data.name}`,
   'env.generation_collected': (data) => `collected generation ${data.generation} of environment ${data.name}`,
+  'env.scripts_updated': (data) => `updated the scripts of generation ${data.generation} of environment ${data.name}`,
   'env.generation_rebuilt': (data) => `rebuilt generation ${data.generation} of environment ${data.name}`,
 };

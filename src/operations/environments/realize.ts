@@ -8,18 +8,21 @@ import { withoutConfigured } from '../../rules/configured.js';
 import { ruleError } from '../../rules/errors.js';
 import { inPriorityOrder } from '../../rules/events/environments.js';
 import { activateScript } from '../../rules/scripts/activate.js';
+import { foreignDirectory } from '../../rules/scripts/first-activate.js';
 import { assertUsableRoot } from '../../rules/usable-root.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { type GenerationPlan, planGeneration } from '../../store/generations.js';
 import { InUse } from '../../store/in-use.js';
-import { fromUtf8, utf8 } from '../../system/bytes.js';
+import { utf8 } from '../../system/bytes.js';
 import { abridge } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
 import { buildGeneration, prepareForSwitch } from './generations.js';
+import { updateScripts } from './refresh.js';
+import { warnAboutGeneration } from './warnings.js';
 
 /** Whether realizing the profile would give the environment what its current generation has. */
 export function isUpToDate(change: Change, name: string, profileName: string, policy: ConflictPolicy): boolean {
-  const { state, context } = change;
+  const { state } = change;
   if (state.environments.get(name)?.generation === undefined) return false;
   const [current, profile] = [currentGeneration(state, name), findProfile(state, profileName)];
   const wanted = inPriorityOrder(profile);
@@ -29,15 +32,18 @@ export function isUpToDate(change: Change, name: string, profileName: string, po
     const ids = lock.map(({ id }) => id);
     return (policy === 'priority' ? ids : ids.sort()).join();
   };
-  // The first release wrote the store's path into `activate`, which a move of the store has then made wrong.
-  const isMoved = !current.scripts && !fromUtf8(change.blob(current.activate))?.includes(`'${context.layout.root}/`);
   return (
     current.profile === profileName &&
     current.conflict_policy === policy &&
     isSameSettings(current.settings, profile.settings) &&
     idsOf(withoutConfigured(current.packages)) === idsOf(wanted) &&
-    !isMoved
+    !hasMoved(change, current)
   );
+}
+
+/** Format 1 wrote the store's path into `activate`, which a move of the store then makes wrong. */
+function hasMoved(change: Change, row: Generation): boolean {
+  return foreignDirectory(row, change.context.layout.root, (digest) => change.blob(digest)) !== undefined;
 }
 
 /** Makes a new generation from the profile's lock, and switches to it. */
@@ -71,6 +77,8 @@ export function realize(
     },
   });
   const row = currentGeneration(state, name);
+  const before = row.parent === undefined ? undefined : findGeneration(state, { name, generation: row.parent });
+  warnAboutGeneration(context, row, plan, before);
   buildGeneration(change, row, plan);
   return row;
 }
@@ -88,8 +96,9 @@ export async function switchGeneration(change: Change, target: Generation): Prom
   const { name, generation } = target;
   if (change.state.environments.get(name)?.generation === generation) return;
   usablePackages(change.state, target.packages);
-  if (!target.kept) buildGeneration(change, target, checkedPlan(change, target));
-  else await prepareForSwitch(change, target);
+  const row = hasMoved(change, target) ? updateScripts(change, target) : target;
+  if (!row.kept) buildGeneration(change, row, checkedPlan(change, row));
+  else await prepareForSwitch(change, row);
   change.emit({ type: 'env.rolled_back', data: { name, generation } });
 }
 

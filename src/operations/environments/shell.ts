@@ -9,6 +9,7 @@ import { modeOf } from '../../events/catalogue/settings.js';
 import { currentGeneration, type Generation } from '../../projections/environments.js';
 import { environmentPath } from '../../projections/paths.js';
 import { ACTIVATE_FILES, activateScript } from '../../rules/scripts/activate.js';
+import { describeForeign, foreignDirectory } from '../../rules/scripts/first-activate.js';
 import { RUNNER } from '../../rules/scripts/runner.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { storeError } from '../../store/errors.js';
@@ -25,13 +26,18 @@ export async function runInEnvironment(
   name: string,
   command: string[],
 ): Promise<number> {
-  const { row, revoked } = readStore(layout, ({ state }) => {
+  const { row, revoked, foreign } = readStore(layout, ({ state, log }) => {
     const current = currentGeneration(state, name);
     const packages = storedPackages(state, current.packages);
-    return { row: current, revoked: packages.filter((each) => !standingOf(each, state.keys).usable) };
+    return {
+      row: current,
+      revoked: packages.filter((each) => !standingOf(each, state.keys).usable),
+      foreign: foreignDirectory(current, layout.root, (digest) => log.blob(digest)),
+    };
   });
   if (revoked.length > 0)
     reporter.warn(`${name} holds what rests on a revoked key: ${abridge(revoked.map(packageLabel))}`);
+  if (foreign) reporter.warn(describeForeign(name, foreign));
 
   const directory = layout.path(environmentPath(name));
   const needed = join(directory, modeOf(row) === 'path' ? ACTIVATE_FILES.sh : RUNNER);

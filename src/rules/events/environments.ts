@@ -18,6 +18,8 @@ import { unusable } from './profiles.js';
 import { isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
 import { misnamedSafeguard } from './zfs.js';
 
+const WRONG_SCRIPT = 'its activate script is not the one that Axiom makes';
+
 export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
   'env.realized': judgeRealization,
   'env.rolled_back': ({ data }, { state }) =>
@@ -31,6 +33,11 @@ export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
   'env.generation_collected': ({ data }, { state }) => {
     if (state.environments.get(data.name)?.generation === data.generation) return 'that generation is in use';
     return findGeneration(state, data).kept ? misnamedSafeguard(state, data.snapshot) : 'it was collected before';
+  },
+  'env.scripts_updated': ({ data }, { state, blob }) => {
+    const row = findGeneration(state, data);
+    if (row.scripts) return 'that generation has those scripts already';
+    return fromUtf8(blob(data.blobs.activate)) === activateScript('sh', row) ? undefined : WRONG_SCRIPT;
   },
   'env.generation_rebuilt': ({ data }, { state }) =>
     findGeneration(state, data).kept ? undefined : 'that generation was collected',
@@ -57,7 +64,7 @@ function wrongScripts(data: Events['env.realized']['data'], entries: Lockfile, {
   const isRight = data.scripts
     ? fromUtf8(script) === activateScript('sh', data)
     : formatOf(state) === 1 && !data.settings && isFirstScript(script, data.name, storedPackages(state, entries), blob);
-  return isRight ? undefined : 'its activate script is not the one that Axiom makes';
+  return isRight ? undefined : WRONG_SCRIPT;
 }
 
 /** What the profile asks for, in its own order, and then what that pulled in. */

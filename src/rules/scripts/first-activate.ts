@@ -2,7 +2,7 @@
 import { type Entry, parseListing } from '../../packages/listing.js';
 import { parentOf } from '../../packages/paths.js';
 import { environmentPath } from '../../projections/paths.js';
-import type { PackageRow } from '../../projections/rows.js';
+import type { GenerationRow, PackageRow } from '../../projections/rows.js';
 import type { Projecting } from '../../projections/state.js';
 import { fromUtf8 } from '../../system/bytes.js';
 import { shellQuote } from '../../validation/text.js';
@@ -25,12 +25,22 @@ export function searchFolders(entries: readonly Entry[]): [variable: string, fol
 }
 
 /** The environment's folder as a script names it, which is the host's claim. A script that sets no path names none. */
-export function directoryNamedBy(script: Uint8Array, name: string): string | undefined {
+function directoryNamedBy(script: Uint8Array, name: string): string | undefined {
   const quoted = /^export (?:MANPATH|LD_LIBRARY_PATH|PATH)='((?:[^':\n]|'\\'')*)/m.exec(fromUtf8(script) ?? '')?.[1];
   const first = quoted?.replaceAll(`'\\''`, "'");
   const ending = `/${environmentPath(name)}`;
   const at = first?.lastIndexOf(`${ending}/`) ?? -1;
   return at < 0 ? undefined : `${first?.slice(0, at)}${ending}`;
+}
+
+/** The folder that a generation's script puts on the search paths, if that is not in the store at `root`. */
+export function foreignDirectory(row: GenerationRow, root: string, blob: Projecting['blob']): string | undefined {
+  const named = row.scripts ? undefined : directoryNamedBy(blob(row.activate), row.name);
+  return named === `${root}/${environmentPath(row.name)}` ? undefined : named;
+}
+
+export function describeForeign(name: string, directory: string): string {
+  return `the activate script of ${name} uses ${directory}, which is not in this store. If the store was moved or copied to run here, \`axiom env refresh\` mends that.`;
 }
 
 /** Whether format 1 would have written these bytes for these packages, in some store. */
