@@ -13,6 +13,7 @@ import { publicUrl } from '../validation/url.js';
 import { credentialsFor } from './credentials.js';
 import { decode, parseEncodings } from './encodings.js';
 import { netError } from './errors.js';
+import { S3_ACCESS_HINT } from './s3-signing.js';
 import { discard, type Request, type Route, send } from './send.js';
 import { startWatchdog } from './watchdog.js';
 
@@ -101,7 +102,17 @@ export function put(url: URL, body: Uint8Array, options: TransferOptions): Promi
   return upload('PUT', url, body, options);
 }
 
-async function upload(method: 'POST' | 'PUT', url: URL, body: Uint8Array, options: TransferOptions): Promise<Answer> {
+/** As `put`, for a DELETE. */
+export function remove(url: URL, options: TransferOptions): Promise<Answer> {
+  return upload('DELETE', url, new Uint8Array(), options);
+}
+
+async function upload(
+  method: Request['method'],
+  url: URL,
+  body: Uint8Array,
+  options: TransferOptions,
+): Promise<Answer> {
   const sink = new MemorySink();
   const { statusCode = 0, headers } = await new Transfer(url, options, sink).upload(method, body);
   return { status: statusCode, contentType: headers['content-type'], headers, body: sink.bytes() };
@@ -258,7 +269,12 @@ class Transfer {
     const message = `the server answered ${status}`;
     if (status === 404 || status === 410) throw netError('http_not_found', message, 'Check the URL.');
     if (status === 407) throw netError('proxy_refused', 'the proxy answered 407', 'Check the password in HTTP_PROXY.');
-    if (status === 401 || status === 403) throw netError('http_error', message, credentialsFor(this.url).hint);
+    if (status === 401 || status === 403)
+      throw netError(
+        'http_error',
+        message,
+        this.url.protocol === 's3:' ? S3_ACCESS_HINT : credentialsFor(this.url).hint,
+      );
     if (status !== 200) throw netError('http_error', message, 'Check the URL.');
     this.restart();
     // An index can change between two attempts and keep its length, so it is resumed only by its version.

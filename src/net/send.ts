@@ -11,11 +11,12 @@ import { defaultAuthorities } from './ca.js';
 import { credentialsFor } from './credentials.js';
 import { netError } from './errors.js';
 import { addressOf, basicAuthorization, openTunnel, proxyFor, proxyHeaders, requestTo } from './proxy.js';
+import { signForS3 } from './s3-signing.js';
 
 const MAX_REDIRECTS = 10;
 const IDLE_MS = 5000;
 /** A signed PUT is good for one address only. */
-const REDIRECTS = { GET: [301, 302, 303, 307, 308], POST: [307, 308], PUT: [] };
+const REDIRECTS = { GET: [301, 302, 303, 307, 308], POST: [307, 308], PUT: [], DELETE: [] };
 const SECRET_HEADERS = /^(authorization|cookie|x-amz-.*)$/i;
 
 export interface Route {
@@ -35,6 +36,7 @@ export interface Request extends Route {
 
 /** Follows redirects. The caller reads the response to its end, or discards it. */
 export async function send(first: URL, request: Request): Promise<IncomingMessage> {
+  if (first.protocol === 's3:') return sendToS3(first, request);
   let url = first;
   let allowHttp = request.allowHttp ?? false;
   for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
@@ -54,6 +56,16 @@ export async function send(first: URL, request: Request): Promise<IncomingMessag
     url = redirectTarget(location, url);
   }
   throw netError('too_many_redirects', `it redirects more than ${MAX_REDIRECTS} times`, 'Check the URL.');
+}
+
+/** Each attempt is signed anew, and the signature is good for one address, so no redirect is followed. */
+async function sendToS3(address: URL, request: Request): Promise<IncomingMessage> {
+  const { url, headers } = await signForS3(address, request);
+  return sendOnce(url, { ...request, headers: { host: url.host, 'user-agent': 'axiom', ...headers } }).catch(
+    (error: unknown) => {
+      throw connectionFailure(error, url);
+    },
+  );
 }
 
 /** Drops a response, and keeps its connection for the next request if the whole body has come already. */

@@ -7,6 +7,8 @@ import { storeError } from './errors.js';
 import type { Layout } from './layout.js';
 import { exposureOf } from './ownership.js';
 
+export const PUBLISH_FILE = 'publish.yaml';
+
 /** A YAML file of etc/, which only the store's owner (or root) may be able to change. Undefined if plainly absent. */
 export function readConfigFile(layout: Layout, name: string): { path: string; bytes: Uint8Array } | undefined {
   const path = join(layout.etc, name);

@@ -1,5 +1,8 @@
 import { createHash } from 'node:crypto';
-import { closeSync, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, createReadStream, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
+
+import { interruption } from './interrupt.js';
+import { MiB } from './sizes.js';
 
 export interface Measured {
   size: number;
@@ -33,4 +36,15 @@ export async function writeHashed(
   } finally {
     closeSync(fd);
   }
+}
+
+export async function measureFile(path: string): Promise<Measured> {
+  const chunks: AsyncIterable<Buffer> = createReadStream(path, { highWaterMark: MiB, signal: interruption });
+  const hash = createHash('sha256');
+  let size = 0;
+  for await (const chunk of chunks) {
+    hash.update(chunk);
+    size += chunk.length;
+  }
+  return { sha256: hash.digest('hex'), size };
 }

@@ -40,6 +40,40 @@ export function parseUrl(text: string, what: string, { allowHttp = false, allowF
   return new URL(text);
 }
 
+/** What an S3 address may say after its `?`. */
+export const S3_SETTINGS = ['endpoint', 'region'];
+
+export function isS3Url(text: string): boolean {
+  return /^s3:/i.test(text);
+}
+
+/** `s3://BUCKET/PREFIX`. The prefix keeps to characters that every server and every signer spells in one way. */
+export function parseS3Url(text: string, what: string, endpoint?: string): URL {
+  const refuse = (cause: string): AxiomError =>
+    inputError(
+      'invalid_url',
+      `${what}: "${truncate(withoutSecrets(text), 200)}" ${cause}`,
+      'Write it as s3://BUCKET/PREFIX, or s3://BUCKET/PREFIX?endpoint=https://HOST&region=NAME.',
+    );
+  const [, bucket, prefix = '', query = ''] =
+    /^s3:\/\/([\w][\w.-]{0,254})((?:\/[\w.=-]+)*)\/*(?:\?([!-~]*))?$/i.exec(text) ?? [];
+  if (bucket === undefined || /\/\.\.?(\/|$)/.test(prefix))
+    throw refuse('is not a bucket and a prefix of letters, digits and . _ = - /');
+  const url = new URL(`s3://${bucket}${prefix}`);
+  for (const [name, value] of [
+    ...new URLSearchParams(query),
+    ...(endpoint === undefined ? [] : [['endpoint', endpoint] as const]),
+  ]) {
+    const isSound =
+      name === 'endpoint'
+        ? !mayHoldSecret(parseUrl(value, 'the S3 endpoint', { allowHttp: true }))
+        : /^[\w-]+$/.test(value);
+    if (!S3_SETTINGS.includes(name) || !isSound) throw refuse(`has a setting, ${name}, that is unknown or malformed`);
+    url.searchParams.set(name, value);
+  }
+  return url;
+}
+
 /** Decodes again and again, as a chain of proxies may: `%252e` ends as a dot. */
 function decodeAscii(text: string): string {
   for (;;) {

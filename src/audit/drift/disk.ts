@@ -5,6 +5,7 @@ import { currentGenerations } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import { BACKEND_TRAITS } from '../../store/backend.js';
+import { PUBLISH_FILE } from '../../store/config-file.js';
 import { statOf } from '../../store/durable.js';
 import { RESTORE_HINT } from '../../store/errors.js';
 import type { Layout } from '../../store/layout.js';
@@ -40,6 +41,8 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
   }
   if (statOf(layout.locate(`etc/${ADVISORIES_FILE}`)))
     seen.unexamined.push({ path: `etc/${ADVISORIES_FILE}`, why: 'the log does not record which feeds are read' });
+  if (statOf(layout.locate(`etc/${PUBLISH_FILE}`)))
+    seen.unexamined.push({ path: `etc/${PUBLISH_FILE}`, why: 'the log does not record where it is published' });
   if (mayBeUnmounted(layout, state)) seen.notes.push(`A dataset may be unmounted, and not empty. ${MOUNT_HINT}`);
   if (owner !== facts.creator)
     seen.notes.push(`Uid ${facts.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);

@@ -9,6 +9,7 @@ import { BACKEND_TRAITS } from '../../store/backend.js';
 import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
 import { STORE_FOLDERS } from '../../store/layout.js';
+import { PUBLISH_FILE } from '../../store/config-file.js';
 import { utf8 } from '../../system/bytes.js';
 import { decoded, publicKeyPem } from '../../trust/key-id.js';
 import { ADVISORIES_FILE } from '../advisories/configuration.js';
@@ -88,7 +89,7 @@ export function expectationsOf(context: AuditContext, workspaces: readonly strin
     expect(`log/private/${name}`, { ...transient, type });
 
   for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
-  expect(`etc/${ADVISORIES_FILE}`, { type: 'file', seq: 0, optional: true });
+  for (const name of [ADVISORIES_FILE, PUBLISH_FILE]) expect(`etc/${name}`, { type: 'file', seq: 0, optional: true });
   for (const { path, ...file } of configurationFiles(context))
     expect(path, { ...file, type: file.bytes ? 'file' : 'nothing' });
   for (const view of allViews(state)) if (view.kind !== 'absent') expect(view.path, expectedView(view));

@@ -3,16 +3,20 @@ import { readCa } from '../../net/ca.js';
 import { getBytes } from '../../net/client.js';
 import { errorCode } from '../../system/errors.js';
 import { inParallel } from '../../system/in-parallel.js';
-import { parseUrl, publicUrl, urlInside } from '../../validation/url.js';
+import { isS3Url, parseS3Url, parseUrl, publicUrl, urlInside } from '../../validation/url.js';
 import { MAX_BLOB_BYTES } from './source.js';
 import { Spool } from './spool.js';
 import type { PublishedFiles } from './tiles-source.js';
 
 const BLOBS_AT_ONCE = 6;
 
-/** A published log at an HTTPS address. Each blob is fetched once, and waits on disk. */
+export function parseLogAddress(address: string): URL {
+  return (isS3Url(address) ? parseS3Url : parseUrl)(address, 'the source');
+}
+
+/** A published log at an HTTPS or S3 address. Each blob is fetched once, and waits on disk. */
 export function remoteFiles(address: string, caFile: string | undefined, signal?: AbortSignal): PublishedFiles {
-  const base = parseUrl(address, 'the source');
+  const base = parseLogAddress(address);
   const ca = caFile === undefined ? undefined : readCa(caFile);
   const spool = new Spool();
   const closing = new AbortController();

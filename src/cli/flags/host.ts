@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { Flags } from '@oclif/core';
 
 import { actorLabel } from '../../audit/history/formats.js';
+import { parseLogAddress } from '../../audit/log/remote-files.js';
 import { witnessPolicy } from '../../audit/log/witnesses.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { fleetPolicy } from '../../fleet/policy.js';
@@ -15,7 +16,7 @@ import { inputError } from '../../system/errors.js';
 import { parseName } from '../../validation/names.js';
 import { parseDuration } from '../../validation/numbers.js';
 import { DAY_MS } from '../../validation/time.js';
-import { looksLikeUrl, parseUrl } from '../../validation/url.js';
+import { looksLikeUrl } from '../../validation/url.js';
 import { integerFlag } from './common.js';
 import { readLogKey, readText, readVkeys } from './verification.js';
 
@@ -61,7 +62,7 @@ function readPolicy(path: string): string {
 export function readSource(source: string): string {
   if (source === '') throw inputError('usage', 'the source is empty', 'Name a log.');
   if (!looksLikeUrl(source)) return resolve(source);
-  parseUrl(source, 'the source');
+  parseLogAddress(source);
   return source;
 }
 

@@ -1,6 +1,6 @@
-// Writes a store's log as static files. Readers start at the checkpoint, so it changes last, once all else is on disk.
+// Writes a store's log as static files. Readers start at the checkpoint, so it changes last, once all else is there.
 import { readFileSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 
 import { Blobs } from '../../audit/log/blobs.js';
 import type { Link } from '../../audit/log/chain.js';
@@ -20,12 +20,21 @@ import {
   TILE_WIDTH,
   tilePath,
 } from '../../events/tlog/tiles.js';
+import type { Bucket, BucketOptions } from '../../net/bucket.js';
 import { makeFolders, replaceFile, statOf } from '../../store/durable.js';
 import { tryLockFolder } from '../../store/folder-lock.js';
 import { Store } from '../../store/store.js';
 import { utf8 } from '../../system/bytes.js';
+import { errorCode } from '../../system/errors.js';
 import { ifExists, readInputFile } from '../../system/files.js';
+import { inParallel } from '../../system/in-parallel.js';
+import { MiB } from '../../system/sizes.js';
+import { isS3Url } from '../../validation/url.js';
 import type { Context } from '../context.js';
+
+const UPLOADS_AT_ONCE = 8;
+/** Two changes in quick succession each publish, and the one that loses the race starts again. */
+const BUCKET_ATTEMPTS = 3;
 
 export interface Published {
   directory: string;
@@ -34,33 +43,62 @@ export interface Published {
   files_written: number;
 }
 
-export async function publishLog({ layout, reporter }: Context, directory: string): Promise<Published> {
-  const store = new Store(layout);
+/** A folder or a bucket. Each write says whether it wrote anything. */
+interface Target {
+  name: string;
+  /** The checkpoint that is there now. */
+  published: Buffer | undefined;
+  /** Whether to take it on trust that the files which that checkpoint covers are there. */
+  isIncremental: boolean;
+  put(path: string, bytes: Uint8Array): boolean | Promise<boolean>;
+  putCheckpoint(bytes: Uint8Array): boolean | Promise<boolean>;
+  /** Readers of an older checkpoint fall back to the full tile. */
+  dropPartials?(tile: string): void;
+}
+
+/** `place` is a folder, or an S3 address. */
+export async function publishLog(context: Context, place: string, options: BucketOptions = {}): Promise<Published> {
+  const store = new Store(context.layout);
   try {
-    makeFolders(directory);
-    const lock = tryLockFolder(directory);
-    if (!lock) throw logError('publish_busy', `another command is publishing to ${directory}`, 'Try again later.');
-    try {
-      const { source, checkpoint } = checkpointedSource(store);
-      assertExtendsPublished(store, checkpoint, directory);
-      const files = new LogFiles(directory, source);
-      await verifyAgainst(source, checkpoint, { reporter, onRecords: (links) => files.add(links) });
-      files.finish(checkpoint);
-      return { directory, origin: checkpoint.origin, size: checkpoint.size, files_written: files.written };
-    } finally {
-      lock.release();
+    if (!isS3Url(place)) return await publishToFolder(context, store, resolve(place));
+    const bucket = (await import('../../net/bucket.js')).openBucket(place, options);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await publishTo(context, store, await bucketTarget(bucket));
+      } catch (error) {
+        if (errorCode(error) !== 'publish_busy' || attempt === BUCKET_ATTEMPTS) throw error;
+      }
     }
   } finally {
     store.close();
   }
 }
 
+async function publishToFolder(context: Context, store: Store, directory: string): Promise<Published> {
+  makeFolders(directory);
+  const lock = tryLockFolder(directory);
+  if (!lock) throw logError('publish_busy', `another command is publishing to ${directory}`, 'Try again later.');
+  try {
+    return await publishTo(context, store, folderTarget(directory));
+  } finally {
+    lock.release();
+  }
+}
+
+/** The target's checkpoint was read before the log is, so an honest log cannot be the shorter. */
+async function publishTo({ reporter }: Context, store: Store, target: Target): Promise<Published> {
+  const { source, checkpoint } = checkpointedSource(store);
+  const old = target.published && requireCheckpoint(target.published.toString(), `${target.name}/${CHECKPOINT_PATH}`);
+  if (old) assertExtendsPublished(store, checkpoint, old, target.name);
+  const files = new LogFiles(target, source, old && target.isIncremental ? old.size : 0);
+  await verifyAgainst(source, checkpoint, { reporter, onRecords: (links) => files.add(links) });
+  await files.finish(checkpoint);
+  return { directory: target.name, origin: checkpoint.origin, size: checkpoint.size, files_written: files.written };
+}
+
 /** What was published is evidence, and readers have cached it. */
-function assertExtendsPublished({ log }: Store, checkpoint: Checkpoint, directory: string): void {
-  const path = join(directory, CHECKPOINT_PATH);
-  const bytes = ifExists(() => readInputFile(path));
-  const old = bytes && requireCheckpoint(bytes.toString(), path);
-  if (!old) return;
+function assertExtendsPublished({ log }: Store, checkpoint: Checkpoint, old: Checkpoint, directory: string): void {
+  const path = `${directory}/${CHECKPOINT_PATH}`;
   if (old.origin !== checkpoint.origin)
     throw logError(
       'publish_conflict',
@@ -75,6 +113,47 @@ function assertExtendsPublished({ log }: Store, checkpoint: Checkpoint, director
     throw logError('log_forked', `the log does not extend ${path}`, hint);
 }
 
+function folderTarget(directory: string): Target {
+  // A file that is right is left untouched, so that a mirror copies only what is new.
+  const put = (path: string, bytes: Uint8Array): boolean => {
+    const file = join(directory, path);
+    const stats = statOf(file);
+    if (stats?.isFile() && stats.size === bytes.length && readFileSync(file).equals(bytes)) return false;
+    makeFolders(dirname(file));
+    replaceFile(file, bytes);
+    return true;
+  };
+  return {
+    name: directory,
+    published: ifExists(() => readInputFile(join(directory, CHECKPOINT_PATH))),
+    isIncremental: false,
+    put,
+    putCheckpoint: (bytes) => put(CHECKPOINT_PATH, bytes),
+    dropPartials: (tile) => rmSync(join(directory, `${tile}.p`), { recursive: true, force: true }),
+  };
+}
+
+/** It deletes nothing and replaces only the checkpoint, so a second copy of a store cannot spoil the first one's tiles. */
+async function bucketTarget(bucket: Bucket): Promise<Target> {
+  const published = await bucket.read(CHECKPOINT_PATH, MiB);
+  return {
+    name: bucket.name,
+    published: published?.body,
+    isIncremental: true,
+    async put(path, bytes) {
+      if (await bucket.replace(path, bytes, undefined)) return true;
+      const hint =
+        'Another copy of this store may be publishing there. Keep the object as evidence. The checkpoint was not changed.';
+      throw logError('publish_conflict', `${bucket.name}/${path} is there already, and differs from this log`, hint);
+    },
+    async putCheckpoint(bytes) {
+      if (published?.body.equals(bytes)) return false;
+      if (await bucket.replace(CHECKPOINT_PATH, bytes, published)) return true;
+      throw logError('publish_busy', `another command is publishing to ${bucket.name}`, 'Try again later.');
+    },
+  };
+}
+
 class LogFiles {
   written = 0;
   private readonly hashes = new HashTiles(nodeCrypto);
@@ -82,50 +161,53 @@ class LogFiles {
   private readonly seenBlobs = new Set<string>();
   private readonly blobs: Blobs;
 
+  /** The files of the first `known` events are not written again. */
   constructor(
-    private readonly directory: string,
+    private readonly target: Target,
     source: LogSource,
+    private readonly known: number,
   ) {
     this.blobs = new Blobs(nodeCrypto, source);
   }
 
-  add(links: readonly Link[]): void {
+  async add(links: readonly Link[]): Promise<void> {
+    const digests: string[] = [];
+    const tiles: FilledTile[] = [];
     for (const { seq, record, hash, blobs } of links) {
-      for (const digest of blobs.filter((named) => !this.seenBlobs.has(named))) {
-        this.put(blobPath(digest), this.blobs.read(digest));
+      for (const digest of blobs) {
+        if (seq >= this.known && !this.seenBlobs.has(digest)) digests.push(digest);
         this.seenBlobs.add(digest);
       }
       this.hashes.tree.add(Buffer.from(hash, 'hex'));
-      if (this.entries.push(utf8(record)) === TILE_WIDTH) this.putBundle(seq);
+      if (this.entries.push(utf8(record)) === TILE_WIDTH) tiles.push(this.takeBundle(seq));
     }
-    for (const tile of this.hashes.takeFull()) this.putTile(tile);
+    await inParallel(digests, UPLOADS_AT_ONCE, async (digest) =>
+      this.count(await this.target.put(blobPath(digest), this.blobs.read(digest))),
+    );
+    await this.putTiles([...tiles, ...this.hashes.takeFull()]);
   }
 
-  finish(checkpoint: Checkpoint): void {
-    if (this.entries.length > 0) this.putBundle(checkpoint.size - 1);
-    for (const tile of this.hashes.partial()) this.putTile(tile);
-    this.put(CHECKPOINT_PATH, utf8(formatNote(checkpoint)));
+  async finish(checkpoint: Checkpoint): Promise<void> {
+    const bundles = this.entries.length > 0 ? [this.takeBundle(checkpoint.size - 1)] : [];
+    await this.putTiles([...bundles, ...this.hashes.partial()]);
+    this.count(await this.target.putCheckpoint(utf8(formatNote(checkpoint))));
   }
 
-  private putBundle(lastSeq: number): void {
+  private takeBundle(lastSeq: number): FilledTile {
     const index = Math.floor(lastSeq / TILE_WIDTH);
-    this.putTile({ level: 'entries', index, width: this.entries.length, bytes: packBundle(this.entries.splice(0)) });
+    return { level: 'entries', index, width: this.entries.length, bytes: packBundle(this.entries.splice(0)) };
   }
 
-  private putTile(tile: FilledTile): void {
-    this.put(tilePath(tile), tile.bytes);
-    // Readers of an older checkpoint fall back to the full tile.
-    if (tile.width === TILE_WIDTH)
-      rmSync(join(this.directory, `${tilePath(tile)}.p`), { recursive: true, force: true });
+  private putTiles(tiles: readonly FilledTile[]): Promise<void> {
+    const isNew = ({ level, index, width }: FilledTile): boolean =>
+      (index * TILE_WIDTH + width) * TILE_WIDTH ** (level === 'entries' ? 0 : level) > this.known;
+    return inParallel(tiles.filter(isNew), UPLOADS_AT_ONCE, async (tile) => {
+      this.count(await this.target.put(tilePath(tile), tile.bytes));
+      if (tile.width === TILE_WIDTH) this.target.dropPartials?.(tilePath(tile));
+    });
   }
 
-  /** Leaves a file that is right untouched, so that a mirror copies only what is new. */
-  private put(path: string, bytes: Uint8Array): void {
-    const file = join(this.directory, path);
-    const stats = statOf(file);
-    if (stats?.isFile() && stats.size === bytes.length && readFileSync(file).equals(bytes)) return;
-    makeFolders(dirname(file));
-    replaceFile(file, bytes);
-    this.written++;
+  private count(wasWritten: boolean): void {
+    if (wasWritten) this.written++;
   }
 }

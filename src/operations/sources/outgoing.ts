@@ -1,6 +1,4 @@
 // What leaves a store, for a cache or a bundle. Nothing unsigned, revoked or damaged does.
-import { createHash } from 'node:crypto';
-import { createReadStream } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 
@@ -19,10 +17,10 @@ import { cacheError } from '../../sources/errors.js';
 import { checkPackages } from '../../store/check-packages.js';
 import { writeArchive } from '../../store/files/write-archive.js';
 import { Store } from '../../store/store.js';
+import { measureFile } from '../../system/hashed-file.js';
 import { inParallel } from '../../system/in-parallel.js';
-import { interruption, whileInterruptible } from '../../system/interrupt.js';
+import { whileInterruptible } from '../../system/interrupt.js';
 import type { Reporter } from '../../system/reporter.js';
-import { MiB } from '../../system/sizes.js';
 import { standingOf } from '../../trust/standing.js';
 import { abridge } from '../../validation/text.js';
 import type { Context } from '../context.js';
@@ -109,7 +107,7 @@ export async function archivePackages(
       await writeArchive(layout.path(packagePath(row)), parseListing(documents.listing), documents, path);
       const { id, content, metadata, signers, blobs } = row;
       const { signatures, provenance } = blobs;
-      made.set(id, { id, content, metadata, signers, signatures, provenance, archive: await measureArchive(path) });
+      made.set(id, { id, content, metadata, signers, signatures, provenance, archive: await measureFile(path) });
       progress.update((done += row.size));
     },
   ).finally(() => progress.finish());
@@ -118,15 +116,4 @@ export async function archivePackages(
 
 export function stagedArchive(folder: string, { id }: { id: string }): string {
   return join(folder, `${id}.tar.gz`);
-}
-
-export async function measureArchive(path: string): Promise<Entry['archive']> {
-  const chunks: AsyncIterable<Buffer> = createReadStream(path, { highWaterMark: MiB, signal: interruption });
-  const hash = createHash('sha256');
-  let size = 0;
-  for await (const chunk of chunks) {
-    hash.update(chunk);
-    size += chunk.length;
-  }
-  return { sha256: hash.digest('hex'), size };
 }

@@ -11,7 +11,7 @@ import { utf8 } from '../../system/bytes.js';
 import { errorMessage, inputError } from '../../system/errors.js';
 import { safeName } from '../../validation/schema.js';
 import { decodeText } from '../../validation/text.js';
-import { mayHoldSecret, parseUrl, publicUrl } from '../../validation/url.js';
+import { isS3Url, mayHoldSecret, parseS3Url, parseUrl, publicUrl } from '../../validation/url.js';
 import { parseYaml, yamlInteger, yamlList } from '../../validation/yaml.js';
 
 const FILE = 'cache.yaml';
@@ -24,6 +24,7 @@ const MAX_LENGTH = 400;
 
 /** A cache's one name. The log and every user can read it, so it may hold no secret. */
 export function parseCacheUrl(text: string, what: string): string {
+  if (isS3Url(text)) return parseS3Url(text, what).href;
   const url = parseUrl(text, what, { allowFile: true });
   if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
   const message = `${what}: the URL of a cache cannot hold a user, a password or a query`;

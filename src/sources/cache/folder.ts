@@ -2,10 +2,11 @@
 import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { removeFile, replaceFile, syncPath } from '../../store/durable.js';
+import { removeFile, replaceFile, statOf, syncPath } from '../../store/durable.js';
 import { tryLockFolder } from '../../store/folder-lock.js';
 import type { FileLock } from '../../store/lock.js';
 import { ifExists, readInputFile } from '../../system/files.js';
+import { measureFile } from '../../system/hashed-file.js';
 import type { Reporter } from '../../system/reporter.js';
 import { waitFor } from '../../system/wait.js';
 import { archivePath, ARCHIVES, type Entry } from '../entry.js';
@@ -15,17 +16,39 @@ import { INDEX_FILE } from './cache-index.js';
 
 const LOCK_WAIT_SECONDS = 120;
 
-export class CacheFolder {
+/** Where a push goes: a folder, or a bucket. */
+export interface CacheTarget {
+  readonly name: string;
   readonly indexPath: string;
-  /** Where archives are written before they take their names. */
+  /** A local folder, where archives are written before they take their names. */
+  readonly incoming: string;
+  readIndex(): Uint8Array | undefined;
+  /** Whether there is an archive of that name and size. */
+  hasArchive(entry: Entry): boolean;
+  isIntact(entry: Entry): Promise<boolean>;
+  addArchive(entry: Entry, from: string): void | Promise<void>;
+  /** Comes last, so that no reader meets an index before its archives. It never replaces an index that was not read. */
+  publish(index: Uint8Array): void | Promise<void>;
+  /** Deletes every archive but these, and returns how many went. */
+  prune(keep: readonly Entry[]): number | Promise<number>;
+  close(): void;
+}
+
+export function unusedArchives(paths: readonly string[], keep: readonly Entry[]): string[] {
+  const kept = new Set(keep.map(archivePath));
+  return paths.filter((path) => /^[^/]+\/[0-9a-f]{64}\.tar\.gz$/.test(path) && !kept.has(path));
+}
+
+export class CacheFolder implements CacheTarget {
+  readonly indexPath: string;
   readonly incoming: string;
 
   private constructor(
-    private readonly path: string,
+    readonly name: string,
     private readonly lock: FileLock,
   ) {
-    this.indexPath = join(path, INDEX_FILE);
-    this.incoming = join(path, '.incoming');
+    this.indexPath = join(name, INDEX_FILE);
+    this.incoming = join(name, '.incoming');
   }
 
   /** Makes the folder if need be, waits for any other push to end, and clears what a crashed one left. */
@@ -41,33 +64,40 @@ export class CacheFolder {
     return ifExists(() => readInputFile(this.indexPath, MAX_DOCUMENT_BYTES));
   }
 
-  pathOf(entry: Entry): string {
-    return join(this.path, archivePath(entry));
+  hasArchive(entry: Entry): boolean {
+    const stats = statOf(this.pathOf(entry));
+    return stats !== undefined && stats.isFile() && stats.size === entry.archive.size;
+  }
+
+  async isIntact(entry: Entry): Promise<boolean> {
+    return this.hasArchive(entry) && (await measureFile(this.pathOf(entry))).sha256 === entry.archive.sha256;
   }
 
   addArchive(entry: Entry, from: string): void {
     renameSync(from, this.pathOf(entry));
   }
 
-  /** Comes last, so that no reader meets an index before its archives. */
   publish(index: Uint8Array): void {
-    syncPath(join(this.path, ARCHIVES));
+    syncPath(join(this.name, ARCHIVES));
     replaceFile(this.indexPath, index);
   }
 
-  /** Deletes every archive but these, and returns how many went. */
   prune(keep: readonly Entry[]): number {
-    const kept = new Set(keep.map(archivePath));
-    const unused = readdirSync(join(this.path, ARCHIVES)).filter(
-      (name) => /^[0-9a-f]{64}\.tar\.gz$/.test(name) && !kept.has(`${ARCHIVES}/${name}`),
+    const unused = unusedArchives(
+      readdirSync(join(this.name, ARCHIVES)).map((name) => `${ARCHIVES}/${name}`),
+      keep,
     );
-    for (const name of unused) removeFile(join(this.path, ARCHIVES, name));
+    for (const path of unused) removeFile(join(this.name, path));
     return unused.length;
   }
 
   close(): void {
     rmSync(this.incoming, { recursive: true, force: true });
     this.lock.release();
+  }
+
+  private pathOf(entry: Entry): string {
+    return join(this.name, archivePath(entry));
   }
 }
 
