@@ -46,7 +46,7 @@ describe('audit', () => {
       .importSigned(...sources)
       .map(({ path }) => relative(original.root, path));
     original.realize('dev', 'app');
-    original.ok('realize', 'dev', 'dev');
+    original.ok('realize', 'dev', 'dev', '--force');
     original.ok('profile-create', 'empty');
     const generation = 'env/.generations/dev/2';
     places = {

@@ -67,14 +67,14 @@ describe('a kill between zfs calls', function () {
       (fresh) => fresh.ok(...fresh.setup),
     ));
 
-  it('in realize', () => killEverywhere(() => [store, 'realize', 'dev', 'dev']));
+  it('in realize', () => killEverywhere(() => [store, 'realize', 'dev', 'dev', '--force']));
 
   it('in gc', () => {
     const gc = ['gc', '--keep', '1', '--keep-snapshots', '1'];
     store.ok(...gc);
     return killEverywhere(() => {
       // Every round has one generation to collect.
-      if (store.datasets('/env').length === 1) store.ok('realize', 'dev', 'dev');
+      if (store.datasets('/env').length === 1) store.ok('realize', 'dev', 'dev', '--force');
       return [store, ...gc];
     });
   });

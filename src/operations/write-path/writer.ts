@@ -16,7 +16,7 @@ import { storedState } from '../../store/stored-state.js';
 import { settleDatabase, transact } from '../../store/transaction.js';
 import { compareView } from '../../store/views.js';
 import { removeAbandonedWorkspaces, type Workspace } from '../../store/workspace.js';
-import { toAxiomError } from '../../system/errors.js';
+import { AxiomError, toAxiomError } from '../../system/errors.js';
 import { interruption } from '../../system/interrupt.js';
 import type { Context } from '../context.js';
 import { Change } from './change.js';
@@ -60,6 +60,15 @@ export function clearUp({ reporter }: Context, work: () => void): void {
   }
 }
 
+/** A bare error of the file system would read as if it were about the command that was just given. */
+function earlierChangeIsStuck(error: unknown): never {
+  const { code, message } = toAxiomError(error);
+  // gc works in smaller steps when it meets a full disk.
+  if (code === 'disk_full' || error instanceof AxiomError) throw error;
+  const hint = 'Remove the cause, and try again. `axiom audit` shows what is unfinished.';
+  throw storeError('publish_incomplete', `an earlier change cannot be finished: ${message}`, hint);
+}
+
 /** The steps of the write path that run under the lock. */
 export class Writer {
   hasCommitted = false;
@@ -90,7 +99,7 @@ export class Writer {
     const state = (await stateFrom?.(store)) ?? storedState(store.database);
     const head = verifiedHead(store.log, state);
     this.isSafe = !emergency || (await this.attempt(() => this.assertSafe()));
-    this.isSettled = this.isSafe && (await this.attempt(() => this.settle(state)));
+    this.isSettled = this.isSafe && (await this.attempt(() => this.settle(state).catch(earlierChangeIsStuck)));
     // An unfinished publish still needs its workspace. A revocation has no use for the space.
     if (!emergency) clearUp(context, () => removeAbandonedWorkspaces(context.layout));
     const key = loadLogKey(context.layout, storeOf(state).log_key);

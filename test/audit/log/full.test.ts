@@ -18,7 +18,7 @@ describe('full verification', () => {
     store.importSigned(writePackage('jq'), writePackage('spare'));
     store.ok('import', '--allow-unsigned', writePackage('loose'));
     store.realize('tools', 'jq');
-    store.ok('realize', 'tools', 'tools');
+    store.ok('realize', 'tools', 'tools', '--force');
     store.ok('gc');
     store.ok('key-revoke', store.key.id, '--reason', 'stolen');
     store.ok('profile-add-package', 'tools', 'other');

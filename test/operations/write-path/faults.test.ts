@@ -43,7 +43,7 @@ describe('a fault in the middle of a change', function () {
       (store) => writeFileSync(store.path('profiles/dev/profile.yaml'), 'edited'),
     ],
     'profile-delete': () => [['profile-delete', 'dev']],
-    realize: () => [['realize', 'dev', 'dev']],
+    realize: () => [['realize', 'dev', 'dev', '--force']],
     install: () => [['install', 'garbage', '--env', 'dev']],
     'rollback --env': () => [['rollback', '--env', 'dev']],
     'rollback --to': () => [['rollback', '--to', '3']],
@@ -70,7 +70,7 @@ describe('a fault in the middle of a change', function () {
     base.ok('import', '--allow-unsigned', (base.resigned = writePackage('late')));
     base.ok('sign', base.resigned, '--key', base.key.priv);
     base.realize('dev', 'used');
-    base.ok('realize', 'dev', 'dev');
+    base.ok('realize', 'dev', 'dev', '--force');
   });
 
   const types = async (store) => expectOk(await inProcess(store, 'log')).json.map(({ type }) => type);

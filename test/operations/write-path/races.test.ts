@@ -42,7 +42,12 @@ describe('commands that run at once', () => {
     store.realize('env', 'used');
     for (let round = 0; round < 4; round++) {
       const gc = ['gc', '--keep', '1'];
-      const commands = [gc, ['realize', 'env', 'env'], ['import', '--allow-unsigned', writePackage(`new${round}`)], gc];
+      const commands = [
+        gc,
+        ['realize', 'env', 'env', '--force'],
+        ['import', '--allow-unsigned', writePackage(`new${round}`)],
+        gc,
+      ];
       (await Promise.all([...commands, ['verify']].map((command) => start(command)))).forEach(expectOk);
     }
     expectSound(store);
