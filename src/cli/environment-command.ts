@@ -18,6 +18,7 @@ import type { State } from '../projections/state.js';
 import type { Resolution } from '../resolver/resolve.js';
 import { type SolveOptions, solveProfile } from '../rules/profiles.js';
 import { chooseEnvironment } from './flags/environment.js';
+import { configureFlags } from './flags/configure.js';
 import { type LimitFlags, limitFlags, readLimits } from './flags/resolver.js';
 import { dryRunFlag, MutatingCommand, type MutationFlags } from './mutating-command.js';
 import { describeChanges, describeFetched } from './output/profiles.js';
@@ -29,6 +30,7 @@ export const environmentFlags = {
     summary: 'As for realize. Default: what the environment was last built with.',
   })(),
   'dry-run': dryRunFlag,
+  ...configureFlags,
   ...limitFlags,
 };
 
@@ -36,6 +38,7 @@ export const offlineFlag = Flags.boolean({ summary: 'Use only what the store has
 
 interface SolvingFlags extends MutationFlags, LimitFlags {
   offline?: boolean;
+  'no-configure'?: boolean;
 }
 
 interface EditFlags extends SolvingFlags {
@@ -105,7 +108,7 @@ export abstract class EnvironmentCommand extends MutatingCommand {
       { dryRun, fetch: !flags.offline && hasCaches(context.layout) },
       {
         // An upgrade has to hear from every source. Each task says for itself which packages move.
-        options: { ...readLimits(flags), upgrade: isUpgrade ? 'all' : undefined },
+        options: { ...readLimits(flags), upgrade: isUpgrade ? 'all' : undefined, configure: !flags['no-configure'] },
         solve: (state, options) => tasksIn(state).map(({ solve }) => solve(state, options)),
         decide: (change, options) => {
           const edited = tasksIn(change.state).map(({ name, decide }) => ({ name, ...decide(change, options) }));
@@ -134,8 +137,8 @@ export abstract class EnvironmentCommand extends MutatingCommand {
       const heading = isSame ? `The packages in ${name} stay as they are.` : `${done}${changes.length > 0 ? ':' : '.'}`;
       return [heading, ...describeChanges(changes, cycles)];
     });
-    // A dry run that would have to fetch emits no event to tell by.
-    const changed = environments.some(({ changes }) => changes.length > 0);
+    // A dry run that would have to fetch or to run scripts emits no event to tell by.
+    const changed = environments.some(({ changes, generation }) => changes.length > 0 || generation !== undefined);
     return this.report({ environments, fetched, dry_run: dryRun, changed }, describeFetched(fetched, dryRun), lines);
   }
 }

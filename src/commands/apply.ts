@@ -6,6 +6,7 @@ import {
   type EnvironmentTask,
   offlineFlag,
 } from '../cli/environment-command.js';
+import { configureFlags } from '../cli/flags/configure.js';
 import { limitFlags } from '../cli/flags/resolver.js';
 import { applyEnvironment, solveApplication } from '../operations/environments/apply.js';
 import { LockFile } from '../operations/environments/lock-file.js';
@@ -30,6 +31,7 @@ export default class Apply extends EnvironmentCommand {
     }),
     upgrade: Flags.boolean({ summary: 'Move to the newest versions that the file allows, and write the lock anew.' }),
     offline: offlineFlag,
+    ...configureFlags,
     ...limitFlags,
   };
 

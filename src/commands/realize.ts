@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 
 import { conflictPolicyFlag } from '../cli/flags/common.js';
+import { configureFlags } from '../cli/flags/configure.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { describeChanges } from '../cli/output/profiles.js';
 import { withPackageChanges } from '../operations/environments/package-changes.js';
@@ -27,6 +28,7 @@ export default class Realize extends MutatingCommand {
     'conflict-policy': conflictPolicyFlag,
     force: Flags.boolean({ summary: 'Make a new generation even if the current one has the same packages.' }),
     'dry-run': dryRunFlag,
+    ...configureFlags,
   };
 
   async run(): Promise<Realized> {
@@ -34,10 +36,11 @@ export default class Realize extends MutatingCommand {
     const context = await this.writeContext(flags);
     const name = parseName(args.env, 'environment');
     const policy = flags['conflict-policy'];
+    const configure = !flags['no-configure'];
     const { result } = await this.apply(context, flags, (change) =>
       withPackageChanges(change, () =>
-        flags.force || !isUpToDate(change, name, args.profile, policy)
-          ? { isNew: true, row: realize(change, name, args.profile, policy) }
+        flags.force || !isUpToDate(change, name, args.profile, policy, configure)
+          ? { isNew: true, row: realize(change, name, args.profile, policy, configure) }
           : { isNew: false, row: currentGeneration(change.state, name) },
       ),
     );

@@ -1,10 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 
 import { variadic } from '../cli/flags/common.js';
+import { configureFlags } from '../cli/flags/configure.js';
 import { limitFlags, readLimits } from '../cli/flags/resolver.js';
 import { dryRunFlag, MutatingCommand } from '../cli/mutating-command.js';
 import { describeChanges, describeFetched } from '../cli/output/profiles.js';
 import { fields } from '../cli/output/table.js';
+import { ensureConfigured } from '../operations/environments/configure.js';
 import { type ProfileResolution, resolveProfile } from '../operations/environments/resolve.js';
 import { applySolving } from '../operations/environments/solving.js';
 import { findProfile, type LockSummary, summarizeLock } from '../projections/profiles.js';
@@ -39,6 +41,7 @@ export default class Resolve extends MutatingCommand {
     fetch: Flags.boolean({ summary: 'Choose among the packages of the caches too, and import what is chosen.' }),
     stats: Flags.boolean({ summary: 'Show how much of each limit was used.' }),
     'dry-run': dryRunFlag,
+    ...configureFlags,
     ...limitFlags,
   };
 
@@ -56,7 +59,13 @@ export default class Resolve extends MutatingCommand {
       {
         options: { ...readLimits(flags), upgrade: flags.upgrade && names.length === 0 ? 'all' : names },
         solve: (state, options) => [solveProfile(state, findProfile(state, args.profile), options)],
-        decide: (change, options) => resolveProfile(change, args.profile, options),
+        decide: (change, options) => {
+          const resolution = resolveProfile(change, args.profile, options);
+          // A collision is for realize to report, since only it knows the conflict policy.
+          if (!flags['no-configure'] && resolution.missing.length === 0)
+            ensureConfigured(change, args.profile, 'priority');
+          return resolution;
+        },
       },
     );
 

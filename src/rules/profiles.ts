@@ -22,6 +22,8 @@ export interface SolveOptions extends Omit<ResolveRequest, 'requirements'> {
   readonly extra?: CandidateSource;
   /** The builds to take, all of them and no others. */
   readonly exactly?: readonly PackageRef[];
+  /** It is false where the lock's maintainer scripts are to be skipped. */
+  readonly configure?: boolean;
 }
 
 export type ProfileDraft = Pick<ProfileRow, 'name' | 'packages' | 'lock'>;

@@ -69,7 +69,12 @@ describe("Debian's rules in the resolver", () => {
 
   it('chooses no package for another platform, and accepts no lock of two', () => {
     const on = (label, platform) => pkg(label, [], { platform });
-    const all = [on('a 4', 'FreeBSD:13:amd64'), on('a 3', 'linux/arm64'), on('a 2', 'linux/all'), on('a 1', 'FreeBSD:14:*')];
+    const all = [
+      on('a 4', 'FreeBSD:13:amd64'),
+      on('a 3', 'linux/arm64'),
+      on('a 2', 'linux/all'),
+      on('a 1', 'FreeBSD:14:*'),
+    ];
     expect(idsOf(solve(['a'], all, { platform: 'linux/amd64' }))).to.eql(['a 2']);
     expect(idsOf(solve(['a'], all, { platform: 'linux/aarch64' }))).to.eql(['a 3']);
     expect(idsOf(solve(['a'], all, { platform: 'FreeBSD:14:amd64' }))).to.eql(['a 1']);

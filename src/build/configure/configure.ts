@@ -2,6 +2,7 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
+import type { ConflictPolicy } from '../../events/catalogue/environments.js';
 import { packageLabel, type PackageRef } from '../../events/catalogue/packages.js';
 import { alternativesOf, namesOf } from '../../packages/constraint.js';
 import { parseStanza } from '../../packages/debian/control.js';
@@ -56,6 +57,7 @@ export interface Configured {
 /** `packages` are in order of priority. The new package is staged under `into`. */
 export async function configurePackages(
   packages: readonly LockedPackage[],
+  policy: ConflictPolicy,
   into: string,
   reporter: Reporter,
 ): Promise<Configured> {
@@ -63,7 +65,7 @@ export async function configurePackages(
   return inBuildArea(options, async (area) => {
     const started_at = new Date().toISOString();
     const tree = new ScratchTree(area.folder(), area.user);
-    await runScripts(area, tree, packages);
+    await runScripts(area, tree, packages, policy);
     const changes = tree.changes();
     warnOfLeftOut(changes, reporter);
     const lock = lockDigest(packages);
@@ -82,7 +84,12 @@ export async function configurePackages(
   });
 }
 
-async function runScripts(area: BuildArea, tree: ScratchTree, packages: readonly LockedPackage[]): Promise<void> {
+async function runScripts(
+  area: BuildArea,
+  tree: ScratchTree,
+  packages: readonly LockedPackage[],
+  policy: ConflictPolicy,
+): Promise<void> {
   const { reporter } = area.options;
   const debian = inDependencyOrder(packages).flatMap((item) => readUnpacked(item) ?? []);
   const progress = reporter.progress(`Configuring ${plural(debian.length, 'package')}`, 'items', debian.length);
@@ -90,7 +97,7 @@ async function runScripts(area: BuildArea, tree: ScratchTree, packages: readonly
   try {
     const merged = mergeListings(
       packages.map((item) => ({ ...item, label: packageLabel(item) })),
-      'priority',
+      policy,
     );
     const items = merged.entries.map(({ entry, owner }) => ({ entry, from: packages[owner]?.from ?? '' }));
     if (!items.some(({ entry }) => /^(usr\/)?bin\/sh$/.test(entry.path))) {

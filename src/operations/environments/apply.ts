@@ -42,7 +42,7 @@ export function applyEnvironment(change: Change, wanted: Application, options: S
   setSettings(change, name, settings);
   const resolution = resolveProfile(change, name, { ...options, upgrade: [], locked: before, exactly: lockOf(chosen) });
   const changes = lockChanges(heldBy(state, name) ?? [], resolution.lock);
-  return realizeIfNeeded(change, name, { ...resolution, cycles: chosen.cycles, changes }, conflictPolicy);
+  return realizeIfNeeded(change, name, { ...resolution, cycles: chosen.cycles, changes }, conflictPolicy, options);
 }
 
 function draftOf(state: State, { name, packages }: Application): ProfileDraft {

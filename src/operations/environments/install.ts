@@ -5,14 +5,16 @@ import type { Requirement } from '../../packages/constraint.js';
 import { currentGeneration, currentGenerations, type Generation } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { lockChanges } from '../../resolver/lock-changes.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import { withNamesForIds } from '../../rules/exact-builds.js';
 import { editSettings, type SettingsEdit } from '../../rules/profile-file.js';
 import { type ProfileDraft, type SolveOptions, withoutRequests, withRequests } from '../../rules/profiles.js';
 import { parseName } from '../../validation/names.js';
 import { didYouMean } from '../../validation/suggest.js';
 import type { Change } from '../write-path/change.js';
+import { ensureConfigured } from './configure.js';
 import { createProfile, setRequests, setSettings } from './profiles.js';
-import { isUpToDate, realize } from './realize.js';
+import { checkedPlan, isUpToDate, realize } from './realize.js';
 import { type ProfileResolution, resolveProfile } from './resolve.js';
 
 export interface EnvironmentEdit {
@@ -61,18 +63,25 @@ export function editEnvironment(change: Change, edit: EnvironmentEdit, options: 
 
   const resolution = resolveProfile(change, name, { ...options, locked });
   const result = { ...resolution, changes: lockChanges(current?.packages ?? [], resolution.lock) };
-  return realizeIfNeeded(change, edit.env, result, edit.conflictPolicy ?? current?.conflict_policy ?? 'error');
+  return realizeIfNeeded(change, edit.env, result, edit.conflictPolicy ?? current?.conflict_policy ?? 'error', options);
 }
 
-/** A dry run that would have to fetch has no lock to realize yet. */
+/** A dry run that would have to fetch, or to run scripts, has nothing to realize yet. */
 export function realizeIfNeeded(
   change: Change,
   env: string,
   resolution: ProfileResolution,
   policy: ConflictPolicy,
+  { configure = true }: Pick<SolveOptions, 'configure'>,
 ): EditedEnvironment {
-  if (resolution.missing.length > 0 || isUpToDate(change, env, resolution.profile, policy)) return resolution;
-  return { ...resolution, generation: realize(change, env, resolution.profile, policy).generation };
+  const { profile, missing } = resolution;
+  if (missing.length > 0) return resolution;
+  if (configure && ensureConfigured(change, profile, policy)) {
+    checkedPlan(change, { packages: resolution.lock, conflict_policy: policy });
+    return { ...resolution, generation: (change.state.environments.get(env)?.newest ?? 0) + 1 };
+  }
+  if (isUpToDate(change, env, profile, policy, configure)) return resolution;
+  return { ...resolution, generation: realize(change, env, profile, policy, configure).generation };
 }
 
 /** The packages to move in each environment that holds any of these names. With no names, it is all of them in all. */
@@ -89,7 +98,8 @@ export function upgradesOf(
 /** A new environment takes the profile of its own name. */
 function startOf(state: State, { env, add = [] }: EnvironmentEdit): Start {
   const isNew = add.length > 0 && state.environments.get(parseName(env, 'environment'))?.generation === undefined;
-  const current = isNew ? undefined : currentGeneration(state, env);
+  const generation = isNew ? undefined : currentGeneration(state, env);
+  const current = generation && { ...generation, packages: withoutConfigured(generation.packages) };
   const name = current?.profile ?? env;
   // An environment outlives a deleted profile, and still knows which of its packages were asked for.
   const asked = (current?.packages ?? []).filter(({ requested }) => requested);

@@ -1,5 +1,6 @@
 import { currentGenerations } from '../../projections/environments.js';
 import { type LockChange, lockChanges } from '../../resolver/lock-changes.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import type { Change } from '../write-path/change.js';
 
 /** By environment. One whose packages stay the same is left out. */
@@ -17,7 +18,10 @@ export async function withPackageChanges<Result>(
   const changes: PackageChanges = new Map();
   for (const name of new Set([...before.keys(), ...after.keys()])) {
     const [from, to] = [before.get(name), after.get(name)];
-    const changed = from?.lock === to?.lock ? [] : lockChanges(from?.packages ?? [], to?.packages ?? []);
+    const changed =
+      from?.lock === to?.lock
+        ? []
+        : lockChanges(withoutConfigured(from?.packages ?? []), withoutConfigured(to?.packages ?? []));
     if (changed.length > 0) changes.set(name, changed);
   }
   return { result, changes };

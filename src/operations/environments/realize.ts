@@ -4,7 +4,15 @@ import { isSameSettings } from '../../events/catalogue/settings.js';
 import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
 import { generationPath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
-import { withoutConfigured } from '../../rules/configured.js';
+import type { State } from '../../projections/state.js';
+import { policyOf } from '../../projections/trust.js';
+import {
+  assertConfiguringAllowed,
+  CONFIGURED,
+  configuredFor,
+  hasScripts,
+  withConfigured,
+} from '../../rules/configured.js';
 import { ruleError } from '../../rules/errors.js';
 import { inPriorityOrder } from '../../rules/events/environments.js';
 import { activateScript } from '../../rules/scripts/activate.js';
@@ -20,12 +28,25 @@ import { buildGeneration, prepareForSwitch } from './generations.js';
 import { updateScripts } from './refresh.js';
 import { warnAboutGeneration } from './warnings.js';
 
+/** The profile's lock in order of priority, and then its configured package if that is wanted and the store has it. */
+function packagesFor(state: State, profileName: string, configure: boolean): Lockfile {
+  const lock = inPriorityOrder(findProfile(state, profileName));
+  const isWanted = configure && policyOf(state).configuring !== 'forbid';
+  return withConfigured(lock, isWanted ? configuredFor(state, lock) : undefined);
+}
+
 /** Whether realizing the profile would give the environment what its current generation has. */
-export function isUpToDate(change: Change, name: string, profileName: string, policy: ConflictPolicy): boolean {
+export function isUpToDate(
+  change: Change,
+  name: string,
+  profileName: string,
+  policy: ConflictPolicy,
+  configure = true,
+): boolean {
   const { state } = change;
   if (state.environments.get(name)?.generation === undefined) return false;
   const [current, profile] = [currentGeneration(state, name), findProfile(state, profileName)];
-  const wanted = inPriorityOrder(profile);
+  const wanted = packagesFor(state, profileName, configure);
   usablePackages(state, wanted);
   // The order decides which file wins, and only `priority` lets two files differ.
   const idsOf = (lock: Lockfile): string => {
@@ -36,7 +57,7 @@ export function isUpToDate(change: Change, name: string, profileName: string, po
     current.profile === profileName &&
     current.conflict_policy === policy &&
     isSameSettings(current.settings, profile.settings) &&
-    idsOf(withoutConfigured(current.packages)) === idsOf(wanted) &&
+    idsOf(current.packages) === idsOf(wanted) &&
     !hasMoved(change, current)
   );
 }
@@ -46,16 +67,25 @@ function hasMoved(change: Change, row: Generation): boolean {
   return foreignDirectory(row, change.context.layout.root, (digest) => change.blob(digest)) !== undefined;
 }
 
-/** Makes a new generation from the profile's lock, and switches to it. */
+/** Makes a new generation from the profile's lock, and switches to it. It runs no script. */
 export function realize(
   change: Change,
   name: string,
   profileName: string,
   conflict_policy: ConflictPolicy,
+  configure = true,
 ): Generation {
   const { state, context } = change;
   assertUsableRoot(context.layout.root);
-  const packages = inPriorityOrder(findProfile(state, profileName));
+  const packages = packagesFor(state, profileName, configure);
+  if (packages.at(-1)?.name !== CONFIGURED && hasScripts({ state, blob: (digest) => change.blob(digest) }, packages)) {
+    assertConfiguringAllowed(state, false);
+    const advice = `\`axiom resolve ${profileName}\` runs them`;
+    if (configure && policyOf(state).configuring !== 'forbid')
+      context.reporter.warn(
+        `the maintainer scripts of profile ${profileName} have not run, so some programs may not work: ${advice}`,
+      );
+  }
   const plan = checkedPlan(change, { packages, conflict_policy });
   if (plan.overridden.length > 0) context.reporter.warn(`by priority: ${abridge(plan.overridden)}`);
 
@@ -115,7 +145,7 @@ export function destroyEnvironment(change: Change, name: string): void {
   }
 }
 
-function checkedPlan(change: Change, recipe: Pick<Generation, 'packages' | 'conflict_policy'>): GenerationPlan {
+export function checkedPlan(change: Change, recipe: Pick<Generation, 'packages' | 'conflict_policy'>): GenerationPlan {
   usablePackages(change.state, recipe.packages);
   return planGeneration(change.context.layout, recipe, { state: change.state, blob: (digest) => change.blob(digest) });
 }
