@@ -1,25 +1,16 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 
 import { expect } from 'chai';
 
 import { NOBODY } from '../support/cli.js';
+import { format1Store } from '../support/format-1.js';
 import { inProcess } from '../support/in-process.js';
 import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
-import { TestStore } from '../support/store.js';
 import { runWithFault, traceChanges } from '../support/strace.js';
 
 const CHANGE = ['profile-create', 'new'];
-
-function format1Store() {
-  const folder = scratch();
-  const archive = fileURLToPath(new URL('../fixtures/format-1.tar.gz', import.meta.url));
-  execFileSync('tar', ['-xpzf', archive, '--no-same-owner', '-C', folder]);
-  return new TestStore(join(folder, 'store'));
-}
 
 const formatOf = (store) => store.sql((database) => database.pragma('user_version', { simple: true }));
 const listings = (store) => ['list', 'key-list', 'env-list'].map((command) => store.json(command));
