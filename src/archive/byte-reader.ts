@@ -9,6 +9,10 @@ export function invalidArchive(why: string): AxiomError {
   return packageError('invalid_archive', why, 'Get a whole copy of the archive, or make it again with `axiom pack`.');
 }
 
+export function cutOff(): AxiomError {
+  return invalidArchive('the archive is cut off, or is not a tar archive');
+}
+
 /** Lets the event loop turn, so that Ctrl-C is noticed in work that never waits. */
 export async function checkInterrupted(): Promise<void> {
   await setImmediate();
@@ -44,7 +48,7 @@ export class ByteReader {
   async *pieces(length: number): Chunks {
     for (let left = length; left > 0;) {
       const piece = await this.some(left);
-      if (piece.length === 0) throw invalidArchive('the archive is cut off, or is not a tar archive');
+      if (piece.length === 0) throw cutOff();
       left -= piece.length;
       yield piece;
     }
@@ -52,6 +56,14 @@ export class ByteReader {
 
   async exactly(length: number): Promise<Buffer> {
     return length > 0 && length <= this.pending.length ? this.some(length) : collect(this.pieces(length));
+  }
+
+  /** Fewer than `length` bytes only at the end of the stream. */
+  async atMost(length: number): Promise<Buffer> {
+    let bytes = await this.some(length);
+    for (let more = bytes; more.length > 0 && bytes.length < length; bytes = Buffer.concat([bytes, more]))
+      more = await this.some(length - bytes.length);
+    return bytes;
   }
 
   async skipTo(position: number): Promise<void> {

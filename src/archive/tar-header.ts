@@ -55,15 +55,25 @@ export function decimal(text: string): number {
 /** Goes by each record's length, since a name may hold a newline. */
 export function parsePax(bytes: Buffer): Map<string, Buffer> {
   const records = new Map<string, Buffer>();
+  const extents: string[] = [];
   for (let at = 0; at < bytes.length;) {
     const space = bytes.indexOf(SPACE, at);
     const end = at + decimal(bytes.toString('latin1', at, Math.min(space, at + 32)));
     const equals = bytes.indexOf('=', space);
     if (equals < 0 || equals >= end || bytes[end - 1] !== NEWLINE) throw invalidArchive('a pax header is damaged');
-    records.set(bytes.toString('latin1', space + 1, equals), bytes.subarray(equals + 1, end - 1));
+    const [key, value] = [bytes.toString('latin1', space + 1, equals), bytes.subarray(equals + 1, end - 1)];
+    // The sparse form 0.0 repeats these two keys for each extent. Form 0.1 has the same numbers as one list.
+    if (key === 'GNU.sparse.offset' || key === 'GNU.sparse.numbytes') extents.push(value.toString('latin1'));
+    else records.set(key, value);
     at = end;
   }
+  if (extents.length > 0) records.set('GNU.sparse.map', Buffer.from(extents.join(), 'latin1'));
   return records;
+}
+
+/** Whether the block has a header's checksum. Unlike `parseHeader`, it takes any bytes. */
+export function isHeader(block: Buffer): boolean {
+  return /^ *[0-7]+[ \0]*$/.test(block.toString('latin1', 148, 156)) && hasChecksum(block);
 }
 
 function hasChecksum(block: Buffer): boolean {

@@ -4,14 +4,15 @@ import { packageError } from '../packages/errors.js';
 import { decodeName, specialFile } from '../packages/paths.js';
 import { formatSize, MiB } from '../system/sizes.js';
 import { truncate } from '../validation/text.js';
-import { ByteReader, invalidArchive } from './byte-reader.js';
+import { ByteReader, cutOff, invalidArchive } from './byte-reader.js';
 import type { Chunks } from './compression.js';
 import { BLOCK, decimal, numberAt, parseHeader, parsePax, type TarHeader, withoutPadding } from './tar-header.js';
-import { expand, readGnuMap, readPaxMap } from './tar-sparse.js';
+import { expand, parseListedMap, readGnuMap, readPaxMap } from './tar-sparse.js';
 
 const MAX_EXTENSION_BYTES = MiB;
 /** For all extended headers and sparse maps together, which no other limit counts. */
 const MAX_OVERHEAD_BYTES = 512 * MiB;
+const MAX_FOLDER_LIST_BYTES = 32 * MiB;
 const MAX_EXTENSIONS_IN_A_ROW = 8;
 const MAX_PADDING_BYTES = 16 * MiB;
 const MEMBER_KEYS = ['path', 'linkpath', 'size'];
@@ -26,14 +27,21 @@ export type Member = { name: string; mode: number } & (
 
 type Extensions = Map<string, Buffer>;
 
+/** What may pass in a release's archive that would not in a package's. */
+export interface Leniency {
+  mayOmitSpecial?: (name: string) => boolean;
+  /** Told of an archive that stops after a whole member, as GNU tar lets it. Without this, that is a failure. */
+  onMissingEnd?: () => void;
+}
+
 /** Each member in turn. It fails on a special file, and on an archive that is damaged, cut off or has more after it. */
-export async function* readTar(chunks: Chunks): AsyncGenerator<Member> {
+export async function* readTar(chunks: Chunks, leniency: Leniency = {}): AsyncGenerator<Member> {
   const reader = new ByteReader(chunks);
   try {
     let extensions: Extensions = new Map();
     let inARow = 0;
     let overhead = 0;
-    for (let block = await reader.exactly(BLOCK); !isZero(block); block = await reader.exactly(BLOCK)) {
+    for (let block = await readBlock(reader, leniency); !isZero(block); block = await readBlock(reader, leniency)) {
       const header = parseHeader(block);
       const start = reader.position;
       if ('xXgLK'.includes(header.type)) {
@@ -41,9 +49,9 @@ export async function* readTar(chunks: Chunks): AsyncGenerator<Member> {
         await readExtension(reader, header, extensions);
         overhead += BLOCK + reader.position - start;
       } else {
-        const { member, end } = await readMember(reader, header, block, extensions);
-        overhead += reader.position - start;
-        yield member;
+        const { member, end } = await readMember(reader, header, block, extensions, leniency);
+        overhead += reader.position - start + (member ? 0 : BLOCK);
+        if (member) yield member;
         await reader.skipTo(padded(end));
         extensions = new Map();
         inARow = 0;
@@ -55,6 +63,14 @@ export async function* readTar(chunks: Chunks): AsyncGenerator<Member> {
   } finally {
     await reader.close();
   }
+}
+
+async function readBlock(reader: ByteReader, { onMissingEnd }: Leniency): Promise<Buffer> {
+  const block = await reader.atMost(BLOCK);
+  if (block.length === BLOCK) return block;
+  if (!onMissingEnd || !isZero(block)) throw cutOff();
+  onMissingEnd();
+  return block;
 }
 
 async function readExtension(reader: ByteReader, { type, size }: TarHeader, extensions: Extensions): Promise<void> {
@@ -75,7 +91,8 @@ async function readMember(
   header: TarHeader,
   block: Buffer,
   extensions: Extensions,
-): Promise<{ member: Member; end: number }> {
+  { mayOmitSpecial }: Leniency,
+): Promise<{ member?: Member; end: number }> {
   const numberOf = (key: string): number | undefined => {
     const value = extensions.get(key);
     return value && decimal(value.toString('latin1'));
@@ -84,7 +101,17 @@ async function readMember(
   const name = decodeName(extensions.get('GNU.sparse.name') ?? extensions.get('path') ?? header.name);
   const stored = numberOf('size') ?? header.size;
   const isFile = '0\x007S'.includes(type) && !name.endsWith('/');
+  // GNU tar's volume label names no file.
+  if (stored === 0 && (type === 'V' || ('346'.includes(type) && mayOmitSpecial?.(name))))
+    return { end: reader.position };
   if ('346'.includes(type)) throw specialFile(truncate(name, 200));
+  if (type === 'M') throw specialFile(truncate(name, 200), 'the rest of a file from an earlier volume');
+  // An incremental archive lists each folder's names as that folder's contents.
+  if (type === 'D') {
+    if (stored > MAX_FOLDER_LIST_BYTES) throw headersTooLarge(MAX_FOLDER_LIST_BYTES);
+    await reader.skipTo(reader.position + stored);
+    return { member: { type: 'dir', name, mode }, end: reader.position };
+  }
   if (!'0\x007S125'.includes(type)) throw specialFile(truncate(name, 200), `a tar member of the unknown type ${type}`);
 
   if (!isFile) {
@@ -100,9 +127,10 @@ async function readMember(
   if (!gnuMap && ![...extensions.keys()].some((key) => key.startsWith('GNU.sparse.')))
     return { member: { type: 'file', name, mode, size: stored, content: reader.pieces(stored) }, end };
 
-  const size = gnuMap ? numberAt(block, 483, 12) : numberOf('GNU.sparse.realsize');
-  if (size === undefined) throw invalidArchive(`${truncate(name, 200)} is sparse in a form older than 1.0`);
-  const extents = gnuMap ?? (await readPaxMap(reader));
+  const size = gnuMap ? numberAt(block, 483, 12) : (numberOf('GNU.sparse.realsize') ?? numberOf('GNU.sparse.size'));
+  if (size === undefined) throw invalidArchive(`${truncate(name, 200)} is sparse, and has no size`);
+  const listed = extensions.get('GNU.sparse.map');
+  const extents = gnuMap ?? (listed ? parseListedMap(listed) : await readPaxMap(reader));
   if (reader.position > end || end - reader.position > size) throw invalidArchive('a sparse file has the wrong size');
   return { member: { type: 'file', name, mode, size, content: expand(reader, extents, size, end) }, end };
 }

@@ -23,6 +23,13 @@ export async function readGnuMap(reader: ByteReader, header: Buffer): Promise<Ex
   throw damagedMap();
 }
 
+/** The pax forms 0.0 and 0.1: the extents are in the extended header. */
+export function parseListedMap(list: Buffer): Extents {
+  const extents = list.toString('latin1').split(',').map(decimal);
+  if (extents.length % 2 !== 0) throw damagedMap();
+  return extents;
+}
+
 /** The pax form 1.0: the contents start with the number of extents and then the extents, a decimal number a line. */
 export async function readPaxMap(reader: ByteReader): Promise<Extents> {
   const numbers: number[] = [];

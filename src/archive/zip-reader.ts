@@ -1,6 +1,6 @@
 // Reads zip archives, Zip64 included. yauzl parses the directory and the headers. The contents are read here, because
 // yauzl checks no CRC, and its streams are slow for an archive of many small files.
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, constants, fstatSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
 
@@ -15,11 +15,11 @@ import {
 import { packageError } from '../packages/errors.js';
 import { decodeName, specialFile } from '../packages/paths.js';
 import { fromUtf8 } from '../system/bytes.js';
-import { AxiomError, errorCode, errorMessage, inputError } from '../system/errors.js';
+import { AxiomError, errorCode, errorMessage } from '../system/errors.js';
 import { KiB } from '../system/sizes.js';
 import { truncate } from '../validation/text.js';
 import { checkInterrupted, collect } from './byte-reader.js';
-import type { Chunks } from './compression.js';
+import { type Chunks, openArchiveFile } from './compression.js';
 import type { Member } from './tar-reader.js';
 
 const CHUNK_BYTES = 256 * KiB;
@@ -31,20 +31,13 @@ const UTF8_FLAG = 0x800;
 /** The systems whose archivers keep a file's mode in the upper half of its external attributes: Unix and macOS. */
 const SYSTEMS_WITH_MODES = [3, 19];
 
-/** Whether a file that starts with these bytes is a zip archive, empty or not. */
-export function startsLikeZip(start: Uint8Array): boolean {
-  return /^504b(0304|0506)/.test(Buffer.from(start.subarray(0, 4)).toString('hex'));
-}
-
 /**
  * Each member in turn, in the order of the archive's directory. A member never yields more than its `size`, so the
  * caller can enforce its limits before it reads. The mode is 0 where the archive records none, as on Windows.
  */
 export async function* readZip(path: string): AsyncGenerator<Member> {
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  const fd = openArchiveFile(path);
   try {
-    if (!fstatSync(fd).isFile())
-      throw inputError('not_a_file', `${path} is not a regular file`, 'Save the archive to a file, and name that.');
     const zip = await fromRandomAccessReaderPromise(new HeaderReader(fd), fstatSync(fd).size, {
       decodeStrings: false,
       autoClose: false,

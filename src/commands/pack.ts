@@ -3,7 +3,8 @@ import { Args, Flags } from '@oclif/core';
 import { AxiomCommand } from '../cli/base-command.js';
 import { integerFlag } from '../cli/flags/common.js';
 import { pack, type Packed } from '../operations/packages/pack.js';
-import { parseRequirement } from '../packages/constraint.js';
+import { formatRequirement, parseRequirement } from '../packages/constraint.js';
+import { normalizePath } from '../packages/paths.js';
 import { isVersion, VERSION_RULE } from '../packages/version.js';
 import { inputError } from '../system/errors.js';
 import { formatSize } from '../system/sizes.js';
@@ -11,15 +12,25 @@ import { parseName } from '../validation/names.js';
 import { plural } from '../validation/text.js';
 
 const BARE = { dependsOn: ['name'], helpGroup: 'BARE TREE' };
+const REPEATED = { ...BARE, multiple: true, multipleNonGreedy: true } as const;
 
 export default class Pack extends AxiomCommand {
-  static override summary = 'Make a package archive of a package directory, any tree or tarball, or a FreeBSD .pkg.';
+  static override summary =
+    'Make a package archive of a folder, a tarball, a zip, a program, a .deb or a FreeBSD .pkg.';
   static override examples = [
     'axiom pack jq/ --output jq-1.7.1.tar.zst',
     'axiom pack tool-2.1-linux.tar.gz --name tool --version 2.1 --key me.priv --output tool.tar.gz',
+    'axiom pack jq-linux-amd64 --name jq --version 1.7.1 --key me.priv --output jq.tar.gz',
+    "axiom pack jdk.zip --name jdk --version 21 --prefix opt/jdk --exclude '*.pdb' --provides java --output jdk.tar.zst",
     'axiom pack curl-8.9.1.pkg --drop-outside-links --key me.priv --output curl.tar.xz',
   ];
-  static override args = { source: Args.string({ description: 'A folder, tar archive or .pkg.', required: true }) };
+  static override args = {
+    source: Args.string({
+      description: 'The folder or file, or - for standard input.',
+      required: true,
+      ignoreStdin: true,
+    }),
+  };
   static override flags = {
     output: Flags.string({
       char: 'o',
@@ -35,11 +46,24 @@ export default class Pack extends AxiomCommand {
     revision: Flags.string({ ...BARE, summary: 'Its revision. Default: 1.', helpValue: 'N' }),
     description: Flags.string({ ...BARE, summary: 'One line on what it is.', helpValue: 'TEXT' }),
     depends: Flags.string({
-      ...BARE,
+      ...REPEATED,
       summary: 'A package that it needs. May be repeated.',
       helpValue: 'NAME[@CONSTRAINT]',
-      multiple: true,
-      multipleNonGreedy: true,
+    }),
+    provides: Flags.string({
+      ...REPEATED,
+      summary: 'Another name that it answers to. May be repeated.',
+      helpValue: 'NAME[@VERSION]',
+    }),
+    exclude: Flags.string({
+      ...REPEATED,
+      summary: 'Leave out the paths that match, as in doc or *.a. May be repeated.',
+      helpValue: 'PATTERN',
+    }),
+    prefix: Flags.string({
+      ...BARE,
+      summary: 'Put everything in this folder of the package, as in opt/tool.',
+      helpValue: 'DIR',
     }),
   };
 
@@ -52,6 +76,8 @@ export default class Pack extends AxiomCommand {
     const packed = await pack(reporter, args.source, {
       output: flags.output,
       dropOutsideLinks: Boolean(flags['drop-outside-links']),
+      exclude: flags.exclude,
+      prefix: flags.prefix === undefined ? undefined : parsePrefix(flags.prefix),
       key: flags.key,
       certificate: flags.cert,
       ...(name !== undefined && {
@@ -60,6 +86,7 @@ export default class Pack extends AxiomCommand {
           version,
           revision: integerFlag(flags.revision, '--revision', 0),
           description: flags.description,
+          provides: flags.provides?.map((text) => formatRequirement(parseRequirement(text))),
           dependencies: flags.depends?.map(parseRequirement),
         },
       }),
@@ -68,4 +95,11 @@ export default class Pack extends AxiomCommand {
     if (packed.key_id) facts.push(`signed by ${packed.key_id}`);
     return this.report(packed, `Packed ${packed.name} ${packed.version} into ${flags.output} (${facts.join(', ')}).`);
   }
+}
+
+/** The package's top stands for `/`. */
+function parsePrefix(text: string): string {
+  if (text.split('/').includes('..'))
+    throw inputError('usage', `--prefix ${text} has a \`..\``, 'Write it as opt/tool.');
+  return normalizePath(text.replace(/^\/+/, ''));
 }

@@ -19,6 +19,13 @@ export function assertDocumentSize(file: string, size: number): void {
   throw packageError('manifest_too_large', message, 'Shorten it.');
 }
 
+/** `size` is that of all the package's files so far, of which `path` is the last. */
+export function assertPackageSize(path: string, size: number): void {
+  if (size <= MAX_PACKAGE_BYTES) return;
+  const message = `${path} takes it over the package size limit of ${formatSize(MAX_PACKAGE_BYTES)}`;
+  throw packageError('package_too_large', message, 'Split it into several packages.');
+}
+
 export function assertPathLength(path: string): void {
   assertLength(path, MAX_PATH_BYTES, 'path');
   if (byteLength(path) > MAX_NAME_BYTES) for (const name of path.split('/')) assertLength(name, MAX_NAME_BYTES, 'name');
@@ -55,9 +62,6 @@ export class Tally {
       throw packageError('too_many_files', message, 'Split it into several packages.');
     }
     this.bytes += size;
-    if (this.bytes > MAX_PACKAGE_BYTES) {
-      const message = `${path} takes it over the package size limit of ${formatSize(MAX_PACKAGE_BYTES)}`;
-      throw packageError('package_too_large', message, 'Split it into several packages.');
-    }
+    assertPackageSize(path, this.bytes);
   }
 }

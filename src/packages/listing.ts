@@ -132,3 +132,8 @@ function unescape(written: string, line: number): string {
 function invalidListing(line: number, why: string): AxiomError {
   return packageError('invalid_listing', `the listing, line ${line}: ${why}`, 'Get an undamaged copy.');
 }
+
+/** The folder `path`, after each one above it. */
+export function foldersDownTo(path: string): Entry[] {
+  return path === '' ? [] : [...foldersDownTo(parentOf(path)), { type: 'dir', path }];
+}

@@ -4,7 +4,7 @@ import { parseConstraint, satisfies, splitRequirement } from './constraint.js';
 import { packageError } from './errors.js';
 import { assertPathLength } from './limits.js';
 import { describeLinks, MAX_HOPS, outsideLinks, relativeTarget } from './links.js';
-import { type Entry, isSameEntry, type LinkEntry } from './listing.js';
+import { type Entry, foldersDownTo, isSameEntry, type LinkEntry } from './listing.js';
 import type { PackageMetadata } from './metadata-schema.js';
 import { childOf, nameOf, parentOf } from './paths.js';
 
@@ -154,10 +154,6 @@ function moveFolders(entries: readonly MergedEntry[], moves: ReadonlyMap<string,
     const climb = relativeTarget({ ...entry, path, target: `/${movedFolders.get(base) ?? base}` });
     return [{ ...entry, path, target: [climb, ...rest].join('/') }];
   });
-}
-
-function foldersDownTo(path: string): Entry[] {
-  return path === '' ? [] : [...foldersDownTo(parentOf(path)), { type: 'dir', path }];
 }
 
 function overwrites(one: PackageMetadata | undefined, other: PackageMetadata | undefined, path: string): boolean {

@@ -4,6 +4,7 @@ import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import fc from 'fast-check';
 
+import { readTar } from '../../src/archive/tar-reader.js';
 import { formatListing, parseListing } from '../../src/packages/listing.js';
 import { parseMetadata } from '../../src/packages/metadata.js';
 import { finishPackage } from '../../src/store/files/contents.js';
@@ -47,7 +48,7 @@ describe('fuzzing', () => {
     const headers = [...sample.keys()].filter((at) => at % 512 === 0 && sample[at + 257] === 0x75);
     const read = async (bytes) => {
       for (const at of headers) withChecksum(bytes.subarray(at, at + 512));
-      const contents = await readArchive(Readable.from([bytes]), undefined, undefined);
+      const contents = await readArchive(readTar(Readable.from([bytes])), undefined);
       const { listing } = finishPackage(contents, undefined, 'strict').documents;
       expect(() => parseListing(listing)).not.to.throw();
     };

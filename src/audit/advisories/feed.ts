@@ -5,6 +5,7 @@ import { join } from 'node:path';
 
 import { collect } from '../../archive/byte-reader.js';
 import { type Chunks, readArchiveFile } from '../../archive/compression.js';
+import { startsLikeZip } from '../../archive/file-kind.js';
 import { inputError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
 import { formatSize, GiB, MiB } from '../../system/sizes.js';
@@ -29,7 +30,6 @@ export async function readFeed(path: string, name: string, take: Take): Promise<
 
   const sha256 = await sha256OfFile(path);
   const start = await collect(createReadStream(path, { end: 3 }));
-  const { startsLikeZip } = await import('../../archive/zip-reader.js');
   await (startsLikeZip(start) ? readZipped : readDocument)(path, name, take);
 
   // A zip is read out of order, so the hash takes a pass of its own. It has to be of the bytes that were parsed.

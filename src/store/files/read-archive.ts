@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 
 import { collect } from '../../archive/byte-reader.js';
-import type { Chunks } from '../../archive/compression.js';
-import { type Member, readTar } from '../../archive/tar-reader.js';
+import type { Member } from '../../archive/tar-reader.js';
 import { assertDocumentSize, assertPathLength, MAX_DOCUMENT_BYTES, Tally } from '../../packages/limits.js';
 import type { Entry } from '../../packages/listing.js';
 import { childOf, nameOf, normalizePath, parentOf } from '../../packages/paths.js';
@@ -23,22 +22,16 @@ import { type Count, TreeBuilder } from './tree-builder.js';
 /** `root/`, with or without one enclosing folder. Which it is shows only at the archive's end. */
 const UNDER_ROOT = /^(?:[^/]+\/)??root\//;
 const MAX_DOCUMENTS = 12;
-/** A bare archive's only folder is a wrapper such as hello-1.0, unless it is one of these. */
-const SYSTEM_FOLDERS = /^(usr|opt|etc|var|s?bin|lib(32|64|exec)?|include|share|man|boot|srv)$/;
 
-/** Unpacks a package's archive, or with `bare` any tar archive, to `root/` in `directory` if there is one. */
-export async function readArchive(
-  chunks: Chunks,
-  directory: string | undefined,
-  bare: SourceDocuments | undefined,
-): Promise<Contents> {
+/** Unpacks a package's archive to `root/` in `directory`, if there is one. */
+export async function readArchive(members: AsyncIterable<Member>, directory: string | undefined): Promise<Contents> {
   const unpacked = directory === undefined ? undefined : join(directory, 'unpacked');
   if (unpacked !== undefined) mkdirSync(unpacked, 0o700);
-  const tree = new TreeBuilder(unpacked, bare ? new Tally() : { add: packageLimits() });
+  const tree = new TreeBuilder(unpacked, { add: packageLimits() });
   const kept = new Map<string, Uint8Array>();
-  for await (const member of readTar(chunks)) await tree.add(bare ? member : await keepDocument(member, kept));
+  for await (const member of members) await tree.add(await keepDocument(member, kept));
 
-  const { root, documents, ignored } = bare ? bareLayout(tree.entries, bare) : packageLayout(tree.entries, kept);
+  const { root, documents, ignored } = packageLayout(tree.entries, kept);
   const prefix = childOf(root, '');
   const entries = [...tree.entries.values()].filter(({ path }) => path.startsWith(prefix));
   for (const entry of entries) entry.path = entry.path.slice(prefix.length);
@@ -101,10 +94,4 @@ function packageLayout(entries: Map<string, Entry>, kept: Map<string, Uint8Array
   const isOwn = (path: string): boolean =>
     path === top || path === root || (parentOf(path) === top && isDocumentFile(nameOf(path)));
   return { root, documents, ignored: beside.map(({ path }) => path).filter((path) => !isOwn(path)) };
-}
-
-function bareLayout(entries: Map<string, Entry>, documents: SourceDocuments): Layout {
-  const [first, second] = [...entries.values()].filter(({ path }) => !path.includes('/'));
-  const isWrapped = first?.type === 'dir' && !second && !SYSTEM_FOLDERS.test(first.path);
-  return { root: isWrapped ? first.path : '', documents, ignored: [] };
 }

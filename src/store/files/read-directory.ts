@@ -23,17 +23,22 @@ export interface SourceScan {
   contents: Contents;
   folders: { seen: SeenFolder; path: string; files: FileEntry[] }[];
   top: SeenFolder;
+  isExcluded?: (path: string) => boolean;
 }
 
 /** Walks a package directory, or with `bare` a tree that is itself the root. It follows no link and writes nothing. */
-export function scanDirectory(source: string, bare: SourceDocuments | undefined): SourceScan {
+export function scanDirectory(
+  source: string,
+  bare: SourceDocuments | undefined,
+  isExcluded?: SourceScan['isExcluded'],
+): SourceScan {
   const top = SourceFolder.open(source);
   try {
     const names = bare ? [] : top.at('.', (path) => readdirSync(path));
     const documents = bare ?? gatherDocuments((file) => (names.includes(file) ? readDocument(top, file) : undefined));
     const ignored = names.filter((name) => name !== ROOT && !isDocumentFile(name));
     const contents = { documents, entries: [], privileged: [], ignored };
-    const survey: SourceScan = { contents, folders: [], top: top.seen };
+    const survey: SourceScan = { contents, folders: [], top: top.seen, isExcluded };
     if (bare) walk(top, '', survey, new Tally());
     else if (names.includes(ROOT) && statBesideRoot(top, ROOT).isDirectory()) enter(top, ROOT, '', survey, new Tally());
     else throw notAPackage(`it has no folder ${ROOT}/`);
@@ -76,6 +81,7 @@ function walk(folder: SourceFolder, within: string, survey: SourceScan, tally: T
   survey.folders.push({ seen: folder.seen, path: within, files });
   for (const name of namesIn(folder, within)) {
     const path = childOf(within, name);
+    if (survey.isExcluded?.(path)) continue;
     const stats = folder.at(name, (at) => lstatSync(at));
     if (stats.mode & SPECIAL_BITS) privileged.push(path);
     if (stats.isFile()) {

@@ -2,10 +2,18 @@ import { chmodSync, mkdtempSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { readArchiveFile } from '../../archive/compression.js';
+import { type Member, readTar } from '../../archive/tar-reader.js';
 import { type FileEntry, listingTotals } from '../../packages/listing.js';
-import { about, AxiomError, inputError } from '../../system/errors.js';
+import { about, AxiomError } from '../../system/errors.js';
 import type { Progress, Reporter } from '../../system/reporter.js';
-import { finishPackage, type LinkRule, type ReadPackage, ROOT, type SourceDocuments } from './contents.js';
+import {
+  type Contents,
+  finishPackage,
+  type LinkRule,
+  type ReadPackage,
+  ROOT,
+  type SourceDocuments,
+} from './contents.js';
 import { copyFiles, type FileToCopy } from './copy-files.js';
 import { runTask } from './pool.js';
 import { readArchive } from './read-archive.js';
@@ -18,8 +26,14 @@ export interface StagedPackage extends ReadPackage {
 }
 
 export interface ReadOptions {
-  /** The source is not a package but the tree that becomes its `root/`, and these are its documents. */
+  /** A folder is not a package but the tree that becomes its `root/`, and these are its documents. */
   bare?: SourceDocuments;
+  /** The paths of such a tree to leave out. */
+  isExcluded?: (path: string) => boolean;
+  /** Moves the files of a folder's copy about, before its links are judged. */
+  arrange?: (contents: Contents, directory: string) => Contents;
+  /** For an archive that is not a tar. */
+  readMembers?: (source: string) => AsyncIterable<Member>;
   links?: LinkRule;
 }
 
@@ -76,7 +90,7 @@ async function readFolders(readings: Reading[], progress: Progress, options: Rea
   function* files(): Generator<FileToCopy> {
     for (const reading of readings) {
       const { source, directory } = reading;
-      const survey = about(source, () => scanDirectory(source, options.bare));
+      const survey = about(source, () => scanDirectory(source, options.bare, options.isExcluded));
       surveys.set(reading, survey);
       total += listingTotals(survey.contents.entries).size;
       for (const [file, entry] of filesOf(survey, directory && join(directory, ROOT))) {
@@ -99,7 +113,9 @@ async function readFolders(readings: Reading[], progress: Progress, options: Rea
   for (const [reading, survey] of surveys) {
     reading.result = about(reading.source, () => {
       assertUnchanged(survey);
-      return finishPackage(survey.contents, reading.directory, options.links ?? 'strict');
+      const { directory } = reading;
+      const arranged = directory === undefined ? undefined : options.arrange?.(survey.contents, directory);
+      return finishPackage(arranged ?? survey.contents, directory, options.links ?? 'strict');
     });
   }
 }
@@ -112,21 +128,15 @@ async function readArchives(readings: Reading[], progress: Progress, options: Re
     const { source, directory } = reading;
     try {
       const onRead = (done: number): void => progress.update(before + done, total);
-      const isConverted = isDeb(source);
-      if (isConverted && options.bare) throw hasManifest();
-      const contents = isConverted
+      const contents = isDeb(source)
         ? await readDeb(source, directory, onRead)
-        : await readArchive(readArchiveFile(source, onRead), directory, options.bare);
+        : await readArchive(options.readMembers?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
       reading.result = finishPackage(contents, directory, options.links ?? 'strict');
     } catch (error) {
       throw error instanceof AxiomError ? error.about(source) : error;
     }
     before += sizes[index] ?? 0;
   }
-}
-
-function hasManifest(): AxiomError {
-  return inputError('usage', 'it is a package already, with its own manifest', 'Leave out --name and --version.');
 }
 
 function resultOf({ source, result }: Reading): ReadPackage {
