@@ -27,3 +27,7 @@ ALTER TABLE generations ADD COLUMN lock TEXT AS (iif(json_valid(value), value ->
 ALTER TABLE generations ADD COLUMN kept INTEGER AS (iif(json_valid(value), value ->> '$.kept', NULL));
 ALTER TABLE generations ADD COLUMN seq INTEGER AS (iif(json_valid(value), value ->> '$.seq', NULL));
 CREATE INDEX generations_kept ON generations (key) WHERE kept;
+
+-- The projections of src/projections/repositories.ts.
+CREATE TABLE repositories (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE releases (key TEXT PRIMARY KEY, value TEXT NOT NULL);

@@ -10,7 +10,7 @@ import {
   type EnvironmentEdit,
 } from '../operations/environments/install.js';
 import { applySolving } from '../operations/environments/solving.js';
-import { hasCaches } from '../operations/sources/read-caches.js';
+import { hasSources } from '../operations/sources/read-caches.js';
 import type { Change } from '../operations/write-path/change.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { type LockSummary, summarizeLock } from '../projections/profiles.js';
@@ -105,7 +105,7 @@ export abstract class EnvironmentCommand extends MutatingCommand {
     const dryRun = Boolean(flags['dry-run']);
     const { results, fetched, arriving } = await applySolving(
       context,
-      { dryRun, fetch: !flags.offline && hasCaches(context.layout) },
+      { dryRun, fetch: !flags.offline && hasSources(context.layout) },
       {
         // An upgrade has to hear from every source. Each task says for itself which packages move.
         options: { ...readLimits(flags), upgrade: isUpgrade ? 'all' : undefined, configure: !flags['no-configure'] },

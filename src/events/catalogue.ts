@@ -6,6 +6,7 @@ import { incidentDescriptions, incidentEvents } from './catalogue/incidents.js';
 import { packageDescriptions, packageEvents } from './catalogue/packages.js';
 import { profileDescriptions, profileEvents } from './catalogue/profiles.js';
 import { repairDescriptions, repairEvents } from './catalogue/repairs.js';
+import { repositoryDescriptions, repositoryEvents } from './catalogue/repositories.js';
 import { storeDescriptions, storeEvents } from './catalogue/store.js';
 import { trustDescriptions, trustEvents } from './catalogue/trust.js';
 import { zfsDescriptions, zfsEvents } from './catalogue/zfs.js';
@@ -20,6 +21,7 @@ export const logEvent = z.discriminatedUnion('type', [
   ...incidentEvents,
   ...zfsEvents,
   ...cacheEvents,
+  ...repositoryEvents,
 ]);
 
 export type LogEvent = z.infer<typeof logEvent>;
@@ -56,6 +58,7 @@ const descriptions: { [Type in EventType]: (data: Events[Type]['data']) => strin
   ...incidentDescriptions,
   ...zfsDescriptions,
   ...cacheDescriptions,
+  ...repositoryDescriptions,
 };
 
 /** One plain line, with the actor as its unspoken subject. It holds outside text, so escape it for its medium. */

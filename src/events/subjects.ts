@@ -73,6 +73,10 @@ const subjects: Handlers<undefined, Subject> = {
   'cache.removed': null,
   'cache.index_accepted': null,
   'cache.refused': null,
+  'repo.added': null,
+  'repo.removed': null,
+  'repo.index_accepted': null,
+  'repo.refused': null,
 };
 
 export function subjectOf(event: LogEvent): Subject | undefined {

@@ -68,4 +68,8 @@ export const publishSteps: PublishSteps = {
   'cache.configured': null,
   'cache.index_accepted': null,
   'cache.refused': null,
+  'repo.added': null,
+  'repo.removed': null,
+  'repo.index_accepted': null,
+  'repo.refused': null,
 };

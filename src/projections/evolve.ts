@@ -4,6 +4,7 @@ import { environmentProjection } from './environments.js';
 import { packageProjection } from './packages.js';
 import { keptOf } from './past-events.js';
 import { profileProjection } from './profiles.js';
+import { repositoryProjection } from './repositories.js';
 import type { Projecting } from './state.js';
 import { advanceStore, storeProjection } from './store.js';
 import { trustProjection } from './trust.js';
@@ -17,6 +18,7 @@ const projections: Handlers<Projecting> = {
   ...environmentProjection,
   ...zfsProjection,
   ...cacheProjection,
+  ...repositoryProjection,
   'file.quarantined': null,
   'file.adopted': null,
   'file.restored': null,

@@ -5,11 +5,13 @@ import { acceptedIndex } from '../events/catalogue/caches.js';
 import { conflictPolicy, scriptsVersion } from '../events/catalogue/environments.js';
 import { admission } from '../events/catalogue/packages.js';
 import { lock, requirements } from '../events/catalogue/profiles.js';
+import { acceptedRelease, repositorySetting } from '../events/catalogue/repositories.js';
 import { settings } from '../events/catalogue/settings.js';
 import { predecessor } from '../events/catalogue/store.js';
 import { holdTag, snapshotPurpose } from '../events/catalogue/zfs.js';
 import { packageMetadata } from '../packages/metadata-schema.js';
 import { policy } from '../trust/policy-schema.js';
+import { keyId } from '../trust/key-record.js';
 import { count, digest, safeName } from '../validation/schema.js';
 
 export const storeRow = z.strictObject({
@@ -128,3 +130,24 @@ export type CacheConfigRow = z.infer<typeof cacheConfigRow>;
 /** It outlives the cache's place in cache.yaml, so removing and adding a cache lets no old index back in. */
 export const cacheIndexRow = acceptedIndex.extend({ seq: count });
 export type CacheIndexRow = z.infer<typeof cacheIndexRow>;
+
+/** It outlives `repo remove`, so that its keys stay bound to it and no old release file gets back in. */
+export const repositoryRow = repositorySetting.extend({
+  /** The blob of upstream's public keys. */
+  keys: digest,
+  /** The key that signs what is converted now, and all that ever did. */
+  key_id: keyId,
+  key_ids: z.array(keyId),
+  /** The last release file that was accepted for each suite. */
+  latest: z.array(
+    acceptedRelease.omit({ name: true, blobs: true }).extend({ ...acceptedRelease.shape.blobs.shape, seq: count }),
+  ),
+  removed: z.boolean(),
+  seq: count,
+});
+export type RepositoryRow = z.infer<typeof repositoryRow>;
+
+export const releaseRow = acceptedRelease
+  .pick({ fingerprints: true, indexes: true, ecosystem: true })
+  .extend({ blobs: acceptedRelease.shape.blobs, keys: digest, time: z.string(), seq: count });
+export type ReleaseRow = z.infer<typeof releaseRow>;

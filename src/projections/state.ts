@@ -20,6 +20,10 @@ import {
   profileRow,
   quotaRow,
   type QuotaRow,
+  type ReleaseRow,
+  releaseRow,
+  type RepositoryRow,
+  repositoryRow,
   senderRow,
   type SenderRow,
   snapshotRow,
@@ -53,6 +57,9 @@ export type State = {
   zfs_commands: Table<string>;
   cache_config: Table<CacheConfigRow>;
   cache_indexes: Table<CacheIndexRow>;
+  repositories: Table<RepositoryRow>;
+  /** Every release file that was accepted, by repository, suite and digest. */
+  releases: Table<ReleaseRow>;
 };
 
 /** By default an empty state in memory. */
@@ -74,6 +81,8 @@ export function createState(open: OpenTable = () => new Table()): State {
     zfs_commands: open('zfs_commands', digest),
     cache_config: open('cache_config', cacheConfigRow),
     cache_indexes: open('cache_indexes', cacheIndexRow),
+    repositories: open('repositories', repositoryRow),
+    releases: open('releases', releaseRow),
   };
 }
 

@@ -11,6 +11,7 @@ import { admitPackage } from '../trust/admission.js';
 import { standingOf } from '../trust/standing.js';
 import { assertConfiguredHolds } from './configured.js';
 import { ruleError } from './errors.js';
+import { assertUpstreamRecorded } from './repositories.js';
 
 export interface ImportRequest {
   documents: PackageDocuments;
@@ -66,6 +67,7 @@ export function decideAdmission(crypto: Primitives, state: State, request: Impor
       ...(documents.provenance && { provenance: blob(documents.provenance) }),
     },
   };
+  assertUpstreamRecorded(state, data);
   decided.set(data, state);
   return { data, blobs, warnings };
 }

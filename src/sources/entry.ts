@@ -16,7 +16,7 @@ import { cacheError } from './errors.js';
 
 export const ARCHIVES = 'archives';
 /** The largest package, with room for its tar headers. */
-const MAX_ARCHIVE_BYTES = 11 * GiB;
+export const MAX_ARCHIVE_BYTES = 11 * GiB;
 
 const entry = z.strictObject({
   id: sha256Hex,

@@ -1,8 +1,8 @@
 import { readCa } from '../net/ca.js';
 import { getBytes, getFile, type TransferOptions } from '../net/client.js';
-import { errorCode } from '../system/errors.js';
+import { errorCode, inputError } from '../system/errors.js';
 import type { Measured } from '../system/hashed-file.js';
-import { urlInside } from '../validation/url.js';
+import { mayHoldSecret, parseUrl, publicUrl, urlInside } from '../validation/url.js';
 import { cacheError } from './errors.js';
 
 export const DEFAULT_TIMEOUT_SECONDS = 15;
@@ -16,6 +16,14 @@ const FATAL = [
   'proxy_refused',
   'tls_untrusted',
 ];
+
+/** A source's one name. The log and every user can read it, so it may hold no secret. */
+export function parseSourceUrl(text: string, what: string, { allowHttp = false } = {}): string {
+  const url = parseUrl(text, what, { allowHttp, allowFile: true });
+  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
+  const message = `${what}: the URL of a cache or a repository cannot hold a user, a password or a query`;
+  throw inputError('invalid_url', message, 'Every user can read the log. Put a password in ~/.axiom/auth.conf.');
+}
 
 interface RemoteSettings {
   url: string;
@@ -45,11 +53,16 @@ export class Remote {
     return urlInside(new URL(this.url), path);
   }
 
+  /** As `urlOf`, for a name from an index, which may hold `%`. S3 takes a `+` in a path for a space. */
+  urlOfFile(path: string): URL {
+    return this.urlOf(path.replace(this.url.startsWith('file:') ? /%/g : /[%+]/g, encodeURIComponent));
+  }
+
   /** Reads a file that changes under one name, such as a signed index. */
-  async read(path: string, maxBytes: number, onProgress?: (received: number) => void): Promise<Uint8Array> {
+  async read(path: string, maxBytes: number): Promise<Uint8Array> {
     // A copy held by a CDN would look like a rollback.
     const headers = { 'cache-control': 'no-cache' };
-    return getBytes(this.urlOf(path), { ...this.options(), headers, maxBytes, onProgress });
+    return getBytes(this.urlOf(path), { ...this.options(), headers, maxBytes });
   }
 
   /** Saves a file at `path`, and fails unless it is the very one that a signed index promised. */

@@ -6,6 +6,10 @@ import { inHome } from '../system/home.js';
 
 const SYSTEM_ROOT = '/axiom';
 
+/** Copies of repositories' indexes, named by their hashes. They only save time, and may be deleted. */
+export const INDEXES = 'indexes';
+export const KEPT_INDEX_NAME = /^([0-9a-f]{64}|\.[0-9a-f]{64}\.new)$/;
+
 /** The folders of every store and their modes, parents first. */
 export const STORE_FOLDERS: readonly (readonly [path: string, mode: number])[] = [
   ['log', 0o755],

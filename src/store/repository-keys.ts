@@ -7,6 +7,7 @@ import { makeFolders, replaceFile, statOf } from './durable.js';
 import type { Layout } from './layout.js';
 
 export const REPOSITORY_KEYS = 'log/private/repository-keys';
+export const REPOSITORY_KEY_NAME = /^([0-9A-F]{16}\.key|\.[0-9A-F]{16}\.key\.new)$/;
 
 /** Save it before the commit. A key that no event came to name is trusted by nobody, so it needs no clean-up. */
 export function generateRepositoryKey(layout: Layout): SigningKey & { save(): void } {

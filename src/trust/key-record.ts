@@ -1,7 +1,7 @@
 // What the log and its projections keep about keys, and about who vouched for a package.
 import * as z from 'zod';
 
-import { count, safeName, timestamp } from '../validation/schema.js';
+import { count, digest, safeName, timestamp } from '../validation/schema.js';
 
 export const keyId = z.string().regex(/^[0-9A-F]{16}$/, 'expected a key id of 16 hex digits');
 /** The canonical base64 of 32 bytes, so that equal keys are equal text. */
@@ -48,10 +48,33 @@ export type Signer = z.infer<typeof signer>;
 export const quorum = z.strictObject({ threshold: z.int().min(1), keys: z.array(keyId).optional() });
 export type Quorum = z.infer<typeof quorum>;
 
+/** An upstream key, in upper-case hex: an OpenPGP primary key's fingerprint, or a SHA-256. */
+export const fingerprint = z
+  .string()
+  .regex(/^([0-9A-F]{40}|[0-9A-F]{64})$/, 'expected a fingerprint of 40 or 64 hex digits');
+
+/** The chain from upstream's signature to the archive that a package was converted from. */
+export const upstream = z.strictObject({
+  type: z.enum(['apt', 'pkg']),
+  repository: safeName,
+  suite: z.string().max(200),
+  /** The release of the distribution, as advisories name it, such as `Debian:12`. */
+  ecosystem: z.string().max(200).optional(),
+  /** The keys that signed the release file, which gives the index's hash, which gives the archive's. */
+  fingerprints: z.array(fingerprint).min(1).max(32),
+  release: digest,
+  index: digest,
+  archive: digest,
+  /** Where the archive is, below the repository's URL. */
+  path: z.string().max(1000),
+});
+export type Upstream = z.infer<typeof upstream>;
+
 /** Without a `signer`, the builder and the date are claims that no trusted key stands behind. */
 export const provenanceSummary = z.strictObject({
   builder: z.string(),
   built_at: timestamp.optional(),
   signer: signer.optional(),
+  upstream: upstream.optional(),
 });
 export type ProvenanceSummary = z.infer<typeof provenanceSummary>;

@@ -11,6 +11,7 @@ export const configuring = z.enum(['allow', 'forbid', 'require']);
 
 export const policy = z.strictObject({
   configuring: configuring.optional(),
+  repositories: z.strictObject({ allow_http: z.boolean() }).optional(),
   signatures: z.strictObject({
     threshold,
     allow_unsigned: z.boolean(),

@@ -46,7 +46,13 @@ const provenance = z.strictObject({
   max_age_days: yamlInteger(1, 100_000).optional(),
 });
 
-export const policySections = { signatures: signatures.optional(), provenance: provenance.optional() };
+const repositories = z.strictObject({ allow_http: yamlBoolean.default(true) });
+
+export const policySections = {
+  signatures: signatures.optional(),
+  provenance: provenance.optional(),
+  repositories: repositories.optional(),
+};
 
 const policyFile = z
   .strictObject({ ...policySections, configuring: configuring.optional() })

@@ -5,7 +5,7 @@ import { AxiomError } from '../system/errors.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
 import { isForgery, isRevocation, judgeSignature, type TrustContext } from './chain.js';
 import { trustError } from './errors.js';
-import type { ProvenanceSummary, Signer } from './key-record.js';
+import { type ProvenanceSummary, type Signer, upstream } from './key-record.js';
 import type { Policy } from './policy-schema.js';
 import { bindingOf, parseProvenance, type Provenance, type ProvenanceRecord } from './provenance.js';
 import { isAmong } from './quorum.js';
@@ -64,7 +64,14 @@ export function reviewProvenance(
     ...ageFaults(record.build?.completed_at, policy, now),
   );
   const built_at = record.build?.completed_at;
-  review.summary = { builder: record.builder.host, ...(built_at && { built_at }), ...(signer && { signer }) };
+  // Older records may have any field of their own, so one of this name and another shape is not an error.
+  const converted = record.converted_from === undefined ? undefined : upstream.safeParse(record.converted_from).data;
+  review.summary = {
+    builder: record.builder.host,
+    ...(built_at && { built_at }),
+    ...(signer && { signer }),
+    ...(converted && { upstream: converted }),
+  };
   return review;
 }
 

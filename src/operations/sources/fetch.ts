@@ -4,16 +4,14 @@ import { candidateOf } from '../../sources/entry.js';
 import { SourceFailure } from '../../sources/errors.js';
 import type { Offer, Source } from '../../sources/source.js';
 import { readStore } from '../../store/store.js';
-import { errorCode, errorMessage } from '../../system/errors.js';
-import { interruption } from '../../system/interrupt.js';
 import type { Context } from '../context.js';
-import { mutate, mutateStaged } from '../mutate.js';
+import { mutateStaged } from '../mutate.js';
 import { admitImports, type Imported, importRefusals } from '../packages/import.js';
 import type { Change } from '../write-path/change.js';
 import { assertWritable, type Outcome } from '../write-path/write-path.js';
 import { downloadChosen, type FetchPlan } from './download.js';
 import { openSources } from './open-sources.js';
-import { type Choose, type SessionOptions, SourceSession } from './session.js';
+import { type Choose, recordingFailure, type SessionOptions, SourceSession } from './session.js';
 
 export type { Choose };
 
@@ -27,7 +25,7 @@ export async function mutateFetching<Result>(
   options: SessionOptions = {},
 ): Promise<Outcome<Result>> {
   assertWritable(context);
-  return fetchByPlan(context, await openSources(context), { ...options, choose, lacking }, decide);
+  return fetchByPlan(context, openSources(context), { ...options, choose, lacking }, decide);
 }
 
 /** What `mutateFetching` would download, by name and as candidates. Any user may ask, and nothing is written. */
@@ -36,8 +34,7 @@ export async function previewFetching(
   choose: Choose,
   options: SessionOptions = {},
 ): Promise<{ fetched: string[]; extra: CandidateSource }> {
-  const sources = await openSources(context);
-  const offers = await SourceSession.run(context, sources, options, (session) =>
+  const offers = await SourceSession.run(context, openSources(context), options, (session) =>
     lacking(context, session.choose(choose)),
   );
   const byName = indexByName(offers.map(candidateOf));
@@ -60,24 +57,11 @@ export function fetchByPlan<Result>(
   plan: FetchPlan,
   decide: DecideAfterFetch<Result>,
 ): Promise<Outcome<Result>> {
-  return SourceSession.run(context, sources, plan, async (session) => {
-    try {
-      return await fetchAndDecide(context, session, plan, decide);
-    } catch (error) {
-      if (!interruption.aborted && errorCode(error) !== 'publish_incomplete') await recordAlone(context, session);
+  return SourceSession.run(context, sources, plan, (session) =>
+    recordingFailure(context, session, () => fetchAndDecide(context, session, plan, decide)).catch((error: unknown) => {
       throw error instanceof CarriedFailure ? error.cause : error;
-    }
-  });
-}
-
-/** Though the command failed, a newer index was still seen, and a refusal still made. */
-async function recordAlone(context: Context, session: SourceSession): Promise<void> {
-  try {
-    if (readStore(context.layout, ({ state }) => session.evidence(state)).length === 0) return;
-    await mutate(context, (change) => session.record(change));
-  } catch (error) {
-    context.reporter.warn(`what the sources sent could not be recorded: ${errorMessage(error)}`);
-  }
+    }),
+  );
 }
 
 function fetchAndDecide<Result>(

@@ -1,5 +1,6 @@
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { lastIndexOf } from '../../projections/caches.js';
+import { activeRepositories } from '../../projections/repositories.js';
 import type { CacheIndexRow } from '../../projections/rows.js';
 import { findCacheKey } from '../../sources/cache/cache-key.js';
 import { readCacheFile } from '../../sources/cache/config.js';
@@ -17,8 +18,9 @@ export function cachesOf(layout: Layout): CacheSetting[] {
   return readCacheFile(layout).caches.toSorted((a, b) => b.priority - a.priority);
 }
 
-export function hasCaches(layout: Layout): boolean {
-  return cachesOf(layout).length > 0;
+/** Whether there is a cache or a repository to ask. */
+export function hasSources(layout: Layout): boolean {
+  return cachesOf(layout).length > 0 || readStore(layout, ({ state }) => activeRepositories(state).length > 0);
 }
 
 export function listCaches(layout: Layout): ListedCache[] {

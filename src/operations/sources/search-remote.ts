@@ -26,7 +26,7 @@ export interface RemotePackage {
 
 /** Any user may search, and nothing is written. */
 export async function searchRemote(context: Context, text: string): Promise<RemotePackage[]> {
-  return SourceSession.run(context, await openSources(context), {}, (session) =>
+  return SourceSession.run(context, openSources(context), {}, (session) =>
     readStore(context.layout, ({ state }) => summarizeOffers(state, session.search(text, state))),
   );
 }

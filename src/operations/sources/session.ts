@@ -1,13 +1,16 @@
+import { activeRepositories } from '../../projections/repositories.js';
 import type { State } from '../../projections/state.js';
 import type { CandidateSource } from '../../resolver/candidate.js';
 import { SourceFailure } from '../../sources/errors.js';
 import { chooseOffers, isForLackOfPackages, nameOf, type Offers } from '../../sources/offers.js';
+import { pruneKeptLists } from '../../sources/package-list.js';
 import type { Evidence, Offer, Source, SourceIndex } from '../../sources/source.js';
 import { readStore } from '../../store/store.js';
-import { about, type AxiomError, Exit, toAxiomError } from '../../system/errors.js';
+import { about, type AxiomError, errorCode, errorMessage, Exit, toAxiomError } from '../../system/errors.js';
 import { interruption } from '../../system/interrupt.js';
 import { truncate } from '../../validation/text.js';
 import type { Context } from '../context.js';
+import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
 
 /** Picks ids from the store and what is offered. It is called several times, so it changes nothing. */
@@ -94,6 +97,26 @@ export class SourceSession {
     if (failure) throw failure;
   }
 
+  /** Fails if a repository was refused, or if a source that is needed could not be asked. */
+  assertMayGoOn(): void {
+    const refusal = worstOf(this.failures.filter((each) => each.source.kind === 'repository' && isRefusal(each)));
+    if (refusal) throw refusal;
+    const unasked = this.options.needsEverySource ? this.failures.filter(({ offer }) => !offer) : [];
+    const worst = worstOf(unasked);
+    if (!worst) return;
+    this.fatal.add(worst);
+    const names = unasked.map(({ source }) => source.name);
+    throw new SourceFailure(worst, names, `${worst.hint} To go on with what the store has, add --offline.`);
+  }
+
+  /** Fails with this hint if the source of that name failed. */
+  assertAnswered(name: string, hint: string): void {
+    const failure = worstOf(this.failures.filter(({ source }) => source.name === name));
+    if (!failure) return;
+    this.fatal.add(failure);
+    throw new SourceFailure(failure, [name], `${failure.hint} ${hint}`);
+  }
+
   fail(source: Source, error: unknown, offer?: Offer): void {
     interruption.throwIfAborted();
     const failure = toAxiomError(error).about(subjectOf(source));
@@ -115,7 +138,7 @@ export class SourceSession {
     });
   }
 
-  /** `chosen` is what the change is about to import. */
+  /** Call under the writer's lock. `chosen` is what the change is about to import. */
   record(change: Change, chosen: readonly Offer[] = []): void {
     for (const source of new Set(chosen.map((offer) => offer.source))) {
       about(subjectOf(source), () => this.indexes.get(source)?.confirm(change.state, change.now));
@@ -124,7 +147,9 @@ export class SourceSession {
       for (const bytes of blobs) change.addBlob(bytes);
       change.emit(draft);
     }
-    change.beforeCommit(() => this.indexes.forEach((index) => index.keep?.()));
+    for (const index of this.indexes.values()) index.keep?.();
+    const inUse = activeRepositories(change.state).flatMap(({ latest }) => latest.flatMap(({ indexes }) => indexes));
+    pruneKeptLists(this.context.layout, inUse);
   }
 
   /** What can still be had. A source that failed over one version offers no other instead. */
@@ -150,17 +175,6 @@ export class SourceSession {
     );
   }
 
-  private assertMayGoOn(): void {
-    const refusal = worstOf(this.failures.filter((each) => each.source.kind === 'repository' && isRefusal(each)));
-    if (refusal) throw refusal;
-    const unasked = this.options.needsEverySource ? this.failures.filter(({ offer }) => !offer) : [];
-    const worst = worstOf(unasked);
-    if (!worst) return;
-    this.fatal.add(worst);
-    const names = unasked.map(({ source }) => source.name);
-    throw new SourceFailure(worst, names, `${worst.hint} To go on with what the store has, add --offline.`);
-  }
-
   private async readIndex(source: Source): Promise<void> {
     try {
       this.indexes.set(source, await source.readIndex());
@@ -175,6 +189,26 @@ export class SourceSession {
     return worstOf(
       failures.filter((each) => isRefusal(each) || each.offer || each.source.kind !== 'cache' || indexes.size === 0),
     );
+  }
+}
+
+/** Runs `work`. If it fails, a newer index was still seen and a refusal still made, so those are recorded alone. */
+export async function recordingFailure<Result>(
+  context: Context,
+  session: SourceSession,
+  work: () => Result | Promise<Result>,
+): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    if (interruption.aborted || errorCode(error) === 'publish_incomplete') throw error;
+    try {
+      const hasNews = readStore(context.layout, ({ state }) => session.evidence(state)).length > 0;
+      if (hasNews) await mutate(context, (change) => session.record(change));
+    } catch (failure) {
+      context.reporter.warn(`what the sources sent could not be recorded: ${errorMessage(failure)}`);
+    }
+    throw error;
   }
 }
 

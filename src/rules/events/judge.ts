@@ -12,6 +12,7 @@ import { incidentRules } from './incidents.js';
 import { packageRules } from './packages.js';
 import { profileRules } from './profiles.js';
 import { repairRules } from './repairs.js';
+import { repositoryRules } from './repositories.js';
 import type { Mismatch, RuleContext, Rules } from './rule.js';
 import { storeRules } from './store.js';
 import { trustRules } from './trust.js';
@@ -27,6 +28,7 @@ const rules: Rules = {
   ...incidentRules,
   ...zfsRules,
   ...cacheRules,
+  ...repositoryRules,
 };
 
 export interface RuleFinding {

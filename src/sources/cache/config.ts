@@ -8,11 +8,12 @@ import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { readConfigFile } from '../../store/config-file.js';
 import type { Layout } from '../../store/layout.js';
 import { utf8 } from '../../system/bytes.js';
-import { errorMessage, inputError } from '../../system/errors.js';
+import { errorMessage } from '../../system/errors.js';
 import { safeName } from '../../validation/schema.js';
 import { decodeText } from '../../validation/text.js';
-import { isS3Url, mayHoldSecret, parseS3Url, parseUrl, publicUrl } from '../../validation/url.js';
+import { isS3Url, parseS3Url } from '../../validation/url.js';
 import { parseYaml, yamlInteger, yamlList } from '../../validation/yaml.js';
+import { parseSourceUrl } from '../remote.js';
 
 const FILE = 'cache.yaml';
 export const DEFAULT_PRIORITY = 50;
@@ -22,13 +23,8 @@ export const MAX_TIMEOUT_SECONDS = 3600;
 const MAX_CACHES = 32;
 const MAX_LENGTH = 400;
 
-/** A cache's one name. The log and every user can read it, so it may hold no secret. */
 export function parseCacheUrl(text: string, what: string): string {
-  if (isS3Url(text)) return parseS3Url(text, what).href;
-  const url = parseUrl(text, what, { allowFile: true });
-  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
-  const message = `${what}: the URL of a cache cannot hold a user, a password or a query`;
-  throw inputError('invalid_url', message, 'Leave them out: every user can read cache.yaml and the log.');
+  return isS3Url(text) ? parseS3Url(text, what).href : parseSourceUrl(text, what);
 }
 
 const cacheUrl = z.string().transform((text, context) => {

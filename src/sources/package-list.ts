@@ -1,0 +1,182 @@
+// An index of tens of thousands of records, of which a command reads a few hundred. A sorted table says where the
+// records for each name start. The two are kept in indexes/<hash of the index as it was downloaded>:
+//
+//   axiom-index-v1 <length of the table> <SHA-256 of the table>
+//   NAME OFFSET OFFSET…       one line for each name, sorted
+//   TEXT                      the index, decompressed
+//
+// TEXT is held against upstream's signed hash at every use, so a changed file can put no record in. It is then read
+// from the repository again, as it is if the file is deleted.
+import { closeSync, openSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+
+import { nodeCrypto } from '../crypto/node.js';
+import type { PackageMetadata } from '../packages/metadata-schema.js';
+import { append } from '../resolver/groups.js';
+import { makeFolders, statOf, temporaryName } from '../store/durable.js';
+import { INDEXES, KEPT_INDEX_NAME, type Layout } from '../store/layout.js';
+import { errorCode } from '../system/errors.js';
+import type { Measured } from '../system/hashed-file.js';
+
+const HEADER = /^axiom-index-v1 (\d+) ([0-9a-f]{64})\n/;
+
+/** A package as an index lists it. `path` is below the repository's URL. */
+export interface Listed {
+  metadata: PackageMetadata;
+  archive: Measured & { path: string };
+}
+
+/** How one type of repository writes its records. */
+export interface RecordFormat {
+  separator: string;
+  /** At least the names that `namesOf` gives for the record. It is called on every record, so it has to be quick. */
+  namesIn(record: string): string[];
+  /** Returns undefined for a record that cannot be used, which must not cost the user all the others. */
+  read(record: string): Listed | undefined;
+}
+
+export class PackageList {
+  private readonly listed = new Map<number, Listed | undefined>();
+
+  private constructor(
+    /** The digest of the index, as its release file gives it. */
+    readonly digest: string,
+    private readonly format: RecordFormat,
+    private readonly text: Buffer,
+    private table: string,
+    private needsKeeping: boolean,
+  ) {}
+
+  /** `text` has been verified. Without `canBeKept`, nothing signed would vouch for a kept copy. */
+  static parse(digest: string, format: RecordFormat, text: Buffer, canBeKept: boolean): PackageList {
+    const list = new PackageList(digest, format, text, '', canBeKept);
+    const offsets = new Map<string, number[]>();
+    for (const [offset, record] of list.records()) {
+      // A name that is cut from a record would keep that whole record in memory, so it is copied.
+      for (const name of format.namesIn(record)) append(offsets, Buffer.from(name).toString(), offset);
+    }
+    list.table = [...offsets.keys()]
+      .filter((name) => /^[!-~]+$/.test(name))
+      .sort()
+      .map((name) => `${name} ${offsets.get(name)?.join(' ')}\n`)
+      .join('');
+    return list;
+  }
+
+  /** Returns the kept list, if there is one and its text is the one that upstream signed. */
+  static readKept(layout: Layout, digest: string, format: RecordFormat, signed: Measured): PackageList | undefined {
+    const bytes = unlessUnavailable(() => {
+      const path = keptPath(layout, digest);
+      const stats = statOf(path);
+      return stats?.isFile() && stats.size <= 2 * signed.size + 1000 ? readFileSync(path) : undefined;
+    });
+    const [header, length, tableHash] = HEADER.exec(bytes?.toString('latin1', 0, 100) ?? '') ?? [];
+    if (!bytes || header === undefined) return undefined;
+    const table = bytes.subarray(header.length, header.length + Number(length));
+    const text = bytes.subarray(header.length + table.length);
+    if (nodeCrypto.sha256Hex(table) !== tableHash || nodeCrypto.sha256Hex(text) !== signed.sha256) return undefined;
+    return new PackageList(digest, format, text, table.toString('latin1'), false);
+  }
+
+  /** Call under the writer's lock. It is not synced, because a torn file fails its hash. */
+  keep(layout: Layout): void {
+    if (!this.needsKeeping) return;
+    this.needsKeeping = false;
+    const path = keptPath(layout, this.digest);
+    const temporary = temporaryName(path);
+    unlessUnavailable(() => {
+      makeFolders(layout.path(INDEXES));
+      if (!statOf(layout.path(INDEXES))?.isDirectory()) return;
+      rmSync(temporary, { force: true });
+      const fd = openSync(temporary, 'wx', 0o644);
+      try {
+        writeFileSync(fd, `axiom-index-v1 ${this.table.length} ${nodeCrypto.sha256Hex(this.table)}\n${this.table}`);
+        writeFileSync(fd, this.text);
+        renameSync(temporary, path);
+      } finally {
+        closeSync(fd);
+        rmSync(temporary, { force: true });
+      }
+    });
+  }
+
+  /** The packages that may answer to this name. Each is the same object every time. */
+  find(name: string): Listed[] {
+    const { table } = this;
+    let [low, high] = [0, table.length];
+    while (low < high) {
+      const start = table.lastIndexOf('\n', ((low + high) >> 1) - 1) + 1;
+      const end = table.indexOf('\n', start);
+      const [found = '', ...offsets] = table.slice(start, end).split(' ');
+      if (found === name) return [...new Set(offsets)].flatMap((offset) => this.at(Number(offset)) ?? []);
+      if (found > name) high = start;
+      else low = end < 0 ? high : end + 1;
+    }
+    return [];
+  }
+
+  names(): string[] {
+    return this.table.match(/^\S+/gm) ?? [];
+  }
+
+  /** The packages whose records hold this text anywhere, in any case. */
+  mentioning(text: string): Listed[] {
+    const wanted = text.toLowerCase();
+    const found: Listed[] = [];
+    for (const [offset, record] of this.records()) {
+      const listed = record.toLowerCase().includes(wanted) ? this.at(offset) : undefined;
+      if (listed) found.push(listed);
+    }
+    return found;
+  }
+
+  private at(offset: number): Listed | undefined {
+    if (!this.listed.has(offset)) {
+      const { separator } = this.format;
+      // The table is not signed, so it may only point at the start of a record.
+      const isStart = offset === 0 || this.text.toString('latin1', offset - separator.length, offset) === separator;
+      this.listed.set(
+        offset,
+        isStart ? this.format.read(this.text.toString('utf8', offset, this.endOf(offset))) : undefined,
+      );
+    }
+    return this.listed.get(offset);
+  }
+
+  private *records(): Generator<[offset: number, record: string]> {
+    for (let offset = 0; offset < this.text.length;) {
+      const end = this.endOf(offset);
+      yield [offset, this.text.toString('utf8', offset, end)];
+      offset = end + this.format.separator.length;
+    }
+  }
+
+  private endOf(offset: number): number {
+    const end = this.text.indexOf(this.format.separator, offset);
+    return end < 0 ? this.text.length : end;
+  }
+}
+
+/** Deletes every kept list but these. Call under the writer's lock. */
+export function pruneKeptLists(layout: Layout, digests: readonly string[]): void {
+  const wanted = new Set(digests.map((digest) => keptPath(layout, digest)));
+  unlessUnavailable(() => {
+    if (!statOf(layout.path(INDEXES))?.isDirectory()) return;
+    // Anything with another kind of name is somebody else's, and is left for an audit to find.
+    const ours = readdirSync(layout.path(INDEXES)).filter((name) => KEPT_INDEX_NAME.test(name));
+    for (const path of ours.map((name) => layout.path(INDEXES, name))) if (!wanted.has(path)) rmSync(path);
+  });
+}
+
+function keptPath(layout: Layout, digest: string): string {
+  return layout.path(INDEXES, digest.slice('sha256:'.length));
+}
+
+/** Kept lists only save time, so a full disk or a folder that cannot be read is no reason to fail. */
+function unlessUnavailable<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    return undefined;
+  }
+}

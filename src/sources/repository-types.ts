@@ -1,0 +1,5 @@
+import type { Selection } from '../events/catalogue/repositories.js';
+import { apt } from './apt/apt.js';
+import type { RepositoryType } from './repository-type.js';
+
+export const REPOSITORY_TYPES: Record<Selection['type'], RepositoryType> = { apt };
