@@ -4,9 +4,10 @@ import { parseArgs } from 'node:util';
 import { benchAdvisories } from './advisories.js';
 import { benchFiles } from './files.js';
 import { benchLargePackages } from './large-packages.js';
+import { benchLauncher } from './launcher.js';
 import { benchLog } from './log.js';
 
-const USAGE = `usage: npm run bench -- [FOLDER] [--only files,log,large] [--rounds 5] [--copies 1] [--events 1000000]
+const USAGE = `usage: npm run bench -- [FOLDER] [--only files,log,large,launcher] [--rounds 5] [--copies 1] [--events 1000000]
                         [--only advisories --feed OSV.zip]
 
 FOLDER holds package directories, which are copied and left as they are. Without it, \`files\` is left out.
@@ -30,5 +31,6 @@ if (values.help || (wants('files') && !folder)) console.log(`${USAGE}\n`);
 console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node.js ${process.versions.node}`);
 if (wants('files') && folder) benchFiles(folder, Number(values.rounds), Number(values.copies));
 if (wants('log')) await benchLog(Number(values.events), Number(values.rounds));
+if (wants('launcher')) benchLauncher();
 if (wants('large')) benchLargePackages();
 if (wants('advisories') && values.feed) benchAdvisories(values.feed, Number(values.rounds));

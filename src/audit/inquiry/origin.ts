@@ -8,6 +8,7 @@ import { currentGeneration, findGeneration, type Generation } from '../../projec
 import { GENERATIONS, packagePath } from '../../projections/paths.js';
 import type { PackageRow } from '../../projections/rows.js';
 import type { Projecting } from '../../projections/state.js';
+import { generatedFiles } from '../../rules/generated-files.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { auditError } from '../errors.js';
 
@@ -47,7 +48,9 @@ function inEnvironment(path: string, { state, blob }: Projecting): Origin | unde
     merged.map((item) => item.entry),
     inside,
   );
-  if (inside === '' || inside === 'activate' || entry?.type === 'dir') {
+  const tree = merged.map((item) => ({ entry: item.entry, owner: { name: rows[item.owner]?.name ?? '' } }));
+  const isGenerated = !entry && generatedFiles(generation, tree, blob).some((file) => file.path === inside);
+  if (inside === '' || isGenerated || entry?.type === 'dir') {
     const message = `${path} belongs to no one package: event ${generation.seq} made it, for environment ${name}`;
     throw auditError(
       'path_not_from_package',

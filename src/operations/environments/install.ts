@@ -104,5 +104,9 @@ function startOf(state: State, { env, add = [] }: EnvironmentEdit): Start {
   // An environment outlives a deleted profile, and still knows which of its packages were asked for.
   const asked = (current?.packages ?? []).filter(({ requested }) => requested);
   const packages = asked.map((entry) => ({ name: entry.name, version: '*' }));
-  return { current, profile: state.profiles.get(name) ?? { name, packages, settings: current?.settings } };
+  const profile = state.profiles.get(name);
+  // The environment's own settings count unless the profile has changed since, so a rollback is not quietly undone.
+  const isProfileNewer = !current || (profile?.seq ?? 0) > (state.environments.get(env)?.seq ?? 0);
+  const settings = isProfileNewer ? profile?.settings : current.settings;
+  return { current, profile: { ...(profile ?? { name, packages }), settings } };
 }

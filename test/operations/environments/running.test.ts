@@ -181,6 +181,7 @@ describe('running programs', () => {
 
     it('has launchers that audit checks and repairs', async () => {
       const copy = quick(copyStore(store.spawned));
+      await copy.fails(1, 'path_not_from_package', 'blame', launcher('tool', copy.path()));
       overwrite(launcher('tool', copy.path()), '#!/bin/sh\necho planted\n', 0o555);
       const { status, json } = await copy.run('audit');
       expect([status, ...json.findings.map(({ path }) => path)]).to.deep.equal([

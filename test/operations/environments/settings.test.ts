@@ -75,6 +75,7 @@ describe("a profile's settings", () => {
       expect(await store.json('env', 'set', 'dev', '--variable', 'A=b=c')).to.include({ changed });
     expect(await store.json('env', 'show', 'dev')).to.deep.include({ generation: 2, variables: { A: 'b=c' } });
     await store.ok('rollback', '--env', 'dev');
+    await store.ok('install', 'app', '--env', 'dev');
     expect((await store.json('env', 'show', 'dev')).variables).to.deep.equal({});
   });
 });
