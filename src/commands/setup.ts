@@ -1,7 +1,11 @@
 import { Flags } from '@oclif/core';
 
+import { readText } from '../cli/flags/verification.js';
 import { MutatingCommand } from '../cli/mutating-command.js';
 import { columns } from '../cli/output/table.js';
+import type { Predecessor } from '../events/catalogue/store.js';
+import { requireCheckpoint } from '../events/tlog/checkpoint.js';
+import { formatNote } from '../events/tlog/note.js';
 import { checkSetup } from '../operations/setup/check.js';
 import { setUp, type SetupResult } from '../operations/setup/setup.js';
 import { parseQuota } from '../operations/zfs/quota.js';
@@ -34,9 +38,13 @@ export default class Setup extends MutatingCommand {
       helpValue: 'FILE',
     }),
     origin: Flags.string({ summary: 'The name of the log in its checkpoints.', helpValue: 'NAME' }),
+    predecessor: Flags.string({
+      summary: 'Succeed a store whose log cannot be trusted, citing the last checkpoint of it that you trust.',
+      helpValue: 'CHECKPOINT',
+    }),
     check: Flags.boolean({
       summary: 'Report on each part, and change nothing. Any user may.',
-      exclusive: ['quota', 'encrypt', 'key-file', 'origin'],
+      exclusive: ['quota', 'encrypt', 'key-file', 'origin', 'predecessor'],
     }),
   };
 
@@ -51,7 +59,8 @@ export default class Setup extends MutatingCommand {
     const context = this.describeRun(flags);
     const quota = flags.quota === undefined ? undefined : parseQuota(flags.quota, '--quota');
     const encrypt = flags.encrypt || keyFile !== undefined ? { keyFile } : undefined;
-    const result = await setUp(context, { backend, dataset, origin, quota, encrypt });
+    const predecessor = flags.predecessor === undefined ? undefined : readPredecessor(flags.predecessor);
+    const result = await setUp(context, { backend, dataset, origin, quota, encrypt, predecessor });
     await this.begin(context, flags);
     const where = result.dataset === undefined ? '' : `, on ${result.dataset}`;
     return this.report(
@@ -59,4 +68,9 @@ export default class Setup extends MutatingCommand {
       result.created ? `Made a store at ${result.root}${where}.` : `${result.root} is a store already${where}.`,
     );
   }
+}
+
+function readPredecessor(path: string): Predecessor {
+  const checkpoint = requireCheckpoint(readText(path), path);
+  return { origin: checkpoint.origin, checkpoint: formatNote(checkpoint) };
 }

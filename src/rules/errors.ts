@@ -7,6 +7,7 @@ export const ruleError = defineErrors({
   build_id_collision: Exit.security,
   profile_not_resolved: Exit.failed,
   nothing_to_roll_back: Exit.failed,
+  cache_key_unknown: Exit.security,
   rule_broken: Exit.failed,
   root_not_usable: Exit.failed,
 });

@@ -1,9 +1,10 @@
 import type { Stats } from 'node:fs';
 import { dirname } from 'node:path';
 
+import { STORE_FOLDERS } from '../projections/paths.js';
 import { statOf } from './durable.js';
 import { storeError } from './errors.js';
-import { type Layout, STORE_FOLDERS } from './layout.js';
+import type { Layout } from './layout.js';
 
 const WRITABLE_BY_OTHERS = 0o022;
 const STICKY = 0o1000;

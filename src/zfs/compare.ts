@@ -1,6 +1,7 @@
 // Compares a store's datasets with its log. It only reads.
 import * as z from 'zod';
 
+import { commandEntry } from '../events/catalogue/zfs.js';
 import { keptGenerations } from '../projections/environments.js';
 import type { SnapshotRow } from '../projections/rows.js';
 import type { Projecting, State } from '../projections/state.js';
@@ -9,7 +10,7 @@ import { parseJson } from '../validation/schema.js';
 import { type Dataset, readTree } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { isBackupCommand, type PoolCommand, readHistory, unexplainedCommands } from './history.js';
-import { commandEntry, readJournal } from './journal.js';
+import { readJournal } from './journal.js';
 import { generationPart, type Part, partsOf, QUARANTINED, wrongProperties } from './parts.js';
 import { isOpenZfs } from './program.js';
 import { describeQuota } from './quota.js';

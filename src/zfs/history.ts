@@ -1,5 +1,5 @@
 // Finds the commands in `zpool history` that touched a store's datasets and that Axiom has no record of.
-import type { CommandEntry } from './journal.js';
+import type { CommandEntry } from '../events/catalogue/zfs.js';
 import type { DatasetNames } from './names.js';
 import { run } from './program.js';
 

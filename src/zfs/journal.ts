@@ -3,21 +3,11 @@
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, readFileSync } from 'node:fs';
 
-import * as z from 'zod';
-
+import { type CommandEntry, commandEntry } from '../events/catalogue/zfs.js';
 import { replaceFile } from '../store/durable.js';
 import type { Layout } from '../store/layout.js';
 import { ifExists } from '../system/files.js';
-import { parseJson, timestamp } from '../validation/schema.js';
-
-export const commandEntry = z.strictObject({
-  id: z.string(),
-  time: timestamp,
-  command: z.string(),
-  /** Who ran it, where that was not Axiom. */
-  by: z.string().optional(),
-});
-export type CommandEntry = z.infer<typeof commandEntry>;
+import { parseJson } from '../validation/schema.js';
 
 export function newEntry(command: string, time = new Date()): CommandEntry {
   return { id: randomBytes(8).toString('hex'), time: time.toISOString(), command };

@@ -1,6 +1,6 @@
 // Every name that reaches `zfs` is made here. None can start with a dash, leave the store's datasets, or hold the
 // characters that make a snapshot (@), a bookmark (#), a list (,) or a range (%).
-import { holdTag } from '../events/catalogue/zfs.js';
+import { escapeZfsName, holdTag } from '../events/catalogue/zfs.js';
 import type { GenerationRef } from '../projections/rows.js';
 import { inputError } from '../system/errors.js';
 import { NAME_PATTERN, parseName } from '../validation/names.js';
@@ -14,9 +14,8 @@ const MAX_BASE_LENGTH = 100;
 const MAX_BASE_DEPTH = 40;
 const BASE = new RegExp(`^[A-Za-z][\\w.:-]*(/\\w[\\w.:-]*){1,${MAX_BASE_DEPTH}}$`);
 
-/** ZFS allows no `+`, and Axiom's names have no `:`, so one stands for the other. */
 export function escapeName(name: string): string {
-  return parseName(name, 'dataset or snapshot').replaceAll('+', ':');
+  return escapeZfsName(parseName(name, 'dataset or snapshot'));
 }
 
 /** Undefined for text that `escapeName` cannot have made. */

@@ -1,3 +1,4 @@
+import { AUTOMATIC_PREFIX } from '../events/catalogue/zfs.js';
 import type { SnapshotRow } from '../projections/rows.js';
 import { allSnapshots } from '../projections/zfs.js';
 import type { Recorder, Spared } from '../store/backend.js';
@@ -6,9 +7,6 @@ import { type Dataset, readDataset, readDatasets } from './dataset.js';
 import type { Datasets } from './datasets.js';
 import { zfsError } from './errors.js';
 import { attempt, isOpenZfs, run } from './program.js';
-
-/** Starts the names of the snapshots that nobody asked for by name. */
-export const AUTOMATIC_PREFIX = 'axiom-';
 
 /** Has a snapshot taken before the change is committed. Returns the name that `zfs` knows it by. */
 export function planSnapshot(

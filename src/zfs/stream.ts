@@ -3,12 +3,12 @@ import { createHash, hash } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 
+import { streamError } from '../rules/streams.js';
 import { AxiomError } from '../system/errors.js';
 import { interruption } from '../system/interrupt.js';
 import type { Reporter } from '../system/reporter.js';
 import { MiB } from '../system/sizes.js';
 import { type Datasets, optionsFor } from './datasets.js';
-import { zfsError } from './errors.js';
 import { QUARANTINED, UNMOUNTED } from './parts.js';
 import { isOpenZfs, start } from './program.js';
 
@@ -78,7 +78,7 @@ export class CheckedStream {
     if (`sha256:${whole.digest('hex')}` !== signed.digest) throw altered(path);
     if (!isPlainStream(header ?? Buffer.alloc(0), signed.base !== undefined)) {
       const message = `${path} is not a plain stream of one snapshot, as its signature says`;
-      throw zfsError('stream_unsafe', message, 'Make it with `axiom replicate send`.');
+      throw streamError('stream_unsafe', message, 'Make it with `axiom replicate send`.');
     }
     return new CheckedStream(file, path, signed.size, hashes);
   }
@@ -112,7 +112,7 @@ export async function receiveInto(
   if (stopped instanceof AxiomError) throw stopped;
   if (failure && /most recent snapshot|has been modified/.test(failure.message)) {
     const hint = "Send a full stream. If somebody else's snapshot of the copy is in the way, destroying that may do.";
-    throw zfsError('stream_base_missing', failure.message, hint);
+    throw streamError('stream_base_missing', failure.message, hint);
   }
   if (failure) throw failure;
   if (stopped instanceof Error) throw stopped;
@@ -154,5 +154,9 @@ function isPlainStream(header: Buffer, isIncremental: boolean): boolean {
 }
 
 function altered(path: string): AxiomError {
-  return zfsError('stream_altered', `${path} is not the stream that was signed`, 'Copy it again, with its .sig file.');
+  return streamError(
+    'stream_altered',
+    `${path} is not the stream that was signed`,
+    'Copy it again, with its .sig file.',
+  );
 }

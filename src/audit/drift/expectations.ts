@@ -1,19 +1,19 @@
 // Every path that may be in a store, but for the insides of packages and generations. All else is a stray.
 import { posix } from 'node:path';
 
+import { recordedConfiguration } from '../../projections/configuration.js';
 import { keptGenerations } from '../../projections/environments.js';
-import { generationPath, packagePath, QUARANTINE } from '../../projections/paths.js';
+import { generationPath, packagePath, QUARANTINE, STORE_FOLDERS } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
 import { allViews, type View } from '../../projections/views.js';
 import { BACKEND_TRAITS } from '../../store/backend.js';
 import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
-import { STORE_FOLDERS } from '../../store/layout.js';
 import { PUBLISH_FILE } from '../../store/config-file.js';
 import { utf8 } from '../../system/bytes.js';
+import { AxiomError } from '../../system/errors.js';
 import { decoded, publicKeyPem } from '../../trust/key-id.js';
 import { ADVISORIES_FILE } from '../advisories/configuration.js';
-import { configurationFiles } from './configuration.js';
 import type { AuditContext } from './context.js';
 
 export interface Expected {
@@ -90,14 +90,29 @@ export function expectationsOf(context: AuditContext, workspaces: readonly strin
 
   for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
   for (const name of [ADVISORIES_FILE, PUBLISH_FILE]) expect(`etc/${name}`, { type: 'file', seq: 0, optional: true });
-  for (const { path, ...file } of configurationFiles(context))
-    expect(path, { ...file, type: file.bytes ? 'file' : 'nothing' });
+  for (const { path, digest, seq } of recordedConfiguration(state)) {
+    const code = path === 'etc/policy.yaml' ? 'policy_changed' : 'configuration_changed';
+    expect(
+      path,
+      digest ? { type: 'file', seq, code, bytes: blobIfSound(context, digest) } : { type: 'nothing', seq, code },
+    );
+  }
   for (const view of allViews(state)) if (view.kind !== 'absent') expect(view.path, expectedView(view));
   for (const row of state.packages.values()) expect(packagePath(row), { type: 'tree', seq: row.seq, optional: true });
   for (const row of keptGenerations(state)) expect(generationPath(row), { type: 'tree', seq: row.seq, optional: true });
   // The owner may clear the quarantine out.
   for (const [path, seq] of facts.quarantined) expect(path, { type: 'evidence', seq, optional: true });
   return expectations;
+}
+
+/** A blob that is missing or altered is a finding of the log, and the rest of the audit goes on without it. */
+function blobIfSound({ blob }: AuditContext, digest: string): Uint8Array | undefined {
+  try {
+    return blob(digest);
+  } catch (error) {
+    if (error instanceof AxiomError) return undefined;
+    throw error;
+  }
 }
 
 function expectedView(view: Exclude<View, { kind: 'absent' }>): Expected {

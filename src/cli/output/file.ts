@@ -3,8 +3,9 @@ import { basename, dirname, join } from 'node:path';
 
 import { Flags } from '@oclif/core';
 
+import { STORE_FOLDERS } from '../../projections/paths.js';
 import { syncPath, uniqueTemporaryName } from '../../store/durable.js';
-import { Layout, STORE_FOLDERS } from '../../store/layout.js';
+import { Layout } from '../../store/layout.js';
 import { inputError } from '../../system/errors.js';
 import { ifExists } from '../../system/files.js';
 import { interruption, whileInterruptible } from '../../system/interrupt.js';

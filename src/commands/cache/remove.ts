@@ -4,7 +4,7 @@ import { typedLocation } from '../../cli/flags/sources.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { removeCache } from '../../operations/sources/cache-config.js';
-import { parseCacheUrl } from '../../sources/cache/config.js';
+import { parseCacheUrl } from '../../rules/cache-file.js';
 
 export default class CacheRemove extends MutatingCommand {
   static override summary = 'Take a cache out of cache.yaml. What was fetched from it stays.';

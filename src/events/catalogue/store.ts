@@ -12,6 +12,9 @@ export const storePath = z.string().refine((path) => path.split('/').every((part
 export const FORMAT_VERSION = 2;
 const laterFormat = z.int().min(2).max(FORMAT_VERSION);
 
+/** An origin names the log in its checkpoints, whose format allows no space and no plus sign. */
+export const ORIGIN_PATTERN = /^[!-*,-~]{1,255}$/;
+
 export const refusal = { command: z.string(), code: z.string(), message: z.string() };
 
 /** The log that a store takes over from, and the last checkpoint of it that its owner still trusted. */

@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 import { formatSize } from '../../system/sizes.js';
 import { keyId, signer } from '../../trust/key-record.js';
-import { count, digest, safeName } from '../../validation/schema.js';
+import { count, digest, safeName, timestamp } from '../../validation/schema.js';
 import { plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
 
@@ -11,6 +11,24 @@ export const snapshotPurpose = z.enum(['manual', 'safeguard', 'replication']);
 
 /** A hold's tag. It cannot be read as an option, nor start with the dot that ZFS keeps for itself. */
 export const holdTag = z.string().regex(/^[A-Za-z0-9][A-Za-z0-9:._-]{0,127}$/);
+
+/** Starts the names of the snapshots that nobody asked for by name. */
+export const AUTOMATIC_PREFIX = 'axiom-';
+
+/** ZFS allows no `+`, and Axiom's names have no `:`, so one stands for the other. */
+export function escapeZfsName(name: string): string {
+  return name.replaceAll('+', ':');
+}
+
+/** An item of the `commands` blob. */
+export const commandEntry = z.strictObject({
+  id: z.string(),
+  time: timestamp,
+  command: z.string(),
+  /** Who ran it, where that was not Axiom. */
+  by: z.string().optional(),
+});
+export type CommandEntry = z.infer<typeof commandEntry>;
 
 /** `snapshot` is the name that `zfs` knows it by. */
 const snapshot = { name: safeName, snapshot: z.string() };

@@ -1,10 +1,10 @@
 import { canonicalJson } from '../../events/canonical-json.js';
 import type { Events } from '../../events/catalogue.js';
-import { MOST_CHANGES_LISTED } from '../../events/catalogue/profiles.js';
 import { isSameSettings, type Settings } from '../../events/catalogue/settings.js';
-import { formatRequirement, type Requirement } from '../../packages/constraint.js';
+import type { Requirement } from '../../packages/constraint.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
+import { listedChanges } from '../../rules/events/profiles.js';
 import { withNamesForIds } from '../../rules/exact-builds.js';
 import { profileError, withoutRequests, withRequests } from '../../rules/profiles.js';
 import { parseName } from '../../validation/names.js';
@@ -82,12 +82,9 @@ export function setSettings(change: Change, name: string, settings: Settings | u
 /** The old lock stays, for the next resolution to start from. */
 export function setRequests(change: Change, name: string, packages: Requirement[]): ProfileRow {
   const profile = findProfile(change.state, name);
-  const before = new Set(profile.packages.map(formatRequirement));
-  const added = packages.map(formatRequirement).filter((text) => !before.delete(text));
-  const removed = [...before];
-  if (added.length + removed.length === 0) return profile;
-  const unlisted = added.splice(MOST_CHANGES_LISTED).length + removed.splice(MOST_CHANGES_LISTED).length;
+  const changes = listedChanges(profile.packages, packages);
+  if (changes.added.length + changes.removed.length === 0) return profile;
   const version = versionOf(change, { ...profile, packages, resolved: false });
-  change.emit({ type: 'profile.changed', data: { ...version, added, removed, unlisted: unlisted || undefined } });
+  change.emit({ type: 'profile.changed', data: { ...version, ...changes } });
   return findProfile(change.state, name);
 }

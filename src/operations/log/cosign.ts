@@ -7,6 +7,7 @@ import { checkConsistency, GrowingTree, proveConsistency } from '../../events/tl
 import { formatNote, type NoteSignature } from '../../events/tlog/note.js';
 import { treeDamaged } from '../../events/tlog/stored-tree.js';
 import { readCa } from '../../net/ca.js';
+import { type WitnessConfiguration, WITNESSES_FILE } from '../../rules/witnesses-file.js';
 import { COSIGNED_CHECKPOINT, currentCheckpoint, readCosigned } from '../../store/checkpoints.js';
 import { replaceFile } from '../../store/durable.js';
 import type { Layout } from '../../store/layout.js';
@@ -14,7 +15,7 @@ import { lockForWriting } from '../../store/lock.js';
 import { readStore } from '../../store/store.js';
 import { AxiomError, Exit, toAxiomError } from '../../system/errors.js';
 import { requestCosignature } from '../../witness/client.js';
-import { readWitnesses, type WitnessConfiguration, WITNESSES_FILE } from '../../witness/configuration.js';
+import { readWitnesses } from '../../witness/configuration.js';
 import { witnessError } from '../../witness/errors.js';
 import type { Context } from '../context.js';
 

@@ -1,7 +1,8 @@
 // `setup --check`: whether each part of a store is in place. It changes nothing, and reads no package.
+import { STORE_FOLDERS } from '../../projections/paths.js';
 import type { StoreRow } from '../../projections/rows.js';
 import { statOf } from '../../store/durable.js';
-import { type Layout, STORE_FOLDERS } from '../../store/layout.js';
+import type { Layout } from '../../store/layout.js';
 import { loadLogKey } from '../../store/log-key.js';
 import { datasetAt } from '../../store/mount-marker.js';
 import { currentUid, exposureOf } from '../../store/ownership.js';

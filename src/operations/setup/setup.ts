@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 
+import { ORIGIN_PATTERN, type Predecessor } from '../../events/catalogue/store.js';
 import type { StoreRow } from '../../projections/rows.js';
 import { storeOf } from '../../projections/store.js';
 import { unusableRoot } from '../../rules/usable-root.js';
@@ -30,12 +31,24 @@ export async function setUp(context: Context, request: SetupRequest): Promise<Se
   assertMayWrite(layout);
   const problem = unusableRoot(layout.root);
   if (problem) context.reporter.warn(`${problem}: it can keep packages, but no environment`);
+  const { predecessor } = request;
+  if (predecessor) assertMaySucceed(layout, predecessor, origin);
   const dataset = chooseDataset(layout, request);
   const created = await (dataset === undefined
-    ? createStore(context, { backend: 'dir', origin })
+    ? createStore(context, { backend: 'dir', origin, predecessor })
     : setUpOnZfs(context, { ...request, dataset, origin }));
   const store = readStore(layout, ({ state }) => storeOf(state));
   return { root: layout.root, backend: store.backend, dataset: store.dataset, origin: store.origin, created };
+}
+
+/** Witnesses and auditors know a log by its origin, so a successor is a new store with a new one. */
+function assertMaySucceed(layout: Layout, predecessor: Predecessor, origin: string): void {
+  if (origin === predecessor.origin)
+    throw inputError('usage', `${origin} is the origin of the old log`, 'Choose another, or leave --origin out.');
+  const recorded = recordedStore(layout);
+  if (!recorded || recorded.predecessor?.checkpoint === predecessor.checkpoint) return;
+  const hint = 'Move the old store aside as evidence, or name a new folder with --root.';
+  throw inputError('usage', `there is a store at ${layout.root} already, and a successor has to be a new one`, hint);
 }
 
 /** Undefined for a plain directory. What is there already decides, and a request for anything else is refused. */
@@ -61,9 +74,8 @@ function chooseDataset(layout: Layout, { backend, dataset, quota, encrypt }: Set
   return isZfs ? (dataset ?? unmounted ?? DEFAULT_DATASET) : undefined;
 }
 
-/** The origin names the log in its checkpoints, whose format allows no space and no plus sign. */
 function parseOrigin(origin: string): string {
-  if (/^[!-*,-~]{1,255}$/.test(origin)) return origin;
+  if (ORIGIN_PATTERN.test(origin)) return origin;
   throw inputError(
     'invalid_name',
     `"${origin}" cannot be a log's origin`,

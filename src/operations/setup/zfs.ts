@@ -1,8 +1,10 @@
 // Setting up and unlocking a store on ZFS. The log lies on the datasets, so what is done to them is recorded afterwards.
 import { setTimeout as sleep } from 'node:timers/promises';
 
+import type { Predecessor } from '../../events/catalogue/store.js';
+import { STORE_FOLDERS } from '../../projections/paths.js';
 import { makeFolders, statOf } from '../../store/durable.js';
-import { type Layout, STORE_FOLDERS } from '../../store/layout.js';
+import type { Layout } from '../../store/layout.js';
 import { lockForWriting } from '../../store/lock.js';
 import { datasetAt, markMountPoint } from '../../store/mount-marker.js';
 import { assertMayWrite } from '../../store/ownership.js';
@@ -33,6 +35,7 @@ import { changeQuota } from '../zfs/quota.js';
 import { createStore, makeStoreFolders, recordedStore, whileWriting } from './create-store.js';
 
 export interface ZfsRequest extends Provision {
+  predecessor?: Predecessor;
   quota?: number;
 }
 
@@ -59,7 +62,12 @@ export async function setUpOnZfs(context: Context, request: ZfsRequest): Promise
   makeFolders(layout.private(), 0o700);
   if (!statOf(layout.database)) await sleep(1010 - (Date.now() % 1000));
 
-  const isNew = await createStore(context, { backend: 'zfs', dataset, origin: datasets.origin });
+  const isNew = await createStore(context, {
+    backend: 'zfs',
+    dataset,
+    origin: datasets.origin,
+    predecessor: request.predecessor,
+  });
   if (isNew && quota === undefined) return true;
   await record(context, datasets, isNew ? { repairs: [], mounted: 0 } : assembled, (change) => {
     if (quota !== undefined) changeQuota(change, quota);

@@ -6,7 +6,7 @@ import { canonicalJson } from '../../events/canonical-json.js';
 import type { Events } from '../../events/catalogue.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { cacheConfigOf } from '../../projections/caches.js';
-import { keyOfCache } from '../../sources/cache/cache-key.js';
+import { keyOfCache } from '../../rules/cache-file.js';
 import { type CacheFile, cacheFilePath, readCacheFile, withCache, withoutCache } from '../../sources/cache/config.js';
 import { cacheError } from '../../sources/errors.js';
 import { makeFolders, replaceFile } from '../../store/durable.js';

@@ -4,10 +4,7 @@ import { statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { resolve } from 'node:path';
 
-import { nodeCrypto } from '../../crypto/node.js';
-import { checkCheckpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
-import { parseVkey } from '../../events/tlog/note.js';
-import type { SenderRow } from '../../projections/rows.js';
+import { placeOfCopy, type StreamStatement } from '../../rules/streams.js';
 import { inputError } from '../../system/errors.js';
 import { didYouMean } from '../../validation/suggest.js';
 import { requireZfs } from '../../zfs/backend.js';
@@ -17,7 +14,7 @@ import { zfsError } from '../../zfs/errors.js';
 import { sizeOrNone } from '../../zfs/quota.js';
 import { announceScratch, forgetCopy, keptForOthers, whileMounted } from '../../zfs/scratch.js';
 import { CheckedStream, receiveInto } from '../../zfs/stream.js';
-import { readStatement, type StreamStatement } from '../../zfs/stream-signature.js';
+import { readStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
 import { mutate } from '../mutate.js';
 import { admitImports, type Imported, type ImportOptions, importRefusals } from '../packages/import.js';
@@ -79,13 +76,12 @@ async function receive(
   const { state, now } = change;
   const { statement, signer, bytes } = readStatement(path, { keys: state.keys, now });
   const { origin, name, base, digest, size, checkpoint, vkey } = statement;
-  assertCheckpoint(statement, path);
   const wanted = wantedPackages(change, statement, options.only);
   const stream = await CheckedStream.check(handle, path, statement, change.context.reporter);
 
   const previous = state.senders.get(origin);
   const isRepeat = previous?.digest === digest && previous.sender_seq === statement.seq;
-  const copy = isRepeat ? previous.copy : placeFor(change, statement, previous);
+  const copy = isRepeat ? previous.copy : placeOfCopy(change.context.op, statement, previous);
   if (!isRepeat) {
     prepareQuarantine(datasets, copy.id);
     await receiveInto(datasets, datasets.names.copySnapshot(copy), stream, change.context.reporter);
@@ -100,15 +96,6 @@ async function receive(
     change.emit({ type: 'stream.received', data });
   }
   return { origin, name, base, checkpoint, key_id: signer.key_id, packages };
-}
-
-function assertCheckpoint({ origin, seq, checkpoint, vkey }: StreamStatement, path: string): void {
-  const parsed = parseCheckpoint(checkpoint);
-  const { publicKey } = parseVkey(nodeCrypto, 'log', vkey);
-  if (parsed?.origin === origin && parsed.size > seq && checkCheckpoint(nodeCrypto, parsed, publicKey) === 'signed')
-    return;
-  const message = `${path} comes with no signed checkpoint of ${origin} that covers its snapshot`;
-  throw zfsError('stream_unsafe', message, 'Make it with `axiom replicate send`.');
 }
 
 function wantedPackages(
@@ -127,29 +114,6 @@ function wantedPackages(
   }
   return packages.filter(
     ({ id, name, changed }) => (only?.includes(name) ?? true) && (changed || !state.packages.get(id)),
-  );
-}
-
-/** A full stream starts a new copy, so that the old one lasts until this one is admitted. */
-function placeFor(
-  { context }: Change,
-  { origin, seq, base }: StreamStatement,
-  previous?: SenderRow,
-): SenderRow['copy'] {
-  if (previous && seq <= previous.sender_seq) {
-    throw zfsError(
-      'stream_stale',
-      `this stream is from event ${seq} of ${origin}, and one from event ${previous.sender_seq} was received before`,
-      'Get a newer one. If the sender really went back, run `axiom replicate forget` first.',
-    );
-  }
-  if (base === undefined) return { id: context.op, snapshot: context.op };
-  if (previous?.name === base) return { id: previous.copy.id, snapshot: context.op };
-  const hint = previous ? `Send it again with --from ${previous.name}, or in full.` : 'Receive a full stream first.';
-  throw zfsError(
-    'stream_base_missing',
-    `this stream builds on ${base}, which is not the last one from ${origin}`,
-    hint,
   );
 }
 

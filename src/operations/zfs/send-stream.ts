@@ -8,6 +8,7 @@ import { allPackages } from '../../projections/find-packages.js';
 import type { SnapshotRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { allSnapshots } from '../../projections/zfs.js';
+import { streamError, type StreamStatement } from '../../rules/streams.js';
 import { currentCheckpoint, logVkey } from '../../store/checkpoints.js';
 import { createFile, statOf, syncPath, temporaryName } from '../../store/durable.js';
 import { readStore } from '../../store/store.js';
@@ -23,7 +24,7 @@ import { encryptionOf } from '../../zfs/encryption.js';
 import { zfsError } from '../../zfs/errors.js';
 import { liveSnapshots, planSnapshot } from '../../zfs/snapshots.js';
 import { sendTo } from '../../zfs/stream.js';
-import { signaturePath, signStatement, type StreamStatement } from '../../zfs/stream-signature.js';
+import { signaturePath, signStatement } from '../../zfs/stream-signature.js';
 import type { Context } from '../context.js';
 import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
@@ -107,5 +108,5 @@ function baseOf(state: State, from: string | true): SnapshotRow {
   const base = from === true ? allSnapshots(state).findLast(({ sent }) => sent) : findSnapshot(state, from);
   if (base?.sent) return base;
   const message = base ? `the snapshot ${base.name} was never sent` : 'no snapshot that was sent is left to build on';
-  throw zfsError('stream_base_missing', message, 'Send a full stream.');
+  throw streamError('stream_base_missing', message, 'Send a full stream.');
 }

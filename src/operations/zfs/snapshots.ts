@@ -1,3 +1,4 @@
+import { AUTOMATIC_PREFIX } from '../../events/catalogue/zfs.js';
 import type { SnapshotRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
@@ -12,7 +13,7 @@ import { requireZfs } from '../../zfs/backend.js';
 import { zfsError } from '../../zfs/errors.js';
 import { parseHoldTag } from '../../zfs/names.js';
 import { assertOnZfs, reachDatasets } from '../../zfs/reach.js';
-import { assertNoSnapshot, AUTOMATIC_PREFIX, liveSnapshots, planSnapshot, reasonToKeep } from '../../zfs/snapshots.js';
+import { assertNoSnapshot, liveSnapshots, planSnapshot, reasonToKeep } from '../../zfs/snapshots.js';
 import type { Change } from '../write-path/change.js';
 
 export interface SnapshotSummary extends Pick<SnapshotRow, 'name' | 'snapshot' | 'purpose' | 'seq' | 'time'> {

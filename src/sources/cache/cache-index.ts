@@ -5,6 +5,7 @@ import { digestOf } from '../../crypto/primitives.js';
 import type { AcceptedIndex, CacheSetting } from '../../events/catalogue/caches.js';
 import { lastIndexOf } from '../../projections/caches.js';
 import type { State } from '../../projections/state.js';
+import { keyOfCache } from '../../rules/cache-file.js';
 import { AxiomError } from '../../system/errors.js';
 import type { KeyRecord, Signer } from '../../trust/key-record.js';
 import { count, parseJson, timestamp } from '../../validation/schema.js';
@@ -12,7 +13,6 @@ import { formatTime } from '../../validation/time.js';
 import { entries } from '../entry.js';
 import { cacheError } from '../errors.js';
 import { type SignedDocument, splitDocument, verifyDocument } from '../signed-document.js';
-import { keyOfCache } from './cache-key.js';
 
 export const INDEX_FILE = 'index.jsonl';
 export const INDEX_KIND = 'axiom-cache-index-v1';

@@ -6,6 +6,7 @@ import { namesOf } from '../../packages/constraint.js';
 import { matchesSearch } from '../../packages/search.js';
 import { lastIndexOf } from '../../projections/caches.js';
 import { append } from '../../resolver/groups.js';
+import { keyOfCache } from '../../rules/cache-file.js';
 import type { Layout } from '../../store/layout.js';
 import { readStore } from '../../store/store.js';
 import { about } from '../../system/errors.js';
@@ -14,7 +15,6 @@ import { Remote } from '../remote.js';
 import { MAX_DOCUMENT_BYTES } from '../signed-document.js';
 import type { Offer, Source, SourceIndex } from '../source.js';
 import { INDEX_FILE, type VerifiedIndex, verifyIndex, verifyIndexSigner } from './cache-index.js';
-import { keyOfCache } from './cache-key.js';
 import { cacheFilePath } from './config.js';
 
 export function cacheSource(layout: Layout, cache: CacheSetting): Source {
