@@ -10,6 +10,7 @@ import { withoutConfigured } from '../../rules/configured.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { compareText, shellQuote } from '../../validation/text.js';
 import type { AdvisoryDatabase, Match, Upstream } from './database.js';
+import { familyOf } from './ecosystems.js';
 import { findExcuse, type IgnoreEntry } from './ignore.js';
 import { rankOf, type Rating, reaches } from './severity.js';
 
@@ -54,10 +55,14 @@ export interface AdvisoryFindings {
   uncovered: Uncovered[];
 }
 
-/** A `.deb` does not say which release it is from, but the version of a Debian security update does. */
+/** A `.deb` does not say which release it is from. Its repository does, and so does the version of a Debian update. */
 export function upstreamOf({
   metadata: { upstream },
+  provenance,
 }: Pick<PackageRow, 'provenance'> & { metadata: { upstream?: Upstream } }): Upstream | undefined {
+  const fromRepository = provenance?.upstream?.ecosystem;
+  if (upstream && fromRepository && familyOf(fromRepository) === upstream.ecosystem)
+    return { ...upstream, ecosystem: fromRepository };
   const release = upstream?.ecosystem === 'Debian' ? /[+~]deb(\d+)u\d+$/.exec(upstream.version)?.[1] : undefined;
   return upstream && release ? { ...upstream, ecosystem: `Debian:${release}` } : upstream;
 }

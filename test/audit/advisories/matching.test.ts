@@ -7,6 +7,7 @@ import fc from 'fast-check';
 
 import { AdvisoryDatabase } from '../../../src/audit/advisories/database.js';
 import { orderOf } from '../../../src/audit/advisories/ecosystems.js';
+import { upstreamOf } from '../../../src/audit/advisories/findings.js';
 import { parseOsv } from '../../../src/audit/advisories/osv.js';
 import { baseScore } from '../../../src/audit/advisories/severity.js';
 import { scratch } from '../../support/scratch.js';
@@ -89,6 +90,18 @@ describe('matching OSV', () => {
     expect((await assess(feed, 'Debian', 'p', '3')).uncovered).to.include('--release');
     const told = await assess(feed, 'Debian', 'p', '3', { release: 'Debian:12' });
     expect([told.matches[0].fixed, told.uncovered]).to.deep.equal(['4', undefined]);
+  });
+
+  it("takes a package's release from its repository, or else from its version", () => {
+    const releaseOf = (ecosystem, version, fromRepository?) =>
+      upstreamOf({
+        metadata: { upstream: { ecosystem, name: 'p', version } },
+        provenance: { upstream: { ecosystem: fromRepository } },
+      }).ecosystem;
+    expect(releaseOf('Debian', '1-1+deb11u1', 'Debian:12')).to.equal('Debian:12');
+    expect(releaseOf('Debian', '1-1~deb11u1')).to.equal('Debian:11');
+    expect(releaseOf('Debian', '1-1')).to.equal('Debian');
+    expect(releaseOf('npm', '1.0.0', 'Debian:12')).to.equal('npm');
   });
 
   it('never calls clean what it cannot order', async () => {
