@@ -8,6 +8,7 @@ import { alternativesOf, ANY_VERSION, type Requirement } from '../packages/const
 import type { PackageMetadata } from '../packages/metadata-schema.js';
 import { findPackage, findPackages } from '../projections/find-packages.js';
 import type { PackageRow } from '../projections/rows.js';
+import { type Overridden, overriddenPaths } from '../rules/configured.js';
 import { formatSize } from '../system/sizes.js';
 import { standingOf } from '../trust/standing.js';
 import { plural } from '../validation/text.js';
@@ -15,7 +16,11 @@ import { formatTime } from '../validation/time.js';
 
 type Shown = ListedPackage &
   PackageMetadata &
-  Pick<PackageRow, 'imported_seq' | 'imported_at' | 'source'> & { notes: string[]; listing?: string };
+  Pick<PackageRow, 'imported_seq' | 'imported_at' | 'source'> & {
+    notes: string[];
+    overridden?: Overridden[];
+    listing?: string;
+  };
 
 export default class Show extends AxiomCommand {
   static override summary = 'Describe a package: every version of it, unless one is named.';
@@ -37,6 +42,7 @@ export default class Show extends AxiomCommand {
         imported_at: row.imported_at,
         source: row.source,
         notes: standingOf(row, state.keys).notes,
+        overridden: overriddenPaths({ state, blob }, row),
         listing: flags.listing ? new TextDecoder().decode(blob(row.blobs.listing)) : undefined,
       })),
     );
@@ -69,6 +75,10 @@ function describe(item: Shown): string[] {
     Conflicts: item.conflicts.join(', '),
     Replaces: item.replaces.join(', '),
     Overwrites: item.overwrites?.join(', '),
+    Diverts: item.diverts?.join(', '),
+    Configures: item.configures && `lock ${item.configures}`,
+    Overrides: item.overrides?.join(', '),
+    Overridden: item.overridden?.map(({ environment, paths }) => `in ${environment}: ${paths.join(', ')}`).join('; '),
     Essential: item.essential ? 'yes' : undefined,
     Size: `${formatSize(item.size)} in ${plural(item.files, 'file')}`,
     Status: [item.status, ...item.notes].join('; '),

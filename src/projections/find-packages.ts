@@ -9,11 +9,11 @@ import { packagesAnswering } from './packages.js';
 import type { PackageRow } from './rows.js';
 import type { State } from './state.js';
 
-/** A package without its metadata is taken to have the default version scheme. */
-type Comparable = PackageRef & { readonly metadata?: { readonly version_scheme?: VersionScheme } };
+/** A row has its version scheme in its metadata, and a resolver's candidate has it beside its version. */
+type Comparable = PackageRef & Versioned & { readonly metadata?: { readonly version_scheme?: VersionScheme } };
 
-function versionOf({ version, metadata }: Comparable): Versioned {
-  return { version, version_scheme: metadata?.version_scheme };
+function versionOf({ version, version_scheme, metadata }: Comparable): Versioned {
+  return { version, version_scheme: version_scheme ?? metadata?.version_scheme };
 }
 
 /** By name, then oldest first. */
@@ -50,7 +50,7 @@ export function matchPackages<Row extends Comparable>(
   return {
     name,
     named,
-    found: named.filter((row) => satisfies(row.version, constraint, row.metadata?.version_scheme)),
+    found: named.filter((row) => satisfies(row.version, constraint, versionOf(row).version_scheme)),
   };
 }
 

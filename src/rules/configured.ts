@@ -6,7 +6,9 @@ import { portableCrypto } from '../crypto/portable.js';
 import { digestOf } from '../crypto/primitives.js';
 import type { Lockfile } from '../events/catalogue/profiles.js';
 import { DPKG_INFO } from '../packages/debian/layout.js';
+import { parseListing } from '../packages/listing.js';
 import type { PackageMetadata } from '../packages/metadata-schema.js';
+import { currentGenerations } from '../projections/environments.js';
 import { packagesAnswering } from '../projections/packages.js';
 import type { PackageRow } from '../projections/rows.js';
 import type { Projecting, State } from '../projections/state.js';
@@ -75,6 +77,24 @@ export function withConfigured(packages: Lockfile, configured: PackageRow | unde
   if (!configured) return packages;
   const { id, name, version, revision } = configured;
   return [...packages, { id, name, version, revision, requested: false }];
+}
+
+export interface Overridden {
+  environment: string;
+  paths: string[];
+}
+
+/** The paths of a package that maintainer scripts replaced or removed in current environments, if there are any. */
+export function overriddenPaths({ state, blob }: Projecting, row: PackageRow): Overridden[] | undefined {
+  if (row.name === CONFIGURED || !state.package_names.get(CONFIGURED)) return undefined;
+  const own = new Set(parseListing(blob(row.blobs.listing)).map(({ path }) => path));
+  const found = currentGenerations(state).flatMap(({ name, packages }) => {
+    if (!packages.some(({ id }) => id === row.id)) return [];
+    const overrides = state.packages.get(packages.at(-1)?.id ?? '')?.metadata.overrides ?? [];
+    const paths = overrides.filter((path) => own.has(path));
+    return paths.length > 0 ? { environment: name, paths } : [];
+  });
+  return found.length > 0 ? found : undefined;
 }
 
 /** The policy's rule for a lock that has maintainer scripts. */

@@ -54,7 +54,8 @@ export function inventorySection(state: State): Markup {
     html`<code>${item.signers.join(' ')}</code>`,
     item.description,
   ]);
-  const environments = summarizeEnvironments(state).map((env) => [
+  const current = summarizeEnvironments(state);
+  const environments = current.map((env) => [
     env.name,
     env.generation,
     env.profile,
@@ -73,8 +74,19 @@ export function inventorySection(state: State): Markup {
     status,
     html`<code>${public_key}</code>`,
   ]);
+  const replaced = allPackages(state)
+    .filter(({ metadata }) => metadata.overrides)
+    .map((row) => [
+      packageLabel(row),
+      current
+        .filter((env) => env.packages.some(({ id }) => id === row.id))
+        .map(({ name }) => name)
+        .join(', '),
+      html`<code>${row.metadata.overrides?.join(', ') ?? ''}</code>`,
+    ]);
+  const overrides = html`<h3>Packaged files that maintainer scripts replaced or removed</h3>${htmlTable(['Package', 'Current in', 'Paths'], replaced, '')}`;
   return html`<h3>Environments</h3>${htmlTable(['Name', 'Generation', 'Profile', 'Packages'], environments, 'None.')}
     <h3>Profiles</h3>${htmlTable(['Name', 'Asks for'], profiles, 'None.')}
     <h3>Keys</h3>${htmlTable(['Id', 'Name', 'Status', 'Public key'], keys, 'None.')}
-    <h3>Packages</h3>${htmlTable(['Package', 'Build', 'Size', 'Status', 'Signers', 'Description'], packageRows, 'None.')}`;
+    <h3>Packages</h3>${htmlTable(['Package', 'Build', 'Size', 'Status', 'Signers', 'Description'], packageRows, 'None.')}${replaced.length > 0 ? overrides : ''}`;
 }

@@ -30,9 +30,18 @@ import { buildError } from '../errors.js';
 export const COPY_TIME = 315_532_800;
 const ENTRIES_BETWEEN_PAUSES = 512;
 
-/** What running programs keep, and the working files of dpkg, debconf and the account tools. */
-const TRANSIENT =
-  /^(?:(?:dev|proc|sys|run|tmp|var\/tmp|var\/cache\/(?:debconf|ldconfig)|var\/lib\/dpkg\/(?:triggers|updates))\/.*|var\/lib\/dpkg\/[^/]*-old|etc\/(?:passwd|group|g?shadow|sub[ug]id)-)$/s;
+/** These are left out without a word, since every environment has them and no program needs them. */
+const TRANSIENT = new RegExp(
+  `^(?:${[
+    '(?:dev|proc|sys|run|tmp|var/tmp)/.*',
+    'var/cache/(?:debconf|ldconfig)/.*',
+    'var/lib/dpkg/(?:(?:triggers|updates)/.*|[^/]*-old)',
+    String.raw`var/log/alternatives\.log`,
+    'etc/(?:passwd|group|g?shadow|sub[ug]id)-',
+    String.raw`root/\.(?:bashrc|profile)`,
+  ].join('|')})$`,
+  's',
+);
 const LOGS = 'var/log/';
 
 export interface Changes {

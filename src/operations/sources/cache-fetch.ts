@@ -1,4 +1,6 @@
 import { packageLabel } from '../../events/catalogue/packages.js';
+import { hostPlatform } from '../../packages/host-platform.js';
+import { platformsAgree } from '../../packages/platform.js';
 import { comparePackages, matchPackages } from '../../projections/find-packages.js';
 import { packagePath } from '../../projections/paths.js';
 import type { State } from '../../projections/state.js';
@@ -57,10 +59,17 @@ function planFor({ packages, withDependencies }: FetchRequest): FetchPlan {
     lacking: withoutSoundCopies,
     choose(state, offered) {
       const wanted = packages.map((text) => findOffered(offered, text));
-      if (withDependencies) return closureOf(wanted, offeredFirst(state, offered));
-      return wanted.flatMap(({ among }) => among.slice(-1)).map(({ id }) => id);
+      if (withDependencies) return closureOf(wanted, offeredFirst(state, offered), hostPlatform());
+      return wanted.map(newestForHost);
     },
   };
+}
+
+function newestForHost({ name, among }: Wanted): string {
+  const newest = among.findLast(({ platform }) => platformsAgree(platform, hostPlatform()));
+  if (newest) return newest.id;
+  const hint = `It is offered for ${abridge([...new Set(among.flatMap(({ platform }) => platform ?? []))])}.`;
+  throw cacheError('package_not_found', `no source has ${name} for ${hostPlatform()}`, hint);
 }
 
 /** A cache's copy of a package that is revoked here may carry a new signature, so it is worth a look. */

@@ -9,6 +9,7 @@ import { packagePath } from '../../projections/paths.js';
 import type { PackageRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { documentsOf } from '../../rules/admission.js';
+import { withoutConfigured } from '../../rules/configured.js';
 import { storeSource } from '../../rules/profiles.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { closureOf } from '../../sources/closure.js';
@@ -67,7 +68,8 @@ function selectOutgoing(state: State, { packages, withDependencies }: Selection,
 }
 
 function everyFitPackage(state: State, reporter: Reporter): PackageRow[] {
-  const rows = allPackages(state);
+  // Each store makes its own configured packages, and trusts no other's.
+  const rows = withoutConfigured(allPackages(state));
   const having = (status: string): PackageRow[] => rows.filter((row) => standingOf(row, state.keys).status === status);
   for (const status of ['unsigned', 'revoked']) {
     const unfit = having(status).map(packageLabel);
