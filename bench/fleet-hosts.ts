@@ -27,8 +27,16 @@ const blobRows = template.prepare<[], [string, Buffer]>('SELECT digest, bytes FR
 const blobs = new Map(blobRows.map(([digest, bytes]) => [blobPath(digest), bytes]));
 
 function identityOf(name: string) {
-  const key = createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, hash('sha256', name, 'buffer')]), format: 'der', type: 'pkcs8' });
-  return { origin: `logs.example.org/${name}`, publicKey: rawPublicKey(key), sign: (data: Uint8Array) => sign(null, data, key) };
+  const key = createPrivateKey({
+    key: Buffer.concat([PKCS8_PREFIX, hash('sha256', name, 'buffer')]),
+    format: 'der',
+    type: 'pkcs8',
+  });
+  return {
+    origin: `logs.example.org/${name}`,
+    publicKey: rawPublicKey(key),
+    sign: (data: Uint8Array) => sign(null, data, key),
+  };
 }
 
 function filesOf(name: string): Map<string, Uint8Array> {
@@ -39,7 +47,9 @@ function filesOf(name: string): Map<string, Uint8Array> {
   const own = events.map((event, seq) => {
     const data = seq === 0 ? { ...event.data, origin, log_key: Buffer.from(publicKey).toString('base64') } : event.data;
     const isSigned = seq === 0 || seq === events.length - 1 || seq % WINDOW === WINDOW - 1;
-    const record = isSigned ? sealRecord({ ...event, prev, data }, identity.sign) : records[seq].replace(`"prev":${canonicalJson(event.prev)}`, `"prev":"${prev}"`);
+    const record = isSigned
+      ? sealRecord({ ...event, prev, data }, identity.sign)
+      : records[seq].replace(`"prev":${canonicalJson(event.prev)}`, `"prev":"${prev}"`);
     const leaf = Buffer.from(leafHash(nodeCrypto, record));
     tree.add(leaf);
     prev = leaf.toString('hex');
@@ -79,7 +89,11 @@ server.listen(0, '127.0.0.1', () => {
   const hosts = Array.from({ length: Number(count) }, (_, index) => {
     const name = `host${index}`;
     const { origin, publicKey } = identityOf(name);
-    return { name, source: `https://127.0.0.1:${port}/${name}`, key: formatVkey(noteKey(nodeCrypto, 'log', origin, publicKey)) };
+    return {
+      name,
+      source: `https://127.0.0.1:${port}/${name}`,
+      key: formatVkey(noteKey(nodeCrypto, 'log', origin, publicKey)),
+    };
   });
   process.send?.(hosts);
 });

@@ -48,14 +48,14 @@ function addEverydayEvent(change: Change): void {
   else change.emit({ type: 'command.invoked', data: { command: 'show', arguments: [`p${turn}`, '--audit'] } });
 }
 
-async function storeWith(name: string, packages: number, events: number): Promise<string> {
+export async function storeWith(name: string, packages: number, events: number): Promise<string> {
   const root = newStore(name);
   for (let from = 0; from < packages; from += 1000)
     await importSmallPackages(root, from, Math.min(packages, from + 1000));
   for (const command of [
     ['profile-create', 'edited'],
     ['install', 'p0', '--env', 'env'],
-    ['realize', 'env', 'env'],
+    ['realize', 'env', 'env', '--force'],
   ])
     run(axiom(root, ...command));
   for (let size = 0; size < events;) {

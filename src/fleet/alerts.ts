@@ -22,6 +22,8 @@ export interface AlertDraft {
   kind: AlertKind;
   /** Two drafts of one host, kind and cause are one alert. */
   cause: string;
+  /** Whether they are one alert even where their hosts differ. */
+  isOfFleet?: boolean;
   message: string;
   seq?: number;
   status?: Tampering;
@@ -38,7 +40,7 @@ export function storable(message: string): string {
 export async function raiseAlerts(fleet: Fleet, drafts: readonly AlertDraft[]): Promise<Alert[]> {
   const time = new Date().toISOString();
   const rows = drafts.map(({ cause, message, ...draft }) => ({
-    id: nodeCrypto.sha256Hex(JSON.stringify([draft.host, draft.kind, cause])).slice(0, 32),
+    id: nodeCrypto.sha256Hex(JSON.stringify([draft.isOfFleet ? '' : draft.host, draft.kind, cause])).slice(0, 32),
     time,
     host: draft.host,
     kind: draft.kind,

@@ -20,6 +20,7 @@ const ifUnsigned = ({ data }: { data: Admission }): Concern => (data.unsigned ? 
 
 const concerns: Partial<Handlers<Context, Concern>> = {
   'key.added': () => ['new_key'],
+  'repo.added': () => ['new_key'],
   'log.key_rotated': () => ['new_key'],
   'package.imported': ifUnsigned,
   'package.resigned': ifUnsigned,

@@ -78,7 +78,12 @@ export class HoldingsWriter {
 
   private admit(row: PackageRow): string {
     const { digest, admission } = admissionOf(row);
-    this.admissions.set(digest, { digest, package: row.id, upstream_file: null, admission });
+    this.admissions.set(digest, {
+      digest,
+      package: row.id,
+      upstream_file: row.provenance?.upstream?.archive ?? null,
+      admission,
+    });
     return digest;
   }
 }
@@ -126,7 +131,11 @@ function heldBy(state: State, kind: HolderKind, name: string): Set<string> {
 /** By digest. */
 export async function readAdmissions(fleet: Fleet): Promise<Map<string, Admitted>> {
   const rows = await fleet.selectFrom('admissions').select(['digest', 'admission']).execute();
-  return new Map(rows.map(({ digest, admission }) => [digest, parseJson(admission, admitted, `admission ${digest}`)]));
+  return new Map(rows.map((row) => [row.digest, parseAdmission(row)]));
+}
+
+export function parseAdmission({ digest, admission }: Pick<Row<'admissions'>, 'digest' | 'admission'>): Admitted {
+  return parseJson(admission, admitted, `admission ${digest}`);
 }
 
 /** What happened to these packages, by history, in order of event. */

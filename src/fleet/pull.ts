@@ -115,7 +115,8 @@ async function attempt(
   const { findings, anchors: held, witnessed } = anchors.judge(history.size, true);
   // A cosigned checkpoint that was seen before anchors the log as far as it goes.
   fault = findings.find(({ code }) => code !== 'witness_quorum_not_met' || history.witnessed === 0);
-  if (fault) return resume && !recorder && ['log_forked', 'checkpoint_foreign'].includes(fault.code) ? DIVERGED : { fault };
+  if (fault)
+    return resume && !recorder && ['log_forked', 'checkpoint_foreign'].includes(fault.code) ? DIVERGED : { fault };
   return {
     checkpoint: own.find(({ weight }) => weight === 'binding')?.note,
     witnessed,

@@ -21,6 +21,7 @@ import type { Reporter } from '../system/reporter.js';
 import { formatDuration } from '../validation/time.js';
 import type { Alert } from './alerts.js';
 import { checkHost } from './check-host.js';
+import { compareConversions } from './conversions.js';
 import { type Fleet, flush } from './database.js';
 import { deliver, type Destination } from './delivery.js';
 import { fleetError } from './errors.js';
@@ -43,7 +44,7 @@ export interface SyncOptions {
   /** How long one check of one host may take. */
   timeoutMs: number;
   destinations: readonly Destination[];
-  /** Each raises alerts that rest on many hosts or on a feed, once the hosts have been checked. */
+  /** Each raises alerts that rest on more than the logs, such as a feed, once the hosts have been checked. */
   surveys: readonly (() => Promise<Alert[]>)[];
   onAlerts: (alerts: Alert[]) => void;
   reporter: Reporter;
@@ -157,7 +158,7 @@ class Worker {
     if (this.isClosed || (last?.events === events && performance.now() - last.at < SURVEY_MS)) return [];
     this.lastSurvey = { events, at: performance.now() };
     const errors: string[] = [];
-    for (const survey of this.options.surveys)
+    for (const survey of [() => compareConversions(this.fleet), ...this.options.surveys])
       await survey().then(this.options.onAlerts, (error: unknown) => errors.push(toAxiomError(error).message));
     return errors;
   }

@@ -44,15 +44,30 @@ describe("a fleet's alerts", () => {
 
   it('never go to a webhook in the clear', async () => {
     const server = await serveHttp((request, response) => response.end());
-    await fleet.fails(2, 'invalid_url', 'fleet', 'sync', '--webhook', server.url.replace('127.0.0.1', NOT_PLAINLY_LOOPBACK));
+    await fleet.fails(
+      2,
+      'invalid_url',
+      'fleet',
+      'sync',
+      '--webhook',
+      server.url.replace('127.0.0.1', NOT_PLAINLY_LOOPBACK),
+    );
     await server.close();
   });
 
   it('go to syslog as one line of ASCII, by UDP and by TCP', async () => {
     const [udp, tcp] = [createSocket('udp4').bind(0, '127.0.0.1'), createServer().listen(0, '127.0.0.1')];
     await Promise.all([once(udp, 'listening'), once(tcp, 'listening')]);
-    const lines = Promise.all([once(udp, 'message').then(([message]) => `${message}\n`), once(tcp, 'connection').then(([socket]) => text(socket))]);
-    await fleet.sync('--syslog', `udp://127.0.0.1:${udp.address().port}`, '--syslog', `tcp://127.0.0.1:${tcp.address().port}`);
+    const lines = Promise.all([
+      once(udp, 'message').then(([message]) => `${message}\n`),
+      once(tcp, 'connection').then(([socket]) => text(socket)),
+    ]);
+    await fleet.sync(
+      '--syslog',
+      `udp://127.0.0.1:${udp.address().port}`,
+      '--syslog',
+      `tcp://127.0.0.1:${tcp.address().port}`,
+    );
     for (const line of await lines) expect(line).to.match(/^<108>1 \S+Z \S+ axiom - new_key - \{[ -~]+\}\n$/);
     udp.close();
     tcp.close();
@@ -92,7 +107,9 @@ describe('a weaker policy', () => {
     ];
     for (const pair of pairs) {
       const [strict, loose] = pair.map((policy) => parsePolicy(Buffer.from(policy), 'policy.yaml'));
-      expect([weakenings(strict, loose).length, weakenings(loose, strict).length], pair.join(' to ')).to.deep.equal([1, 0]);
+      expect([weakenings(strict, loose).length, weakenings(loose, strict).length], pair.join(' to ')).to.deep.equal([
+        1, 0,
+      ]);
     }
   });
 });

@@ -23,7 +23,11 @@ let story;
 /** Two real stores that install, upgrade, sign again, roll back and collect, with an export after each step. */
 async function tellStory() {
   const [first, second] = [await signer('first'), await signer('second')];
-  const [old, fixed, tool] = [writePackage('lib', '1.0', upstream('1.0')), writePackage('lib', '1.1', upstream('1.1')), writePackage('tool', '1', { deps: { lib: '*' } })];
+  const [old, fixed, tool] = [
+    writePackage('lib', '1.0', upstream('1.0')),
+    writePackage('lib', '1.1', upstream('1.1')),
+    writePackage('tool', '1', { deps: { lib: '*' } }),
+  ];
   for (const directory of [old, fixed, tool]) await first.sign(directory);
   const [web, db] = [await realHost('web'), await realHost('db')];
   const exports = [];
@@ -63,7 +67,13 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
       const [restored, forked, impostor, forbidden, victim] = hosts;
       const quiet = new ForgedHost('quiet', 3, undefined, { time: new Date(Date.now() - 7_200_000).toISOString() });
       const roster = [...hosts, quiet].map(({ name, folder, key }) => ({ name, source: folder, key }));
-      const enrol = (silence) => fleet.json('fleet', 'add', '--roster', fileWith(JSON.stringify({ defaults: { max_silence: silence }, hosts: roster })));
+      const enrol = (silence) =>
+        fleet.json(
+          'fleet',
+          'add',
+          '--roster',
+          fileWith(JSON.stringify({ defaults: { max_silence: silence }, hosts: roster })),
+        );
       await enrol('3h');
       const ok = Object.fromEntries(roster.map(({ name }) => [name, 'ok']));
       expect(await fleet.sync()).to.deep.equal({ exit: 0, statuses: ok, alerts: [] });
@@ -87,7 +97,8 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
       expect(await fleet.records('h0')).to.deep.equal(whole);
       expect(await fleet.records('h1')).to.deep.equal(original);
       expect(await fleet.records('h1', '--history', '2')).to.deep.equal(forked.log.records);
-      for (const name of ['h0', 'h1', 'h2', 'h3']) await fleet.json('fleet', 'acknowledge', name, '--reason', 'looked into');
+      for (const name of ['h0', 'h1', 'h2', 'h3'])
+        await fleet.json('fleet', 'acknowledge', name, '--reason', 'looked into');
       quiet.grow();
       expect(await fleet.sync()).to.deep.equal({ exit: 3, statuses: { ...ok, h2: 'invalid' }, alerts: [] });
       expect(await fleet.records('h1')).to.deep.equal(forked.log.records);
@@ -101,7 +112,11 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
       await fleet.sync();
       host.trustKey('k', { actor: { uid: 0, user: "\0'); DROP TABLE hosts; --", host: '\u001b[2J' } });
       host.publish(host.log.add('command.invoked', { command: 1 }, { time: '\0' }));
-      expect(await fleet.sync()).to.deep.equal({ exit: 3, statuses: { odd: 'invalid' }, alerts: ['odd new_key', 'odd tampering'] });
+      expect(await fleet.sync()).to.deep.equal({
+        exit: 3,
+        statuses: { odd: 'invalid' },
+        alerts: ['odd new_key', 'odd tampering'],
+      });
       expect(await fleet.records('odd')).to.deep.equal(host.log.records);
     });
 
@@ -125,13 +140,22 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
         expect(await fleet.sync()).to.deep.include({ exit: 1, statuses: { db: 'ok', web: 'unreachable' } });
         const path = await fleet.export('web');
         expect(readFileSync(path).equals(readFileSync(story.exports.at(-1)))).to.equal(true);
-        expect(await new QuickStore().json('log', 'verify', path, '--key', story.web.key, '--full')).to.include({ ok: true });
+        expect(await new QuickStore().json('log', 'verify', path, '--key', story.web.key, '--full')).to.include({
+          ok: true,
+        });
       });
 
       it('answers impact as a replay of each log does', async () => {
         const content = (await story.db.json('list'))[0].content;
-        const sorted = (key, value) => (['source', 'origin', 'host'].includes(key) ? undefined : key === 'through' ? value.toSorted() : value);
-        for (const question of [['--package', 'lib'], ['--package', 'lib@<1.1'], ['--key', story.first.id], ['--key', story.second.id], ['--sha256', content]]) {
+        const sorted = (key, value) =>
+          ['source', 'origin', 'host'].includes(key) ? undefined : key === 'through' ? value.toSorted() : value;
+        for (const question of [
+          ['--package', 'lib'],
+          ['--package', 'lib@<1.1'],
+          ['--key', story.first.id],
+          ['--key', story.second.id],
+          ['--sha256', content],
+        ]) {
           const answer = await fleet.json('impact', ...question);
           expect(answer.environments, question.join(' ')).to.not.deep.equal([]);
           expect(answer.hosts.map(({ synced_at }) => typeof synced_at)).to.deep.equal(['string', 'string']);
@@ -139,18 +163,34 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
             const replayed = await host.json('impact', ...question);
             for (const kind of ['packages', 'profiles', 'environments']) {
               const kept = answer[kind].filter((row) => row.host === host.name);
-              expect(JSON.parse(JSON.stringify(kept, sorted))).to.deep.equal(JSON.parse(JSON.stringify(replayed[kind], sorted)));
+              expect(JSON.parse(JSON.stringify(kept, sorted))).to.deep.equal(
+                JSON.parse(JSON.stringify(replayed[kind], sorted)),
+              );
             }
           }
         }
       });
 
       it('answers log and key list as each store does, with the host and its freshness', async () => {
-        const questions = [['key', 'list'], ['key', 'list', '--at', 'now'], ['log'], ['log', '--type', 'key'], ['log', '--package', 'tool'], ['log', '--env', 'test'], ['log', '--profile', 'prod'], ['log', '--since', '4', '--until', '9']];
+        const questions = [
+          ['key', 'list'],
+          ['key', 'list', '--at', 'now'],
+          ['log'],
+          ['log', '--type', 'key'],
+          ['log', '--package', 'tool'],
+          ['log', '--env', 'test'],
+          ['log', '--profile', 'prod'],
+          ['log', '--since', '4', '--until', '9'],
+        ];
         for (const question of questions) {
           const rows = await fleet.json(...question);
           const { status, synced_at } = await fleet.status('web');
-          const own = (await story.web.json(...question)).map((row) => ({ ...row, host: 'web', host_status: status, synced_at }));
+          const own = (await story.web.json(...question)).map((row) => ({
+            ...row,
+            host: 'web',
+            host_status: status,
+            synced_at,
+          }));
           expect(own, question.join(' ')).to.not.deep.equal([]);
           expect(rows.filter(({ host }) => host === 'web')).to.deep.equal(own);
         }
@@ -163,9 +203,16 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
         const { status, json } = await fleet.run('advisories', '--feed', feed);
         const own = (await story.web.run('advisories', '--feed', feed)).json;
         expect([status, own.advisories.length]).to.deep.equal([3, 1]);
-        for (const field of ['advisories', 'uncovered']) expect(json[field]).to.deep.equal(own[field].map((row) => ({ ...row, host: 'web' })));
-        const spans = async (asked) => (await asked.run('advisories', '--feed', feed, '--history')).json.exposures.map(({ began, ended }) => [began, ended]);
-        expect(await spans(fleet)).to.deep.equal(await spans(story.web)).and.to.have.length(3);
+        for (const field of ['advisories', 'uncovered'])
+          expect(json[field]).to.deep.equal(own[field].map((row) => ({ ...row, host: 'web' })));
+        const spans = async (asked) =>
+          (await asked.run('advisories', '--feed', feed, '--history')).json.exposures.map(({ began, ended }) => [
+            began,
+            ended,
+          ]);
+        expect(await spans(fleet))
+          .to.deep.equal(await spans(story.web))
+          .and.to.have.length(3);
 
         expect((await fleet.sync('--feed', feed)).alerts).to.deep.equal(['web new_advisory']);
         expect((await fleet.sync('--feed', feed)).alerts).to.deep.equal([]);
@@ -181,7 +228,10 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
         const [slow, other] = [new Leases(database), new Leases(database)];
         await slow.holding(hostLease('web'), async (lease) => {
           expect(await other.holding(hostLease('web'), async () => 'taken')).to.equal(undefined);
-          await database.updateTable('leases').set({ expires_at: new Date(0).toISOString() }).execute();
+          await database
+            .updateTable('leases')
+            .set({ expires_at: new Date(0).toISOString() })
+            .execute();
           const overtaken = () => rejectionOf(lease.commit((transaction) => transaction.deleteFrom('hosts').execute()));
           expect(await other.holding(hostLease('web'), overtaken)).to.include({ code: 'lease_lost' });
         });
@@ -201,7 +251,15 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
       writeFileSync(file, '');
       const start = () => axiomAsync(['fleet', 'sync', '--fleet', fleet.place, '--alerts', file]);
       await withFleet(fleet.place, 'write', async (database) => {
-        const count = async (table) => Number((await database.selectFrom(table).select((of) => of.fn.countAll().as('n')).executeTakeFirst()).n);
+        const count = async (table) =>
+          Number(
+            (
+              await database
+                .selectFrom(table)
+                .select((of) => of.fn.countAll().as('n'))
+                .executeTakeFirst()
+            ).n,
+          );
         // Each kill waits for some progress, and so falls wherever the worker has got to by then.
         for (const table of ['leases', 'histories', 'events']) {
           const [before, worker] = [await count(table), start()];
@@ -209,14 +267,20 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
           worker.child.kill('SIGKILL');
           await worker;
           // This spares the wait for the dead worker's leases, but for the last.
-          await database.updateTable('leases').set({ expires_at: new Date(table === 'events' ? Date.now() + 700 : 0).toISOString() }).execute();
+          await database
+            .updateTable('leases')
+            .set({ expires_at: new Date(table === 'events' ? Date.now() + 700 : 0).toISOString() })
+            .execute();
           if (table === 'leases') expect(await count('events')).to.be.below(24 * 151);
         }
         (await Promise.all([start(), start()])).forEach(expectOk);
         expect(await count('events')).to.equal(24 * 151);
       });
       for (const host of hosts) expect(await fleet.records(host.name)).to.deep.equal(host.log.records);
-      const alerted = readFileSync(file, 'utf8').trim().split('\n').map((line) => JSON.parse(line).host);
+      const alerted = readFileSync(file, 'utf8')
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line).host);
       expect(alerted.sort()).to.deep.equal(hosts.map(({ name }) => name).sort());
     });
   });

@@ -16,7 +16,13 @@ import { testAuthority } from '../support/tls.js';
 import { ForgedHost, NOT_PLAINLY_LOOPBACK, realHost, signer, TestFleet } from './support.js';
 
 const HOSTILE = '</td></title><img src="x.png" onerror="document.title=1"><script>document.title=1</script>"\'';
-const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'];
+const QUIET = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+];
 
 describe('fleet serve', () => {
   const fleet = new TestFleet();
@@ -24,7 +30,16 @@ describe('fleet serve', () => {
   let url, key;
 
   async function serve(...flags) {
-    const server = axiomAsync(['fleet', 'serve', '--json', '--fleet', fleet.place, '--listen', '127.0.0.1:0', ...flags]);
+    const server = axiomAsync([
+      'fleet',
+      'serve',
+      '--json',
+      '--fleet',
+      fleet.place,
+      '--listen',
+      '127.0.0.1:0',
+      ...flags,
+    ]);
     servers.push(server);
     const [line] = await Promise.race([once(server.child.stdout, 'data'), server.then(expectOk)]);
     return JSON.parse(line).url;
@@ -40,7 +55,10 @@ describe('fleet serve', () => {
     for (const host of [web, odd]) await fleet.add(host);
     odd.grow(120).trustKey('k', { actor: { uid: 0, user: HOSTILE, host: HOSTILE } });
     odd.forbid();
-    const flaw = record(`FLAW-1`, 'FreeBSD:ports', 'tool', 'introduced 0', { summary: HOSTILE, aliases: ['CVE-2026-0001'] });
+    const flaw = record(`FLAW-1`, 'FreeBSD:ports', 'tool', 'introduced 0', {
+      summary: HOSTILE,
+      aliases: ['CVE-2026-0001'],
+    });
     await fleet.sync('--feed', saved(flaw, 'feed.json'));
     url = await serve();
   });
@@ -84,7 +102,9 @@ describe('fleet serve', () => {
       await search('key', key.id.toLowerCase());
       expect(await textOf('#trust')).to.match(/web.*signer\s+trusted/s);
       await search('advisory', 'cve-2026-0001');
-      expect(await textOf('#affected')).to.include('tool 1').and.to.include(HOSTILE);
+      expect(await textOf('#affected'))
+        .to.include('tool 1')
+        .and.to.include(HOSTILE);
       await search('package', HOSTILE);
       expect(await textOf('.verdict')).to.include('not a valid package name');
       expect(await page.inputValue('[name=q]')).to.equal(HOSTILE);
@@ -97,7 +117,9 @@ describe('fleet serve', () => {
   it('has metrics that promtool passes', async function () {
     requires(this, 'promtool');
     const input = await (await fetch(`${url}/metrics`)).text();
-    expect(input).to.include('axiom_fleet_host_status{host="odd",status="invalid"} 1\n').and.to.include('axiom_fleet_host_events{host="odd"} 123\n');
+    expect(input)
+      .to.include('axiom_fleet_host_status{host="odd",status="invalid"} 1\n')
+      .and.to.include('axiom_fleet_host_events{host="odd"} 123\n');
     expectOk(spawnSync(findTool('promtool'), ['check', 'metrics'], { input, encoding: 'utf8' }));
   });
 
@@ -111,14 +133,21 @@ describe('fleet serve', () => {
     requires(this, 'openssl');
     const { certFile, keyFile, ca } = testAuthority();
     const token = 'a-token-of-some-length';
-    const [tls, secret] = [['--tls-cert', certFile, '--tls-key', keyFile], ['--token-file', fileWith(`${token}\n`)]];
+    const [tls, secret] = [
+      ['--tls-cert', certFile, '--tls-key', keyFile],
+      ['--token-file', fileWith(`${token}\n`)],
+    ];
     const elsewhere = `${NOT_PLAINLY_LOOPBACK}:0`;
-    for (const flags of [[], tls, secret]) await fleet.fails(2, 'usage', 'fleet', 'serve', '--listen', elsewhere, ...flags);
+    for (const flags of [[], tls, secret])
+      await fleet.fails(2, 'usage', 'fleet', 'serve', '--listen', elsewhere, ...flags);
     await fleet.fails(2, 'usage', 'fleet', 'serve', '--listen', elsewhere, ...tls, '--token-file', fileWith(''));
 
     const address = new URL(`${await serve(...tls, ...secret)}/metrics`);
-    const read = (authorization) => getBytes(address, { ca, maxBytes: 1e6, headers: authorization && { authorization } });
-    for (const wrong of [undefined, `Bearer ${token}x`, `Basic ${btoa(`${token}:`)}`]) expect((await rejectionOf(read(wrong))).message).to.include('401');
-    for (const right of [`Bearer ${token}`, `Basic ${btoa(`me:${token}`)}`]) expect(String(await read(right))).to.include('axiom_fleet_hosts');
+    const read = (authorization) =>
+      getBytes(address, { ca, maxBytes: 1e6, headers: authorization && { authorization } });
+    for (const wrong of [undefined, `Bearer ${token}x`, `Basic ${btoa(`${token}:`)}`])
+      expect((await rejectionOf(read(wrong))).message).to.include('401');
+    for (const right of [`Bearer ${token}`, `Basic ${btoa(`me:${token}`)}`])
+      expect(String(await read(right))).to.include('axiom_fleet_hosts');
   });
 });

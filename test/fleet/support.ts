@@ -23,8 +23,13 @@ export class ForgedHost {
     this.name = name;
     this.folder = join(parent, name);
     this.log = new Forge();
-    this.log.add('store.created', { origin: `logs.example.org/${name}`, log_key: this.log.key.base64, backend: 'dir' }, envelope);
-    while (this.log.records.length < size) this.log.add('command.invoked', { command: 'list', arguments: [] }, envelope);
+    this.log.add(
+      'store.created',
+      { origin: `logs.example.org/${name}`, log_key: this.log.key.base64, backend: 'dir' },
+      envelope,
+    );
+    while (this.log.records.length < size)
+      this.log.add('command.invoked', { command: 'list', arguments: [] }, envelope);
     this.key = fileWith(publicKeyPem(this.log.key.publicKey));
     this.publish();
   }
@@ -41,7 +46,10 @@ export class ForgedHost {
     for (const tile of [...hashes.takeFull(), ...hashes.partial()]) put(tilePath(tile), tile.bytes);
     for (let index = 0; index * TILE_WIDTH < log.records.length; index++) {
       const records = log.records.slice(index * TILE_WIDTH, (index + 1) * TILE_WIDTH);
-      put(tilePath({ level: 'entries', index, width: records.length }), packBundle(records.map((record) => Buffer.from(record))));
+      put(
+        tilePath({ level: 'entries', index, width: records.length }),
+        packBundle(records.map((record) => Buffer.from(record))),
+      );
     }
     for (const [digest, bytes] of log.blobs) put(blobPath(digest), bytes);
     put('checkpoint', formatNote(checkpoint));
@@ -102,7 +110,9 @@ export class TestFleet {
   }
 
   async records(name, ...flags) {
-    return readFileSync(await this.export(name, ...flags), 'utf8').split('\n').filter((line) => line.startsWith('{"event"'));
+    return readFileSync(await this.export(name, ...flags), 'utf8')
+      .split('\n')
+      .filter((line) => line.startsWith('{"event"'));
   }
 }
 
@@ -115,6 +125,7 @@ export async function realHost(name) {
 export async function signer(name = 'signer') {
   const base = join(scratch(), name);
   const { id } = await new QuickStore().json('key-generate', '--output', base);
-  const sign = async (directory) => (await new QuickStore().ok('sign', directory, '--key', `${base}.priv`)) && directory;
+  const sign = async (directory) =>
+    (await new QuickStore().ok('sign', directory, '--key', `${base}.priv`)) && directory;
   return { id, pub: `${base}.pub`, priv: `${base}.priv`, sign };
 }

@@ -194,10 +194,15 @@ describe('fleet sync', () => {
       time.writeBigUInt64BE(BigInt(Math.floor(Date.now() / 1000)));
       const signature = by.sign(Buffer.from(`cosignature/v1\ntime ${time.readBigUInt64BE()}\n${checkpoint.text}`));
       const id = Buffer.from(formatVkey(witness).split('+')[1], 'hex');
-      writeFileSync(join(host.folder, 'checkpoint'), `${formatNote(checkpoint)}— ${witness.name} ${Buffer.concat([id, time, signature]).toString('base64')}\n`);
+      writeFileSync(
+        join(host.folder, 'checkpoint'),
+        `${formatNote(checkpoint)}— ${witness.name} ${Buffer.concat([id, time, signature]).toString('base64')}\n`,
+      );
     };
     const flags = ['--witness', formatVkey(witness), '--max-silence', '1h'];
-    expect(await watch(new ForgedHost('web', 2, undefined, at(-2 * HOUR)), ...flags)).to.deep.equal(flagged('invalid', 'web tampering'));
+    expect(await watch(new ForgedHost('web', 2, undefined, at(-2 * HOUR)), ...flags)).to.deep.equal(
+      flagged('invalid', 'web tampering'),
+    );
     await acknowledge();
     cosigned(key);
     expect(await fleet.sync()).to.deep.equal(OK);
@@ -214,7 +219,15 @@ describe('fleet sync', () => {
     const succeed = (cited) => {
       const next = new Forge();
       const predecessor = cited && { origin: cited.origin, checkpoint: formatNote(cited) };
-      host.publish(next.add('store.created', { origin: 'logs.example.org/next', log_key: next.key.base64, backend: 'dir', format: 2, predecessor }));
+      host.publish(
+        next.add('store.created', {
+          origin: 'logs.example.org/next',
+          log_key: next.key.base64,
+          backend: 'dir',
+          format: 2,
+          predecessor,
+        }),
+      );
       return ['fleet', 'follow', 'web', '--key', fileWith(publicKeyPem(next.key.publicKey)), '--reason', 'rebuilt'];
     };
     const longer = old.until(6).fill(2);
@@ -233,7 +246,10 @@ describe('fleet sync', () => {
   it('does not wait on a source that is a pipe', async () => {
     const source = join(scratch(), 'pipe');
     execFileSync('mkfifo', [source]);
-    expect(await watch(Object.assign(new ForgedHost('web'), { source }))).to.deep.include({ exit: 1, statuses: { web: 'unreachable' } });
+    expect(await watch(Object.assign(new ForgedHost('web'), { source }))).to.deep.include({
+      exit: 1,
+      statuses: { web: 'unreachable' },
+    });
     expect((await fleet.run('impact', '--package', 'a')).status).to.equal(1);
   });
 
@@ -246,7 +262,9 @@ describe('fleet sync', () => {
     beforeEach(async () => {
       [fleet, parent, stalled] = [new TestFleet(), scratch(), []];
       const files = staticFiles(parent);
-      server = await serveHttps((request, response) => (request.url.startsWith('/slow') ? stalled.push(response) : files(request, response)));
+      server = await serveHttps((request, response) =>
+        request.url.startsWith('/slow') ? stalled.push(response) : files(request, response),
+      );
     });
     afterEach(() => server.close());
 
@@ -261,9 +279,15 @@ describe('fleet sync', () => {
       await fleet.sync();
       const requests = async () => (server.requests.splice(0), await fleet.sync(), server.requests.toSorted());
       expect(await requests()).to.deep.equal(['/db/checkpoint', '/web/checkpoint']);
-      const change = (changed) => changed.publish(changed.log.add('policy.changed', { blobs: { policy: changed.log.blob(DEFAULT_POLICY) } }));
+      const change = (changed) =>
+        changed.publish(changed.log.add('policy.changed', { blobs: { policy: changed.log.blob(DEFAULT_POLICY) } }));
       const blob = blobPath([...change(web).log.blobs.keys()][0]);
-      expect(await requests()).to.deep.equal(['/db/checkpoint', `/web/${blob}`, '/web/checkpoint', '/web/tile/entries/002.p/89']);
+      expect(await requests()).to.deep.equal([
+        '/db/checkpoint',
+        `/web/${blob}`,
+        '/web/checkpoint',
+        '/web/tile/entries/002.p/89',
+      ]);
       change(db);
       expect(await requests()).to.deep.equal(['/db/checkpoint', '/db/tile/entries/000.p/3', '/web/checkpoint']);
     });
@@ -272,12 +296,17 @@ describe('fleet sync', () => {
       for (let index = 0; index < 20; index++) await add(`slow${index}`, 1);
       const web = await add('web', 2);
       const watcher = axiomAsync(['fleet', 'sync', '--watch', '--interval', '100ms', '--json', '--fleet', fleet.place]);
-      const nextAlert = () => Promise.race([new Promise((resolve) => watcher.child.stdout.once('data', (line) => resolve(JSON.parse(line)))), watcher]);
+      const nextAlert = () =>
+        Promise.race([
+          new Promise((resolve) => watcher.child.stdout.once('data', (line) => resolve(JSON.parse(line)))),
+          watcher,
+        ]);
       try {
         const staged = Object.assign(Object.create(web), { folder: join(scratch(), 'web') });
         for (const name of ['first', 'second']) {
           staged.trustKey(name);
-          for (const part of ['tile', 'checkpoint']) execFileSync('cp', ['-r', '--remove-destination', join(staged.folder, part), web.folder]);
+          for (const part of ['tile', 'checkpoint'])
+            execFileSync('cp', ['-r', '--remove-destination', join(staged.folder, part), web.folder]);
           expect((await nextAlert()).message).to.include(name);
         }
         expect(stalled.filter(({ destroyed }) => destroyed)).to.deep.equal([]);
@@ -306,7 +335,10 @@ describe("a fleet's roster", () => {
 
     const folder = dirname(db.folder);
     cpSync(db.key, join(folder, 'db.pub'));
-    const roster = (more) => (writeFileSync(join(folder, 'fleet.yaml'), `hosts:\n- {name: db, source: db, key: db.pub}\n${more}`), ['fleet', 'add', '--roster', join(folder, 'fleet.yaml')]);
+    const roster = (more) => (
+      writeFileSync(join(folder, 'fleet.yaml'), `hosts:\n- {name: db, source: db, key: db.pub}\n${more}`),
+      ['fleet', 'add', '--roster', join(folder, 'fleet.yaml')]
+    );
     await fleet.fails(1, 'host_exists', ...roster(`- {name: twin, source: x, key: ${web.key}}`));
     await fleet.fails(2, 'invalid_field', ...roster('- {name: db, source: x, key: db.pub}'));
     expect(await fleet.json('fleet', 'status')).to.have.length(1);
@@ -319,8 +351,22 @@ describe("a fleet's roster", () => {
 
   it("leaves another program's database alone, and keeps a password out of its errors", async () => {
     const store = await realHost('web');
-    await new TestFleet(store.path('log/events.db')).fails(1, 'fleet_damaged', 'fleet', 'add', 'web', store.source, '--key', store.key);
-    const error = await new TestFleet(`postgres://me:hunter2@/fleet?host=${scratch()}`).fails(1, 'fleet_unavailable', 'fleet', 'status');
+    await new TestFleet(store.path('log/events.db')).fails(
+      1,
+      'fleet_damaged',
+      'fleet',
+      'add',
+      'web',
+      store.source,
+      '--key',
+      store.key,
+    );
+    const error = await new TestFleet(`postgres://me:hunter2@/fleet?host=${scratch()}`).fails(
+      1,
+      'fleet_unavailable',
+      'fleet',
+      'status',
+    );
     expect(JSON.stringify(error)).to.not.include('hunter2');
   });
 

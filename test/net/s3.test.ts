@@ -21,7 +21,9 @@ const SECRET = 'a/secret+key';
 const sha256 = (data) => createHash('sha256').update(data).digest('hex');
 
 function isSigned({ method, url, headers }, body) {
-  const [, scope, names, signature] = /^AWS4-HMAC-SHA256 Credential=S3RVER\/(\S+), SignedHeaders=(\S+), Signature=(\w+)$/.exec(headers.authorization) ?? [];
+  const [, scope, names, signature] =
+    /^AWS4-HMAC-SHA256 Credential=S3RVER\/(\S+), SignedHeaders=(\S+), Signature=(\w+)$/.exec(headers.authorization) ??
+    [];
   if (!scope) return false;
   const { pathname, searchParams } = new URL(url, 'http://127.0.0.1');
   const query = [...searchParams].map((pair) => pair.map(encodeURIComponent).join('=')).sort();
@@ -38,26 +40,41 @@ describe('object storage', () => {
   let count = 0;
 
   before(async () => {
-    s3 = new S3rver({ address: '127.0.0.1', port: 0, silent: true, directory: scratch(), configureBuckets: [{ name: 'logs' }] });
+    s3 = new S3rver({
+      address: '127.0.0.1',
+      port: 0,
+      silent: true,
+      directory: scratch(),
+      configureBuckets: [{ name: 'logs' }],
+    });
     const origin = `http://127.0.0.1:${(await s3.run()).port}`;
     front = await serveHttp(async (request, response) => {
       const { method, url, headers } = request;
       const body = await buffer(request);
-      if (!isSigned(request, body)) return response.writeHead(403).end('<Error><Code>SignatureDoesNotMatch</Code></Error>');
+      if (!isSigned(request, body))
+        return response.writeHead(403).end('<Error><Code>SignatureDoesNotMatch</Code></Error>');
       if (method === 'PUT') {
         if ((await beforeWrite?.(url)) === 'refuse') return response.writeHead(400).end();
         const etag = (await fetch(origin + url, { method: 'HEAD' })).headers.get('etag');
-        if (headers['if-none-match'] ? etag !== null : (headers['if-match'] ?? etag) !== etag) return response.writeHead(412).end();
+        if (headers['if-none-match'] ? etag !== null : (headers['if-match'] ?? etag) !== etag)
+          return response.writeHead(412).end();
         writes.push(url.replace(/^\/logs\/\w+\/\w+\//, ''));
       }
       const answer = await fetch(origin + url, { method, body: method === 'PUT' ? body : undefined });
-      response.writeHead(answer.status, { etag: answer.headers.get('etag') ?? '' }).end(Buffer.from(await answer.arrayBuffer()));
+      response
+        .writeHead(answer.status, { etag: answer.headers.get('etag') ?? '' })
+        .end(Buffer.from(await answer.arrayBuffer()));
     });
   });
 
   beforeEach(async () => {
     for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
-    Object.assign(process.env, { HOME: scratch(), AWS_ENDPOINT_URL: front.url, AWS_ACCESS_KEY_ID: 'S3RVER', AWS_SECRET_ACCESS_KEY: SECRET });
+    Object.assign(process.env, {
+      HOME: scratch(),
+      AWS_ENDPOINT_URL: front.url,
+      AWS_ACCESS_KEY_ID: 'S3RVER',
+      AWS_SECRET_ACCESS_KEY: SECRET,
+    });
     [writes, beforeWrite, prefix, store] = [[], undefined, `s3://logs/site/test${++count}`, await realHost('web')];
   });
 
@@ -81,7 +98,13 @@ describe('object storage', () => {
     await growTo(store.spawned, 257);
     await store.ok('log', 'publish', prefix);
     expect(writes.pop()).to.equal('checkpoint');
-    expect(writes.sort()).to.deep.equal(['tile/0/000', 'tile/0/001.p/1', 'tile/1/000.p/1', 'tile/entries/000', 'tile/entries/001.p/1']);
+    expect(writes.sort()).to.deep.equal([
+      'tile/0/000',
+      'tile/0/001.p/1',
+      'tile/1/000.p/1',
+      'tile/entries/000',
+      'tile/entries/001.p/1',
+    ]);
     expect(await store.json('log', 'publish', prefix)).to.include({ files_written: 0, directory: prefix });
 
     delete process.env.AWS_ENDPOINT_URL;
@@ -127,32 +150,53 @@ describe('object storage', () => {
     await reader.ok('audit', '--full');
 
     const index = writes.at(-1);
-    race(index, () => fetch(`http://127.0.0.1:${s3.httpServer.address().port}/${prefix.slice(5)}/${index}`, { method: 'PUT', body: 'theirs' }));
+    race(index, () =>
+      fetch(`http://127.0.0.1:${s3.httpServer.address().port}/${prefix.slice(5)}/${index}`, {
+        method: 'PUT',
+        body: 'theirs',
+      }),
+    );
     await store.fails(1, 'cache_busy', 'cache-push', prefix, '--key', key.priv);
   });
 
   it('is published to after each change, and a failure there undoes nothing', async () => {
     const folder = join(scratch(), 'published');
-    writeFileSync(store.path('etc/publish.yaml'), `after_each_change:\n- to: s3://absent/x\n- to: ${prefix}\n- to: ${folder}\n`);
+    writeFileSync(
+      store.path('etc/publish.yaml'),
+      `after_each_change:\n- to: s3://absent/x\n- to: ${prefix}\n- to: ${folder}\n`,
+    );
     await store.ok('profile-create', 'p');
-    for (const source of [prefix, folder]) expect(await store.json('log', 'verify', source)).to.include({ ok: true, events: 2 });
+    for (const source of [prefix, folder])
+      expect(await store.json('log', 'verify', source)).to.include({ ok: true, events: 2 });
     await store.ok('audit');
   });
 
   it("takes its settings from AWS's files, and has no default endpoint", async () => {
     for (const name of ['AWS_ENDPOINT_URL', 'AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY']) delete process.env[name];
     expect((await store.fails(2, 'usage', 'log', 'publish', prefix)).message).to.include('no endpoint');
-    expect((await store.fails(1, 'http_error', 'log', 'publish', prefix, '--endpoint', front.url)).hint).to.include('AWS_ACCESS_KEY_ID');
+    expect((await store.fails(1, 'http_error', 'log', 'publish', prefix, '--endpoint', front.url)).hint).to.include(
+      'AWS_ACCESS_KEY_ID',
+    );
     const folder = join(process.env.HOME, '.aws');
     mkdirSync(folder);
     writeFileSync(join(folder, 'config'), `[profile logs]\r\nendpoint_url = ${front.url}\r\n`);
-    writeFileSync(join(folder, 'credentials'), `[logs]\naws_access_key_id=S3RVER\naws_secret_access_key = ${SECRET}\n[default]\naws_secret_access_key = wrong\n`);
+    writeFileSync(
+      join(folder, 'credentials'),
+      `[logs]\naws_access_key_id=S3RVER\naws_secret_access_key = ${SECRET}\n[default]\naws_secret_access_key = wrong\n`,
+    );
     process.env.AWS_PROFILE = 'logs';
     await store.ok('log', 'publish', prefix);
   });
 
   it('refuses an address that could lead elsewhere, or that holds a secret', async () => {
-    for (const address of ['s3://', 's3://logs/a/../b', 's3://me:pw@logs/a', 's3://logs/a?key=x', `s3://logs/a?endpoint=${front.url.replace('//', '//me:pw@')}`, `s3://logs/a?endpoint=${front.url.replace('127.0.0.1', NOT_PLAINLY_LOOPBACK)}`])
+    for (const address of [
+      's3://',
+      's3://logs/a/../b',
+      's3://me:pw@logs/a',
+      's3://logs/a?key=x',
+      `s3://logs/a?endpoint=${front.url.replace('//', '//me:pw@')}`,
+      `s3://logs/a?endpoint=${front.url.replace('127.0.0.1', NOT_PLAINLY_LOOPBACK)}`,
+    ])
       await store.fails(2, 'invalid_url', 'log', 'publish', address);
   });
 });

@@ -14,7 +14,8 @@ const VERSIONS = '/usr/lib/postgresql';
 
 /** Call with mocha's `this`. `newDatabase` gives the address of an empty database. */
 export async function startPostgres(context) {
-  const version = existsSync(VERSIONS) && readdirSync(VERSIONS).find((name) => existsSync(join(VERSIONS, name, 'bin/initdb')));
+  const version =
+    existsSync(VERSIONS) && readdirSync(VERSIONS).find((name) => existsSync(join(VERSIONS, name, 'bin/initdb')));
   if (!version) skipBecause(context, 'needs postgresql');
   const folder = scratch();
   // It refuses to run as root.
