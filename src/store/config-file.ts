@@ -9,8 +9,13 @@ import { exposureOf } from './ownership.js';
 
 export const PUBLISH_FILE = 'publish.yaml';
 
+export interface ConfigFile {
+  path: string;
+  bytes: Uint8Array;
+}
+
 /** A YAML file of etc/, which only the store's owner (or root) may be able to change. Undefined if plainly absent. */
-export function readConfigFile(layout: Layout, name: string): { path: string; bytes: Uint8Array } | undefined {
+export function readConfigFile(layout: Layout, name: string): ConfigFile | undefined {
   const path = join(layout.etc, name);
   const stats = statOf(path);
   if (!stats) {

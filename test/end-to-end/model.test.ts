@@ -72,7 +72,8 @@ class Model {
     const now = this.profiles.get(profile)?.at(-1);
     if (!now?.resolved) return 1;
     const { generations = [], current } = this.environments.get(name) ?? {};
-    const made = { number: generations.length + 1, lock: now.lock, parent: current, kept: true };
+    if (current?.profile === profile && String(current.lock) === String(now.lock)) return 0;
+    const made = { number: generations.length + 1, profile, lock: now.lock, parent: current, kept: true };
     this.environments.set(name, { generations: [...generations, made], current: made });
     return 0;
   }
@@ -95,7 +96,10 @@ class Model {
   gc(keep) {
     const needed = [...this.profiles.values()].flatMap((versions) => versions.at(-1).lock ?? []);
     for (const { generations, current } of this.environments.values()) {
-      const others = generations.filter((generation) => generation.kept && generation !== current).reverse();
+      const wayBack = [];
+      for (let at = current?.parent; at; at = at.parent) wayBack.push(at);
+      const byWorth = new Set([...wayBack, ...generations.toReversed()]);
+      const others = [...byWorth].filter((generation) => generation.kept && generation !== current);
       for (const generation of others.slice(keep - 1)) generation.kept = false;
       needed.push(...generations.flatMap(({ kept, lock }) => (kept ? lock : [])));
     }

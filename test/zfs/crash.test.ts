@@ -1,12 +1,12 @@
 // Kills each command after each `zfs` call that changes something. With AXIOM_TEST_EXHAUSTIVE=1 it kills more commands,
 // before and after every call, which takes a quarter of an hour.
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { expect } from 'chai';
 
 import { scratch } from '../support/scratch.js';
-import { writePackage } from '../support/store.js';
+import { overwrite, writePackage } from '../support/store.js';
 import { eventually, usePool, wrapZfs, zfs, ZfsStore } from './pool.js';
 
 const EVERY_CALL = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
@@ -77,6 +77,29 @@ describe('a kill between zfs calls', function () {
       if (store.datasets('/env').length === 1) store.ok('realize', 'dev', 'dev', '--force');
       return [store, ...gc];
     });
+  });
+
+  describe('in replacing a damaged generation', () => {
+    const current = () => store.json('env', 'list')[0].generation;
+    const damage = () =>
+      store.byHand(() => overwrite(store.path('env/dev/bin/hello'), 'altered'), `env/dev.${current()}`);
+    const recover = () => {
+      store.ok('audit', '--repair');
+      expect(readFileSync(store.path('env/dev/bin/hello'), 'utf8')).to.include('hello 1.0');
+      const { seq } = store.events().findLast(({ type }) => type === 'env.generation_rebuilt');
+      const kept = store.path(`quarantine/${seq}/env/.generations/dev/${current()}/bin/hello`);
+      expect(readFileSync(kept, 'utf8')).to.equal('altered');
+    };
+
+    it('once the old dataset is gone', async () => {
+      damage();
+      const { env } = wrapZfs('case "$1" in rename) kill -KILL $PPID; exit 1 ;; esac; real "$@"');
+      expect(store.run('audit', '--repair', { env }).signal).to.equal('SIGKILL');
+      await eventually('the store was read-only again', () => store.isReadOnly());
+      recover();
+    });
+
+    if (EVERY_CALL) it('at every call', () => killEverywhere(() => (damage(), [store, 'audit', '--repair']), recover));
   });
 
   it('in receiving a stream', async () => {

@@ -5,31 +5,14 @@ import { digestOf } from '../../crypto/primitives.js';
 import { canonicalJson } from '../../events/canonical-json.js';
 import type { Events } from '../../events/catalogue.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
-import { cacheConfigOf } from '../../projections/caches.js';
 import { keyOfCache } from '../../rules/cache-file.js';
 import { type CacheFile, cacheFilePath, readCacheFile, withCache, withoutCache } from '../../sources/cache/config.js';
 import { cacheError } from '../../sources/errors.js';
 import { makeFolders, replaceFile } from '../../store/durable.js';
 import type { Layout } from '../../store/layout.js';
-import { toAxiomError } from '../../system/errors.js';
 import { ifExists, readInputFile } from '../../system/files.js';
 import { didYouMean } from '../../validation/suggest.js';
 import type { Change } from '../write-path/change.js';
-
-/** Records an edit to cache.yaml. A broken file stops only the commands that use caches: never a revocation, say. */
-export function recordCacheConfig(change: Change): void {
-  const { layout, reporter, command } = change.context;
-  let file: CacheFile;
-  try {
-    file = readCacheFile(layout);
-  } catch (error) {
-    if (command.startsWith('cache ')) return;
-    return reporter.warn(`${toAxiomError(error).message}; no cache is used until that is corrected`);
-  }
-  if (digestIfAny(file.bytes) === cacheConfigOf(change.state)?.file) return;
-  const blobs = file.bytes ? { file: change.addBlob(file.bytes) } : {};
-  change.emit({ type: 'cache.configured', data: { caches: file.caches, blobs } });
-}
 
 export function addCache(change: Change, cache: CacheSetting): CacheSetting & { changed: boolean } {
   const file = readCacheFile(change.context.layout);

@@ -5,7 +5,7 @@ import { type Document, isMap, isScalar, isSeq, type Node, parseDocument, type Y
 import * as z from 'zod';
 
 import type { CacheSetting } from '../../events/catalogue/caches.js';
-import { readConfigFile } from '../../store/config-file.js';
+import { type ConfigFile, readConfigFile } from '../../store/config-file.js';
 import type { Layout } from '../../store/layout.js';
 import { utf8 } from '../../system/bytes.js';
 import { errorMessage } from '../../system/errors.js';
@@ -67,8 +67,11 @@ export function cacheFilePath(layout: Layout): string {
 export function readCacheFile(layout: Layout): CacheFile {
   const file = readConfigFile(layout, FILE);
   if (!file) return { path: cacheFilePath(layout), caches: [] };
-  const { path, bytes } = file;
-  return { path, bytes, caches: parseYaml(bytes, configuration, path).caches };
+  return { ...file, caches: parseCaches(file) };
+}
+
+export function parseCaches({ path, bytes }: ConfigFile): CacheSetting[] {
+  return parseYaml(bytes, configuration, path).caches;
 }
 
 /** The file with one more cache, and its comments as they were. */
