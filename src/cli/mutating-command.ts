@@ -17,7 +17,7 @@ import { cliError } from './errors.js';
 const MAX_REASON_LENGTH = 4000;
 
 /** These record what a command saw on its way. They are not a change that anybody asked for. */
-const OBSERVATIONS: readonly EventType[] = ['cache.index_accepted', 'zfs.commands_recorded'];
+const OBSERVATIONS: readonly EventType[] = ['cache.index_accepted', 'repo.index_accepted', 'zfs.commands_recorded'];
 
 export interface MutationFlags extends CommonFlags {
   reason?: string;

@@ -140,7 +140,9 @@ export function destroyEnvironment(change: Change, name: string): void {
   const inUse = new InUse(change.context.layout);
   for (const { generation } of keptGenerations(change.state, name)) {
     const why = inUse.reasonToKeep(generationPath({ name, generation }));
-    if (why) change.context.reporter.warn(`generation ${generation} of ${name} is left for a later gc: ${why}`);
+    // The backend refuses the whole change where it has an obstacle of its own.
+    if (why && !change.backend.obstacleTo?.({ name, generation }))
+      change.context.reporter.warn(`generation ${generation} of ${name} is left for a later gc: ${why}`);
     else change.emit({ type: 'env.generation_collected', data: { name, generation, snapshot } });
   }
 }
