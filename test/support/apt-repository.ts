@@ -141,7 +141,12 @@ export class AptRepository {
     const { control, path } = buildDeb(name, version, options);
     const bytes = readFileSync(path);
     write(this.debPath(name, version), bytes);
-    this.stanzas.push({ ...control, Filename: `pool/${name}_${version}.deb`, Size: bytes.length, SHA256: sha256(bytes) });
+    this.stanzas.push({
+      ...control,
+      Filename: `pool/${name}_${version}.deb`,
+      Size: bytes.length,
+      SHA256: sha256(bytes),
+    });
     return this;
   }
 

@@ -10,6 +10,8 @@ import { BACKEND_TRAITS } from '../../store/backend.js';
 import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
 import { PUBLISH_FILE } from '../../store/config-file.js';
+import { INDEXES, KEPT_INDEX_NAME } from '../../store/layout.js';
+import { REPOSITORY_KEY_NAME, REPOSITORY_KEYS } from '../../store/repository-keys.js';
 import { utf8 } from '../../system/bytes.js';
 import { AxiomError } from '../../system/errors.js';
 import { decoded, publicKeyPem } from '../../trust/key-id.js';
@@ -25,6 +27,8 @@ export interface Expected {
   bytes?: Uint8Array;
   target?: string;
   optional?: boolean;
+  /** The names of the plain files that may be in this folder without an event for each. */
+  mayHold?: RegExp;
   /** The store cannot work without it, so a repair does not move whatever stands in its place. */
   vital?: boolean;
   /** The finding's code where it differs or is missing, if there is one more telling than the usual. */
@@ -87,6 +91,10 @@ export function expectationsOf(context: AuditContext, workspaces: readonly strin
   }
   for (const [name, type] of Object.entries(BACKEND_TRAITS[storeOf(state).backend].privateFiles))
     expect(`log/private/${name}`, { ...transient, type });
+
+  // A kept index is checked at each use, and a private key counts for nothing until an event names it.
+  expect(INDEXES, { type: 'folder', seq: 0, optional: true, mayHold: KEPT_INDEX_NAME });
+  expect(REPOSITORY_KEYS, { type: 'folder', seq: 0, optional: true, mode: 0o700, mayHold: REPOSITORY_KEY_NAME });
 
   for (const name of facts.certificates) expect(`etc/${name}`, { ...transient, type: 'file' });
   for (const name of [ADVISORIES_FILE, PUBLISH_FILE]) expect(`etc/${name}`, { type: 'file', seq: 0, optional: true });

@@ -63,6 +63,7 @@ export class Walk {
         this.trying(path, { seq }, () => {
           const stats = statAt(path === 'etc' ? this.layout.path(path) : this.layout.locate(path));
           if (!stats) return;
+          if (stats.isFile() && this.expectations.get(folder)?.mayHold?.test(posix.basename(path))) return;
           if (this.belongsToFileSystem(path, stats))
             return void this.seen.unexamined.push({ path, why: 'it belongs to the file system' });
           const code = STRAY_CODES.find(([area]) => path.startsWith(`${area}/`))?.[1] ?? 'file_extra';
