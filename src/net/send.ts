@@ -1,7 +1,7 @@
 // Gets a request to its server and the head of the response back: connections, credentials and redirects.
 import type { IncomingMessage } from 'node:http';
 import { Agent, type RequestOptions } from 'node:https';
-import type { Duplex } from 'node:stream';
+import { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { connect, createSecureContext, TLSSocket } from 'node:tls';
 
@@ -113,7 +113,8 @@ class TlsAgent extends Agent {
     tunnel().then(
       (socket) =>
         done?.(null, connect({ socket, host: host ?? '', servername, secureContext, rejectUnauthorized: true })),
-      (error: Error) => done && Reflect.apply(done, undefined, [error]),
+      // The agent looks at no socket after an error, though its type asks for one.
+      (error: Error) => done?.(error, new Duplex()),
     );
     return undefined;
   }

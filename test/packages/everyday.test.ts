@@ -161,6 +161,7 @@ describe('everyday archives', () => {
     await linkTree(
       environment,
       entries.map((entry) => ({ entry, from })),
+      [],
       silentReporter,
     );
     process.umask(umask);

@@ -1,4 +1,4 @@
-import { currentGenerations } from '../../projections/environments.js';
+import { currentGenerations, type Generation } from '../../projections/environments.js';
 import { type LockChange, lockChanges } from '../../resolver/lock-changes.js';
 import { withoutConfigured } from '../../rules/configured.js';
 import type { Change } from '../write-path/change.js';
@@ -11,7 +11,7 @@ export async function withPackageChanges<Result>(
   { state }: Change,
   decide: () => Result | Promise<Result>,
 ): Promise<{ result: Result; changes: PackageChanges }> {
-  const current = () => new Map(currentGenerations(state).map((row) => [row.name, row]));
+  const current = (): Map<string, Generation> => new Map(currentGenerations(state).map((row) => [row.name, row]));
   const before = current();
   const result = await decide();
   const after = current();
