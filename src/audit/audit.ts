@@ -1,26 +1,40 @@
 // Holds three things against each other: the log, the rows that are derived from it, and the disk.
 import { nodeCrypto } from '../crypto/node.js';
+import { canBeAcknowledged } from '../rules/events/incidents.js';
+import { digestOfFile } from '../store/evidence.js';
 import type { Layout } from '../store/layout.js';
 import { Store } from '../store/store.js';
 import { AxiomError, errorCode, Exit } from '../system/errors.js';
 import { type Reporter, silentReporter } from '../system/reporter.js';
 import { compareText } from '../validation/text.js';
 import { LogFacts, rightfulOwner } from './drift/context.js';
-import { examineDatabase } from './drift/database.js';
+import { examineDatabase, examineStrayBlobs, TRUNCATION_HINT } from './drift/database.js';
 import { examineDisk, examineFoundations, examinePool } from './drift/disk.js';
 import { byHand, describeRemedy, type DiskFinding, Observations, type Unexamined } from './drift/finding.js';
 import { activityOf, awaitWriter } from './drift/operations.js';
-import type { LogReport } from './log/report.js';
+import { isLoss, type LogFinding } from './log/findings.js';
+import type { Coverage, LogReport } from './log/report.js';
 import { storeSource } from './log/store-source.js';
 import { replayLog, type VerifyOptions } from './log/verify.js';
+import { findRevoked } from './revoked.js';
 
 const MOST_PASSES = 20;
 const LOG_PATH = 'log/events.db';
 export const RECOVERY_HINT =
   'Keep a copy of the whole store as evidence. Then restore log/events.db from a backup that passes `axiom log verify` ' +
-  'and run `axiom audit --repair`, or set up a new store and import the packages again from their signed sources.';
+  'and run `axiom audit --repair`, or start a successor with `axiom setup --predecessor`. The incident runbook has the steps.';
+const ACKNOWLEDGE_HINT =
+  'See what the event did with `axiom log show SEQ`, and undo it. Then record why with `axiom log acknowledge SEQ --reason TEXT`.';
 
-export interface AuditFinding extends Pick<DiskFinding, 'code' | 'message' | 'seq'> {
+export const AUDIT_COVERAGE: Coverage = {
+  covered: ['the stored rows', 'the contents, modes and owners of the files'],
+  uncovered: ['extended attributes, such as file capabilities and ACLs', 'running processes'],
+};
+
+/** A finding of one of these kinds is about a file's contents, so it gives their digest. */
+const ABOUT_CONTENTS = /^(?:file_changed|file_extra|\w+_unknown|policy_changed|configuration_changed|log_key_replaced)$/;
+
+export interface AuditFinding extends Pick<DiskFinding, 'code' | 'message' | 'seq' | 'expected' | 'found' | 'acknowledged'> {
   /** Absolute. */
   path: string;
   /** The next step, in words. */
@@ -75,12 +89,14 @@ async function examine(
     const facts = new LogFacts();
     // The log and the rows are read at one moment. The disk takes longer, and no writer should wait for it.
     store.database.exec('BEGIN');
-    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, onEvent: facts.observe });
+    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, judge: true, onEvent: facts.observe });
     const { state, blob, seq, report: log } = replay;
     for (const finding of log.findings)
-      seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(RECOVERY_HINT) });
+      seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(hintFor(finding)) });
     const isComplete = seq >= 0 && seq === lastRow(store);
     examineDatabase(store.database, isComplete ? state : undefined, seen);
+    // After a break in the log, nobody can tell which blobs its events name.
+    if (isComplete) examineStrayBlobs(store.database, seen, (digest) => log.findings.some(({ message }) => message.includes(digest)));
     if (store.database.inTransaction) store.database.exec('ROLLBACK');
 
     if (seq < 0) return { ...withoutState(layout, seen), log };
@@ -92,12 +108,20 @@ async function examine(
     }
     const owner = rightfulOwner(layout, facts.creator);
     const context = { layout, state, blob, facts, owner, reporter: options.reporter };
-    await examineDisk(context, seen, sound);
-    await examinePool(context, seen);
+    await seen.trying('.', seq, () => examineDisk(context, seen, sound));
+    await seen.trying('.', seq, () => examinePool(context, seen));
+    const revoked = findRevoked(state);
+    seen.findings.push(...revoked.findings);
+    seen.notes.push(...revoked.notes);
     return { seen, log, compared_with: seq };
   } finally {
     store.close();
   }
+}
+
+function hintFor(finding: LogFinding): string {
+  if (canBeAcknowledged(finding)) return ACKNOWLEDGE_HINT;
+  return isLoss(finding) ? TRUNCATION_HINT : RECOVERY_HINT;
 }
 
 function lastRow(store: Store): number | undefined {
@@ -136,8 +160,11 @@ function reportOf(layout: Layout, { seen, ...basis }: Pass): AuditReport {
   const findings = seen.findings
     .toSorted((a, b) => Number(b.path === LOG_PATH) - Number(a.path === LOG_PATH) || compareText(a.path, b.path))
     .map((finding) => {
-      const { code, path, isDataset, message, seq } = finding;
-      return { code, path: isDataset ? path : layout.locate(path), message, seq, remedy: describeRemedy(finding) };
+      const { code, isDataset, message, seq, expected, acknowledged } = finding;
+      const path = isDataset ? finding.path : layout.locate(finding.path);
+      const found = finding.found ?? (!isDataset && ABOUT_CONTENTS.test(code) ? digestOfFile(path) : undefined);
+      const known = { ...(expected && { expected }), ...(found && { found }), ...(acknowledged && { acknowledged }) };
+      return { code, path, message, seq, ...known, remedy: describeRemedy(finding) };
     });
   const unexamined = seen.unexamined.map(({ path, why }) => ({ path: layout.locate(path), why }));
   return { ok: findings.length === 0, findings, unexamined, notes: seen.notes, ...basis };

@@ -1,5 +1,7 @@
 import { ExposureTracker, type Impact } from '../audit/inquiry/exposures.js';
 import type { Suspect } from '../audit/inquiry/suspects.js';
+import type { LogFinding } from '../audit/log/findings.js';
+import type { Judging } from '../audit/log/verify.js';
 import type { Context } from '../operations/context.js';
 import { toAxiomError } from '../system/errors.js';
 import { askLog } from './replay.js';
@@ -20,17 +22,18 @@ export type SourcesImpact = { [Kind in keyof Impact]: (Impact[Kind][number] & Fr
     events: number;
     until?: string;
     error?: string;
+    findings?: LogFinding[];
     first_key?: string;
     same_log_as?: string;
   })[];
 };
 
 /** Of several logs, one that cannot be read is reported and fails the command, and the others are still answered. */
-export async function traceImpact(context: Context, suspect: Suspect, sources?: string[]): Promise<SourcesImpact> {
+export async function traceImpact(context: Context, suspect: Suspect, sources: string[] | undefined, judging: Judging): Promise<SourcesImpact> {
   const impact: SourcesImpact = { packages: [], profiles: [], environments: [], sources: [] };
   for (const source of sources ? new Set(sources) : [undefined]) {
     try {
-      await traceInto(impact, context, suspect, source);
+      await traceInto(impact, context, suspect, source, judging);
     } catch (thrown) {
       if (source === undefined || sources?.length === 1) throw thrown;
       const { message, exit } = toAxiomError(thrown);
@@ -41,9 +44,9 @@ export async function traceImpact(context: Context, suspect: Suspect, sources?: 
   return impact;
 }
 
-function traceInto(impact: SourcesImpact, context: Context, suspect: Suspect, source?: string): Promise<void> {
+function traceInto(impact: SourcesImpact, context: Context, suspect: Suspect, source: string | undefined, judging: Judging): Promise<void> {
   const tracker = new ExposureTracker(suspect);
-  return askLog(context, { source, onEvent: tracker.observe }, ({ latest, report }) => {
+  return askLog(context, { source, onEvent: tracker.observe, judging }, ({ latest, report }) => {
     const from = { source: source ?? context.layout.root, origin: report.origin };
     const { packages, profiles, environments } = tracker.result(latest.state);
     for (const item of packages) impact.packages.push({ ...item, ...from });
@@ -54,6 +57,7 @@ function traceInto(impact: SourcesImpact, context: Context, suspect: Suspect, so
     impact.sources.push({
       ...from,
       ok,
+      findings: report.findings,
       events: (latest.event?.seq ?? -1) + 1,
       until: latest.event?.time,
       first_key,

@@ -2,15 +2,18 @@ import { Args } from '@oclif/core';
 
 import { type Act, type Blame, Blamer, type SignerChain } from '../audit/inquiry/blame.js';
 import { differencesOnDisk, storePathOf } from '../audit/inquiry/store-path.js';
+import type { LogFinding } from '../audit/log/findings.js';
+import { describeCoverage, describeFinding } from '../audit/log/report.js';
 import { AxiomCommand } from '../cli/base-command.js';
 import { momentFlags } from '../cli/flags/moment.js';
+import { judgingFlags, readJudging } from '../cli/flags/verification.js';
 import { columns } from '../cli/output/table.js';
 import { replayMoment } from '../cli/replay.js';
 import { packageLabel } from '../events/catalogue/packages.js';
 import { formatTime } from '../validation/time.js';
 
 /** `on_disk` lists how the file differs from the package's. It is absent where the disk was not looked at. */
-type Blamed = Blame & { on_disk?: string[] };
+type Blamed = Blame & { on_disk?: string[]; findings: LogFinding[] };
 type Line = [label: string, text: string | undefined];
 
 export default class BlameCommand extends AxiomCommand {
@@ -22,18 +25,29 @@ export default class BlameCommand extends AxiomCommand {
   static override args = {
     path: Args.string({ description: 'A file in an environment or a package.', required: true }),
   };
-  static override flags = momentFlags;
+  static override flags = { ...momentFlags, ...judgingFlags };
 
   async run(): Promise<Blamed> {
     const { args, flags } = await this.parse(BlameCommand);
     const context = await this.context(flags);
     const path = storePathOf(context.layout, args.path, flags.source !== undefined);
     const blamer = new Blamer();
-    const blamed: Blamed = await replayMoment(context, flags, (moment) => blamer.blame(path, moment), blamer.observe);
+    const asking = { onEvent: blamer.observe, judging: readJudging(flags) };
+    const [blame, log] = await replayMoment(context, flags, (moment, report) => [blamer.blame(path, moment), report] as const, asking);
+    const blamed: Blamed = { ...blame, findings: log.findings };
     if (blamed.entry && flags.at === undefined && flags.source === undefined)
       blamed.on_disk = differencesOnDisk(context.layout, path, blamed.entry);
     const lines = describe(blamed).flatMap(([label, text]) => (text ? [[`${label}:`, text]] : []));
-    return this.report(blamed, columns(lines));
+    // The keys that a wrong admission names may have had no part in it.
+    const acts = [blame.imported, blame.imported_again, ...blame.environments.map(({ realized }) => realized)];
+    const doubts = [...log.findings, ...log.accepted].filter(({ seq }) => acts.some((act) => act?.seq === seq));
+    const coverage = { covered: blamed.on_disk ? ['this one file'] : [], uncovered: ['the rest of the disk, and extended attributes'] };
+    return this.report(
+      blamed,
+      doubts.map((finding) => `DO NOT RELY ON THIS: ${describeFinding(finding)}`),
+      columns(lines),
+      describeCoverage(log, coverage),
+    );
   }
 }
 

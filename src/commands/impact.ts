@@ -2,14 +2,17 @@ import { Flags } from '@oclif/core';
 
 import type { Exposure, Impact as Touches, Touched } from '../audit/inquiry/exposures.js';
 import { type Suspect, suspectBuilder, suspectHash, suspectKey, suspectPackage } from '../audit/inquiry/suspects.js';
+import { describeCoverage, LOG_ONLY } from '../audit/log/report.js';
 import { AxiomCommand } from '../cli/base-command.js';
 import { askedFleet, askFleetFlag } from '../cli/flags/fleet.js';
+import { judgingFlags, readJudging } from '../cli/flags/verification.js';
 import { type SourcesImpact, traceImpact } from '../cli/impact.js';
 import { table } from '../cli/output/table.js';
 import { packageLabel } from '../events/catalogue/packages.js';
 import type { FleetImpact, FromHost } from '../fleet/questions.js';
 import type { HostStatus } from '../fleet/status.js';
 import { buildIdOf } from '../packages/statement.js';
+import { inputError } from '../system/errors.js';
 import { abridge, plural } from '../validation/text.js';
 import { formatTime } from '../validation/time.js';
 
@@ -39,6 +42,7 @@ export default class Impact extends AxiomCommand {
       multiple: true,
     }),
     fleet: askFleetFlag,
+    ...judgingFlags,
   };
 
   async run(): Promise<SourcesImpact | (FleetImpact & { hosts: HostStatus[] })> {
@@ -47,6 +51,8 @@ export default class Impact extends AxiomCommand {
     const suspect = suspectOf(flags);
     const place = askedFleet(flags);
     if (place !== undefined) {
+      if (flags.policy ?? flags.accept)
+        throw inputError('usage', '--policy and --accept are not for a fleet', 'A fleet judges its logs in `axiom fleet sync`.');
       const { askFleet, describeFreshness } = await import('../cli/fleet.js');
       const { hostLabel, traceFleet } = await import('../fleet/questions.js');
       const answer = await askFleet(place, async (fleet, scope) => ({
@@ -58,7 +64,7 @@ export default class Impact extends AxiomCommand {
         : this.report(answer, describeImpact<FromHost>(answer, ['HOST', hostLabel]), describeFreshness(answer.hosts));
     }
 
-    const impact = await traceImpact(context, suspect, flags.source);
+    const impact = await traceImpact(context, suspect, flags.source, readJudging(flags));
     return this.report(
       impact,
       describeImpact<{ source: string }>(
@@ -70,6 +76,7 @@ export default class Impact extends AxiomCommand {
           ? `Read ${plural(events, 'event')} of ${source}, up to ${formatTime(until ?? '')}${ok ? '' : '. It FAILS verification'}. It is the log ${origin}.`
           : `NOT READ: ${source}: ${error}`,
       ),
+      describeCoverage({ full: false, judged: true, own_policy: flags.policy !== undefined }, LOG_ONLY),
       flags.source ? UNPINNED : [],
     );
   }

@@ -2,7 +2,8 @@ import { Args, Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../cli/base-command.js';
 import { variadic } from '../cli/flags/common.js';
-import { describeSignatures, describeVerification } from '../cli/output/verdicts.js';
+import { judgingFlags, readJudging } from '../cli/flags/verification.js';
+import { describeJudgedLog, describeSignatures, describeVerification } from '../cli/output/verdicts.js';
 import { type Verification, verifyPackages, verifyWithKeys } from '../operations/packages/verify.js';
 import { inputError } from '../system/errors.js';
 
@@ -21,7 +22,9 @@ export default class Verify extends AxiomCommand {
       helpValue: 'FILE',
       multiple: true,
       multipleNonGreedy: true,
+      exclusive: ['policy', 'accept'],
     }),
+    ...judgingFlags,
   };
 
   async run(): Promise<Verification> {
@@ -30,7 +33,7 @@ export default class Verify extends AxiomCommand {
     const targets = variadic(argv);
     if (flags.key && targets.length === 0)
       throw inputError('usage', '--key needs a path', 'Name a directory or archive.');
-    const result = await (flags.key ? verifyWithKeys(context, targets, flags.key) : verifyPackages(context, targets));
-    return this.verdict(result, describeVerification(result, describeSignatures));
+    const result = await (flags.key ? verifyWithKeys(context, targets, flags.key) : verifyPackages(context, targets, readJudging(flags)));
+    return this.verdict(result, describeVerification(result, describeSignatures), result.log ? describeJudgedLog(result.log) : []);
   }
 }

@@ -1,4 +1,4 @@
-import type { Database } from 'better-sqlite3';
+import type { Database, Statement } from 'better-sqlite3';
 
 import { nodeCrypto } from '../crypto/node.js';
 import { digestOf } from '../crypto/primitives.js';
@@ -12,6 +12,7 @@ export const VERIFY_HINT = 'Run `axiom log verify` to see what was altered.';
 /** The records and blobs of a store. It checks no signature: that is verification's job. */
 export class EventLog {
   readonly tree: StoredTree;
+  private findOtherBytes?: Statement<[string, Uint8Array]>;
 
   constructor(private readonly database: Database) {
     this.tree = new StoredTree(database);
@@ -45,6 +46,13 @@ export class EventLog {
     if (digestOf(nodeCrypto, bytes) !== digest)
       throw logError('blob_altered', `blob ${digest} was altered`, VERIFY_HINT);
     return bytes;
+  }
+
+  /** A blob is stored once, so a row that somebody planted under its digest would become part of the log. */
+  assertMayHold(digest: string, bytes: Uint8Array): void {
+    this.findOtherBytes ??= this.database.prepare('SELECT 1 FROM blobs WHERE digest = ? AND CAST(bytes AS BLOB) IS NOT ?');
+    if (!this.findOtherBytes.get(digest, bytes)) return;
+    throw logError('blob_altered', `the database holds other bytes as blob ${digest}`, 'Run `axiom audit`.');
   }
 
   /** Call inside a transaction. `from` is the first record's sequence number. */

@@ -1,6 +1,8 @@
 // The database's tables and triggers, against those that the migrations make.
 import Sqlite, { type Database } from 'better-sqlite3';
 
+import { nodeCrypto } from '../crypto/node.js';
+import { digestOf } from '../crypto/primitives.js';
 import { migrate, setFormatVersion } from './migrations.js';
 
 interface SchemaObject {
@@ -42,6 +44,25 @@ export function restoreSchema(database: Database, format: number): void {
   const actual = objectsOf(database);
   for (const [key, { sql }] of expectedObjects(format)) if (!actual.has(key)) database.exec(sql);
   setFormatVersion(database, format);
+}
+
+/** The rows of `blobs` whose bytes are not those that their digest names. */
+export function unsoundBlobs(database: Database): { digest: string; found: string }[] {
+  const sql = 'SELECT CAST(digest AS TEXT), CAST(bytes AS BLOB) FROM blobs WHERE digest IS NOT NULL';
+  const unsound = [];
+  for (const [digest, bytes] of database.prepare<[], [string, Buffer | null]>(sql).raw().iterate()) {
+    const found = digestOf(nodeCrypto, bytes ?? new Uint8Array());
+    if (found !== digest) unsound.push({ digest, found });
+  }
+  return unsound;
+}
+
+/** Call before `restoreSchema`, which puts the trigger back, and only for a verified log, which names no such row. */
+export function dropUnsoundBlobs(database: Database): void {
+  for (const { digest } of unsoundBlobs(database)) {
+    database.exec('DROP TRIGGER IF EXISTS blobs_refuse_delete');
+    database.prepare('DELETE FROM blobs WHERE CAST(digest AS TEXT) = ?').run(digest);
+  }
 }
 
 function expectedObjects(format: number): Map<string, SchemaObject> {

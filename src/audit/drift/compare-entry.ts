@@ -1,5 +1,7 @@
 import { readlinkSync, type Stats } from 'node:fs';
 
+import { nodeCrypto } from '../../crypto/node.js';
+import { digestOf } from '../../crypto/primitives.js';
 import { holdsBytes } from '../../store/views.js';
 import type { Expected } from './expectations.js';
 import { byHand, type Content, type DiskFinding, type Remedy } from './finding.js';
@@ -8,7 +10,7 @@ const OWNER_WRITE = 0o200;
 const WRITABLE_BY_OTHERS = 0o022;
 const SET_ID = 0o6000;
 
-export type Mismatch = Pick<DiskFinding, 'code' | 'message' | 'remedy'>;
+export type Mismatch = Pick<DiskFinding, 'code' | 'message' | 'expected' | 'remedy'>;
 
 export function kindOf(stats: Stats): string {
   if (stats.isSymbolicLink()) return 'link';
@@ -41,7 +43,7 @@ export function compareEntry(path: string, stats: Stats | undefined, expected: E
   }
   const access = compareAccess(stats, expected, owner);
   if (!bytes || holdsBytes(path, bytes)) return access;
-  const changed = { code: code ?? 'file_changed', message: 'its contents are not what the log recorded', remedy };
+  const changed = { code: code ?? 'file_changed', message: 'its contents are not what the log recorded', expected: digestOf(nodeCrypto, bytes), remedy };
   return [changed, ...access.map((mismatch) => ({ ...mismatch, remedy }))];
 }
 

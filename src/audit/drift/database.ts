@@ -1,10 +1,11 @@
 import type { Database } from 'better-sqlite3';
 
+import { isTable } from '../../events/is-table.js';
 import { type State, tablesOf } from '../../projections/state.js';
 import { formatOf, storeOf } from '../../projections/store.js';
 import { RESTORE_HINT } from '../../store/errors.js';
 import { formatVersionOf } from '../../store/migrations.js';
-import { schemaDifferences } from '../../store/schema.js';
+import { schemaDifferences, unsoundBlobs } from '../../store/schema.js';
 import { storedState } from '../../store/stored-state.js';
 import { errorCode, errorMessage } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
@@ -12,6 +13,9 @@ import { differingRows } from '../log/compare-rows.js';
 import { byHand, type DiskFinding, type Observations } from './finding.js';
 
 const path = 'log/events.db';
+export const TRUNCATION_HINT =
+  'Keep a copy of the store, and restore the whole log from a backup. Without one, `axiom log rebuild --accept-truncation` ' +
+  'records the loss and moves any log/cosigned.checkpoint aside, or `axiom setup --predecessor` starts a successor.';
 const ROW_STATES = { missing: 'is missing', extra: 'follows from no event', altered: 'is not what the log gives' };
 const OBJECT_STATES = { missing: 'is missing', extra: "is not one of Axiom's", altered: 'was redefined' };
 
@@ -35,16 +39,34 @@ export function examineSchema(database: Database, seen: Observations, format = f
   seen.findings.push({ code: 'schema_changed', path, message, seq: 0, remedy: { kind: 'database' } });
 }
 
+/** A row that no event names yet would spoil the first event that does. `isReported` tells those that have a finding. */
+export function examineStrayBlobs(
+  database: Database,
+  seen: Observations,
+  isReported: (digest: string) => boolean = () => false,
+): void {
+  if (!isTable(database, 'blobs')) return;
+  check(seen, () =>
+    unsoundBlobs(database)
+      .filter(({ digest }) => !isReported(digest))
+      .map(({ digest, found }) => ({
+        code: 'blob_altered',
+        path,
+        message: `the row of blob ${truncate(digest, 100)} holds other bytes (${found}), and no event names it`,
+        seq: 0,
+        remedy: { kind: 'database' },
+      })),
+  );
+}
+
 /** A log with its tail cut off is still a good chain, and the stored rows may be the last trace of what followed. */
-export function signOfTruncation(database: Database, replayed: State): DiskFinding | undefined {
+export function signOfTruncation(database: Database, replayed: State): (DiskFinding & { size: number }) | undefined {
   const { seq } = storeOf(replayed);
   try {
     const reached = storeOf(storedState(database)).seq;
     if (reached <= seq) return undefined;
     const message = `the log ends at event ${seq}, but the projections had reached event ${reached}`;
-    const how =
-      'Keep a copy of the store, and restore the whole log from a backup. To accept the loss, run `axiom log rebuild`.';
-    return { code: 'log_truncated', path, message, seq, remedy: byHand(how) };
+    return { code: 'log_truncated', path, message, seq, size: reached + 1, remedy: byHand(TRUNCATION_HINT) };
   } catch (error) {
     // A row that cannot be read is a finding of its own.
     if (errorCode(error) === undefined) throw error;

@@ -1,7 +1,5 @@
 import { existsSync } from 'node:fs';
 
-import { packageLabel } from '../../events/catalogue/packages.js';
-import { currentGenerations } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
 import { BACKEND_TRAITS } from '../../store/backend.js';
@@ -11,8 +9,6 @@ import { RESTORE_HINT } from '../../store/errors.js';
 import type { Layout } from '../../store/layout.js';
 import { nextLogKeyPath, readLogKey } from '../../store/log-key.js';
 import { errorCode } from '../../system/errors.js';
-import { standingOf } from '../../trust/standing.js';
-import { abridge } from '../../validation/text.js';
 import { ADVISORIES_FILE } from '../advisories/configuration.js';
 import type { AuditContext } from './context.js';
 import { expectationsOf, foundations } from './expectations.js';
@@ -37,7 +33,7 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
 
   for (const path of [...facts.certificates].map((name) => `etc/${name}`)) {
     if (walk.presenceOf(path) === 'present')
-      seen.unexamined.push({ path, why: "the log names a cache's certificate, but does not record its contents" });
+      seen.unexamined.push({ path, why: "the log names this certificate, but does not record its contents" });
   }
   if (statOf(layout.locate(`etc/${ADVISORIES_FILE}`)))
     seen.unexamined.push({ path: `etc/${ADVISORIES_FILE}`, why: 'the log does not record which feeds are read' });
@@ -46,13 +42,6 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
   if (mayBeUnmounted(layout, state)) seen.notes.push(`A dataset may be unmounted, and not empty. ${MOUNT_HINT}`);
   if (owner !== facts.creator)
     seen.notes.push(`Uid ${facts.creator} made the store, and uid ${owner} owns this one, so it is taken for a copy.`);
-  for (const { name, packages } of currentGenerations(state)) {
-    const revoked = packages
-      .flatMap(({ id }) => state.packages.get(id) ?? [])
-      .filter((row) => !standingOf(row, state.keys).usable);
-    if (revoked.length > 0)
-      seen.notes.push(`Environment ${name} holds what rests on a revoked key: ${abridge(revoked.map(packageLabel))}.`);
-  }
 }
 
 export function mayBeUnmounted(layout: Layout, state: State): boolean {

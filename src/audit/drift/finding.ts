@@ -1,4 +1,6 @@
 import type { GenerationRef } from '../../projections/rows.js';
+import { AxiomError } from '../../system/errors.js';
+import type { Acknowledgement } from '../log/findings.js';
 
 /** Something that the log holds in full, and so can put back. */
 export type Content =
@@ -31,6 +33,10 @@ export interface DiskFinding {
   message: string;
   /** The event that says what should be there. For what no event explains, the last event. */
   seq: number;
+  /** The digest that a file should have, and the one that it has. */
+  expected?: string;
+  found?: string;
+  acknowledged?: Acknowledgement;
   remedy: Remedy;
 }
 
@@ -44,6 +50,19 @@ export class Observations {
   readonly findings: DiskFinding[] = [];
   readonly unexamined: Unexamined[] = [];
   readonly notes: string[] = [];
+
+  /** A part that cannot be examined is a finding, so that it hides nothing in the others. */
+  async trying<Result>(path: string, seq: number, examine: () => Result | Promise<Result>): Promise<Result | undefined> {
+    try {
+      return await examine();
+    } catch (error) {
+      if (!(error instanceof AxiomError) || error.code === 'interrupted') throw error;
+      const message = `it could not be examined: ${error.message}`;
+      const remedy = byHand('Put the findings in the log right first, if there are any, and run the audit again.');
+      this.findings.push({ code: 'unreadable', path, message, seq, remedy });
+      return undefined;
+    }
+  }
 }
 
 export function byHand(how: string): Remedy {

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
-import { type Generation, keptGenerations, currentGenerations } from '../../projections/environments.js';
+import { currentGenerations, type Generation, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import { storeOf } from '../../projections/store.js';
 import { describeForeign, foreignDirectory } from '../../rules/scripts/first-activate.js';
@@ -11,7 +11,7 @@ import { checkPackages } from '../../store/check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
 import { generationEntries, planGeneration } from '../../store/generations.js';
 import type { AuditContext } from './context.js';
-import type { Observations, Remedy } from './finding.js';
+import { Observations, type Remedy } from './finding.js';
 import { partOf, partsOf, RemedyChooser } from './remedies.js';
 import type { Presence } from './walk.js';
 
@@ -36,7 +36,8 @@ export async function examineTrees(
     for (const found of differences) {
       const message = `${found.detail} (${subject.label})`;
       const path = posix.join(subject.path, found.path);
-      seen.findings.push({ code: found.code, path, message, seq: subject.seq, remedy: remedyFor(found) });
+      const digests = { expected: found.expected, found: found.found };
+      seen.findings.push({ code: found.code, path, message, seq: subject.seq, ...digests, remedy: remedyFor(found) });
     }
   };
   const recordAbsent = ({ path, seq, label }: Subject, code: string, remedy: Remedy): void =>
@@ -52,15 +53,23 @@ export async function examineTrees(
     recordAbsent(subject, 'package_missing', { kind: 'import', ids: [subject.row.id] });
   }
   const duePackages = packages.filter(isDue);
-  const inPackages = await checkPackages(
-    layout,
-    duePackages.map(({ row }) => row),
-    blob,
-    reporter,
-    owner,
-  );
+  const check = (some: typeof packages): Promise<FileFinding[][]> =>
+    checkPackages(
+      layout,
+      some.map(({ row }) => row),
+      blob,
+      reporter,
+      owner,
+    );
+  // Where the log has lost or garbled a listing, the packages are checked one by one to find out whose it is.
+  let inPackages: (FileFinding[] | undefined)[] | undefined = await new Observations().trying('.', 0, () => check(duePackages));
+  if (!inPackages) {
+    inPackages = [];
+    for (const one of duePackages) inPackages.push((await seen.trying(one.path, one.seq, () => check([one])))?.[0]);
+  }
   duePackages.forEach((subject, index) => {
-    const differences = inPackages[index] ?? [];
+    const differences = inPackages[index];
+    if (!differences) return;
     const { id } = subject.row;
     const remedies = new RemedyChooser(
       context,
@@ -79,7 +88,7 @@ export async function examineTrees(
   );
   // This is no finding, since an auditor's copy of a store is never at the path of the original.
   for (const row of currentGenerations(state)) {
-    const foreign = foreignDirectory(row, layout.root, blob);
+    const foreign = await seen.trying(generationPath(row), row.seq, () => foreignDirectory(row, layout.root, blob));
     if (foreign) seen.notes.push(`Note: ${describeForeign(row.name, foreign)}`);
   }
   // One at a time, since each has as many entries as all of its packages.
@@ -95,7 +104,9 @@ export async function examineTrees(
       ids.length > 0 ? { kind: 'import', ids } : { kind: 'rebuild', generation: { name, generation } };
     if (presenceOf(subject.path) === 'absent') recordAbsent(subject, 'generation_missing', remake);
     if (!isDue(subject)) continue;
-    const { entries, twinOf } = treeOf(context, row, soundRoots);
+    const expected = await seen.trying(subject.path, row.seq, () => treeOf(context, row, soundRoots));
+    if (!expected) continue;
+    const { entries, twinOf } = expected;
     const tree = { directory: layout.path(subject.path), entries, owner, twinOf };
     const [differences = []] = await checkTrees([tree], reporter);
     // On ZFS a generation is a read-only dataset, which can only be made anew.

@@ -51,6 +51,11 @@ export interface Acknowledgement {
   time: string;
 }
 
+/** Whether it shows that the log once held events that it holds no longer. */
+export function isLoss({ code }: Finding): boolean {
+  return code === 'log_truncated' || code === 'log_forked';
+}
+
 /** Worth knowing, and no sign of tampering. */
 export interface LogWarning {
   code: 'clock_stepped_back' | 'findings_omitted' | 'truncation_accepted' | 'recorded_audit_failed';

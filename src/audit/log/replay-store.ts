@@ -1,6 +1,6 @@
 import { nodeCrypto } from '../../crypto/node.js';
 import type { Store } from '../../store/store.js';
-import { assertVerified } from './report.js';
+import { assertReplayed, assertVerified } from './report.js';
 import { storeSource } from './store-source.js';
 import { type Replay, replayLog, type ReplayOptions } from './verify.js';
 
@@ -8,5 +8,12 @@ import { type Replay, replayLog, type ReplayOptions } from './verify.js';
 export async function verifiedReplay(store: Store, options: ReplayOptions & { hint?: string } = {}): Promise<Replay> {
   const replay = await replayLog(nodeCrypto, storeSource(store), options);
   assertVerified(replay.report, options.hint);
+  return replay;
+}
+
+/** As `verifiedReplay`, and judges each decision. A wrong one is left in the report for the caller to show. */
+export async function judgedReplay(store: Store, options: ReplayOptions & { hint?: string } = {}): Promise<Replay> {
+  const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, judge: true });
+  assertReplayed(replay.report, options.hint);
   return replay;
 }

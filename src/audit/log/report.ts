@@ -63,7 +63,7 @@ export function describeReport(report: LogReport): string[] {
   return [
     verdict,
     ...findings.map((finding) => `  ${describeFinding(finding)}`),
-    ...describeBasis(report, { covered: [], uncovered: ['the files on the disk'] }),
+    ...describeBasis(report, LOG_ONLY),
   ];
 }
 
@@ -80,6 +80,8 @@ export interface Coverage {
   covered: string[];
   uncovered: string[];
 }
+
+export const LOG_ONLY: Coverage = { covered: [], uncovered: ['the files on the disk'] };
 
 /** The lines that follow every verdict: what was let pass, what was covered, and what the log was held against. */
 export function describeBasis(report: LogReport, coverage: Coverage): string[] {
@@ -99,7 +101,7 @@ export function describeRemarks({ findings, accepted, warnings, predecessor }: L
   ];
 }
 
-export function describeCoverage({ full, judged, own_policy }: LogReport, { covered, uncovered }: Coverage): string {
+export function describeCoverage({ full, judged, own_policy }: Pick<LogReport, 'full' | 'judged' | 'own_policy'>, { covered, uncovered }: Coverage): string {
   const policies = own_policy ? "the host's policy and yours" : "the host's policy";
   const seen = [
     full ? "the log's chain and every signature" : "the log's chain and the signatures that vouch for it",

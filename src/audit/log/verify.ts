@@ -21,6 +21,9 @@ export interface VerifyOptions extends VouchOptions, AnchorOptions, JudgeOptions
   onRecords?: (links: readonly Link[]) => void | Promise<void>;
 }
 
+/** What an auditor brings to the judging of decisions. */
+export type Judging = Pick<VerifyOptions, 'policy' | 'accept'>;
+
 export type ReplayOptions = VerifyOptions & ReplayHooks;
 
 /** The state that the log adds up to. `blob` reads for as long as the source is open. */

@@ -3,12 +3,14 @@ import type { LogEvent } from '../../events/catalogue.js';
 import type { State } from '../../projections/state.js';
 import { plural } from '../../validation/text.js';
 import { EnvironmentHistory } from '../advisories/history.js';
-import type { AuditReport } from '../audit.js';
+import { AUDIT_COVERAGE, type AuditReport } from '../audit.js';
 import { exportInMemory } from '../log/export-source.js';
-import { describeAnchors } from '../log/report.js';
+import type { Acknowledgement } from '../log/findings.js';
+import { describeAcknowledgement, describeBasis, LOG_ONLY } from '../log/report.js';
 import type { LogSource } from '../log/source.js';
 import { replayLog, type VerifyOptions } from '../log/verify.js';
 import { exportOf } from '../log/write-export.js';
+import { findRevoked } from '../revoked.js';
 import { Lifetimes } from './lifetimes.js';
 import { PAGE_LENGTH, timelineEntry, type TimelineEntry } from './sections.js';
 
@@ -17,6 +19,7 @@ export interface ReportFinding {
   seq: number;
   message: string;
   path?: string;
+  acknowledged?: Acknowledgement;
 }
 
 /** Everything that a report says. */
@@ -57,13 +60,13 @@ export async function gatherReportData(
   };
   // The very bytes that the page carries, with the checkpoints that came beside them.
   const carried = Object.assign(exportInMemory(exported, source.name), { checkpoints: source.checkpoints });
-  const { state, report } = await replayLog(nodeCrypto, carried, { ...options, onEvent });
+  const { state, report } = await replayLog(nodeCrypto, carried, { ...options, judge: true, onEvent });
 
-  const fromDisk: ReportFinding[] = disk?.findings ?? [];
+  const fromDisk: ReportFinding[] = disk?.findings ?? findRevoked(state).findings.map(({ code, seq, message }) => ({ code, seq, message }));
   const findings = [
     ...report.findings.filter(({ code, seq }) => !fromDisk.some((other) => other.code === code && other.seq === seq)),
     ...fromDisk,
-  ];
+  ].map(withAcknowledgement);
   const ok = findings.length === 0;
   const verdict = [
     ok
@@ -72,8 +75,7 @@ export async function gatherReportData(
     disk ? 'The contents of the files were compared with the log.' : 'Only the log was examined, and no disk.',
     ...(disk?.unexamined.map(({ path, why }) => `Not examined: ${path}: ${why}.`) ?? []),
     ...(disk?.notes ?? []),
-    ...report.warnings.map(({ message }) => `Note: ${message}.`),
-    ...describeAnchors(report),
+    ...describeBasis(report, disk ? AUDIT_COVERAGE : LOG_ONLY),
   ];
   const { origin = source.name, events, anchors } = report;
   const isAnchored = anchors.checkpoints.length > 0;
@@ -91,4 +93,9 @@ export async function gatherReportData(
     state,
     latest: latest.map(timelineEntry),
   };
+}
+
+function withAcknowledgement(finding: ReportFinding): ReportFinding {
+  const { message, acknowledged } = finding;
+  return acknowledged ? { ...finding, message: `${message} (${describeAcknowledgement(acknowledged)})` } : finding;
 }

@@ -5,15 +5,17 @@ import { Args, Flags } from '@oclif/core';
 
 import type { NamedCheckpoint } from '../../audit/log/anchors.js';
 import { ThreadedSignatures } from '../../audit/log/signature-pool.js';
-import type { VerifyOptions } from '../../audit/log/verify.js';
+import type { Judging, VerifyOptions } from '../../audit/log/verify.js';
 import { witnessPolicy, type WitnessPolicy } from '../../audit/log/witnesses.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { requireCheckpoint } from '../../events/tlog/checkpoint.js';
 import { looksLikeVkey, parseVkey } from '../../events/tlog/note.js';
 import type { Context } from '../../operations/context.js';
+import { ACKNOWLEDGEMENT_HASH, parseAuditorPolicy } from '../../rules/auditor-policy.js';
+import { inputError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
 import { MiB } from '../../system/sizes.js';
-import { decodeText } from '../../validation/text.js';
+import { decodeText, truncate } from '../../validation/text.js';
 import { looksLikeUrl, parseUrl, publicUrl } from '../../validation/url.js';
 import { integerFlag } from './common.js';
 
@@ -31,6 +33,34 @@ export const witnessFlags = {
   quorum: Flags.string({ summary: 'How many of those witnesses are enough. Default: all.', helpValue: 'N' }),
 };
 
+/** The flags of every command that judges decisions. */
+export const judgingFlags = {
+  policy: Flags.string({
+    summary: "Your own policy, which every event has to meet whatever the host's was.",
+    helpValue: 'FILE',
+  }),
+  accept: Flags.string({
+    summary: 'Accept the acknowledgement in this event, given by its number or hash. Repeatable.',
+    helpValue: 'EVENT',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+};
+
+export interface JudgingFlags {
+  policy?: string;
+  accept?: string[];
+}
+
+export function readJudging({ policy, accept = [] }: JudgingFlags): Judging {
+  const wrong = accept.find((given) => !/^(?:0|[1-9]\d{0,14})$/.test(given) && !ACKNOWLEDGEMENT_HASH.test(given));
+  if (wrong !== undefined) {
+    const hint = 'Give the number or the hash that `axiom log acknowledge` printed.';
+    throw inputError('usage', `--accept: "${truncate(wrong, 100)}" names no event`, hint);
+  }
+  return { policy: policy === undefined ? undefined : parseAuditorPolicy(readInputFile(policy), policy), accept };
+}
+
 export const verificationFlags = {
   key: Flags.string({
     summary: "Pin the log's first key: a copy of log/log.pub, or its verifier key.",
@@ -43,11 +73,12 @@ export const verificationFlags = {
     multipleNonGreedy: true,
   }),
   ...witnessFlags,
+  ...judgingFlags,
   full: Flags.boolean({ summary: 'Check every signature, and make every decision again.' }),
   ca: Flags.string({ summary: 'The certificate of a private authority, for HTTPS addresses.', helpValue: 'FILE' }),
 };
 
-export interface VerificationFlags {
+export interface VerificationFlags extends JudgingFlags {
   key?: string;
   checkpoint?: string[];
   witness?: string[];
@@ -59,6 +90,7 @@ export interface VerificationFlags {
 export async function readVerification({ reporter }: Context, flags: VerificationFlags): Promise<VerifyOptions> {
   return {
     reporter,
+    ...readJudging(flags),
     full: flags.full,
     pool: flags.full ? new ThreadedSignatures() : undefined,
     key: flags.key === undefined ? undefined : (await readLogKey(flags.key)).publicKey,

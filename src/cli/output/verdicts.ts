@@ -1,3 +1,4 @@
+import { describeCoverage, describeFinding, describeRemarks, type LogReport } from '../../audit/log/report.js';
 import { packageLabel } from '../../events/catalogue/packages.js';
 import type { CheckedPackage, Verification } from '../../operations/packages/verify.js';
 import type { Signer } from '../../trust/key-record.js';
@@ -36,7 +37,7 @@ export function describeVerification(
     const more = own.length - MOST_FINDINGS_SHOWN;
     return [
       `FAILED  ${label}`,
-      ...own.slice(0, MOST_FINDINGS_SHOWN).map(({ code, message }) => `          ${message} [${code}]`),
+      ...own.slice(0, MOST_FINDINGS_SHOWN).flatMap(({ code, message, expected, found }) => [`          ${message} [${code}]`, ...(found ? [`            expected ${expected}`, `            found    ${found}`] : [])]),
       ...(more > 0 ? [`          and ${more} more, which --json lists`] : []),
     ];
   });
@@ -44,4 +45,18 @@ export function describeVerification(
   const total = plural(packages.length, 'package');
   if (failed === 0) return [...lines, `Checked ${total}: none failed.`];
   return [...lines, `Checked ${total}: ${failed} failed.`, ...new Set(findings.map(({ hint }) => hint))];
+}
+
+/** What `verify` found in the log that it took the packages' listings and signers from. */
+export function describeJudgedLog(log: LogReport): string[] {
+  const coverage = {
+    covered: ["the packages' files and signatures"],
+    uncovered: ['environments and the rest of the store (see `axiom audit`)', 'extended attributes', 'anchors'],
+  };
+  return [
+    ...(log.ok ? [] : [`FAILED: ${plural(log.findings.length, 'finding')} in the log.`]),
+    ...log.findings.map((finding) => `  ${describeFinding(finding)}`),
+    ...describeRemarks(log),
+    describeCoverage(log, coverage),
+  ];
 }

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { count, digest, safeName } from '../../validation/schema.js';
 import { plural } from '../../validation/text.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
+import { evidence } from './repairs.js';
 import { settings } from './settings.js';
 
 export const conflictPolicy = z.enum(['error', 'priority']);
@@ -30,7 +31,7 @@ export const environmentEvents = [
   defineEvent('env.destroyed', { name: safeName, snapshot }),
   defineEvent('env.generation_collected', { ...generation, snapshot }),
   // What stood there goes to quarantine/<this event's seq>/.
-  defineEvent('env.generation_rebuilt', generation),
+  defineEvent('env.generation_rebuilt', { ...generation, ...evidence }),
   // A generation of format 1 gets today's scripts. If it is on disk, the same change rebuilds it.
   defineEvent('env.scripts_updated', {
     ...generation,

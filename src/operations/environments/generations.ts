@@ -7,6 +7,7 @@ import type { PackageRow } from '../../projections/rows.js';
 import { storedPackages } from '../../rules/usable-packages.js';
 import { statOf } from '../../store/durable.js';
 import { storeError } from '../../store/errors.js';
+import { evidenceAt } from '../../store/evidence.js';
 import { checkTrees } from '../../store/files/check-trees.js';
 import type { ItemToLink } from '../../store/files/link-tree.js';
 import {
@@ -89,7 +90,9 @@ async function heal(change: Change, row: Generation, damaged: DamagedFiles): Pro
   change.create({ kind: 'replacement', name, generation }, () =>
     change.backend.createReplacement(row, (made) => fill(change, made, row, items)),
   );
-  change.emit({ type: 'env.generation_rebuilt', data: { name, generation } });
+  const differing = new Set(findings.map(({ path }) => path).filter((path) => path !== '.'));
+  const evidence = evidenceAt(directory, change, [...differing]);
+  change.emit({ type: 'env.generation_rebuilt', data: { name, generation, ...evidence } });
   return undefined;
 }
 

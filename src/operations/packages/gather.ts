@@ -3,7 +3,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { verifiedReplay } from '../../audit/log/replay-store.js';
+import { judgedReplay, verifiedReplay } from '../../audit/log/replay-store.js';
+import type { LogReport } from '../../audit/log/report.js';
+import type { Judging } from '../../audit/log/verify.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import type { PackageRef } from '../../events/catalogue/packages.js';
 import { parseMetadata } from '../../packages/metadata.js';
@@ -37,6 +39,7 @@ export interface Subject extends PackageRef {
 export interface Gathered {
   subjects: Subject[];
   keys: KeyRing;
+  log: LogReport;
 }
 
 /** `newest` takes one package for a target: the newest stored one, or else the one at that path. */
@@ -47,9 +50,10 @@ export async function gatherPackages(
   context: Context,
   targets: readonly string[],
   choice: Choice = 'all',
+  judging?: Judging,
 ): Promise<Gathered> {
   for (let pass = 1; ; pass++) {
-    const { seq, ...gathered } = await gatherOnce(context, targets, choice);
+    const { seq, ...gathered } = await gatherOnce(context, targets, choice, judging);
     const isSound = gathered.subjects.every(({ differences }) => differences.length === 0);
     // A gc may have removed a package while it was being read, and it records that first.
     if (isSound || pass === MOST_PASSES || lastSeq(context.layout) === seq) return gathered;
@@ -69,10 +73,11 @@ async function gatherOnce(
   { layout, reporter }: Context,
   targets: readonly string[],
   choice: Choice,
+  judging: Judging | undefined,
 ): Promise<Gathered & { seq: number }> {
   const store = new Store(layout);
   try {
-    const { state, blob, seq } = await verifiedReplay(store, { reporter });
+    const { state, blob, seq, report: log } = await (judging ? judgedReplay : verifiedReplay)(store, { reporter, ...judging });
     const directoryOf = (row: PackageRow): string => layout.path(packagePath(row));
     const meanings = targets
       .map((target) => meaningOf(target, state, directoryOf))
@@ -85,7 +90,7 @@ async function gatherOnce(
       return { id, name, version, revision, ...found, differences: differences[index] ?? [] };
     });
     const paths = meanings.flatMap(({ path }) => path ?? []);
-    return { subjects: [...subjects, ...(await readPaths(paths, reporter))], keys: state.keys, seq };
+    return { subjects: [...subjects, ...(await readPaths(paths, reporter))], keys: state.keys, log, seq };
   } finally {
     store.close();
   }

@@ -190,9 +190,5 @@ function place(change: Change, data: Admission, directory: string): void {
     return change.create({ kind: 'package', id, name, version, revision }, () => placeStaged(layout, op, data));
   // What is there may move only once an event says so, so the copy waits for the publish.
   change.beforeCommit(() => syncPath(layout.workspace(op)));
-  if (isOccupied)
-    change.emit({
-      type: 'file.quarantined',
-      data: { path, why: isStored ? 'it was damaged' : 'no event accounts for it' },
-    });
+  if (isOccupied) change.quarantine(path, isStored ? 'it was damaged' : 'no event accounts for it');
 }

@@ -1,7 +1,10 @@
 import { join } from 'node:path';
 
+import type { LogReport } from '../../audit/log/report.js';
+import type { Judging } from '../../audit/log/verify.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import type { PackageRef } from '../../events/catalogue/packages.js';
+import type { PackageRow } from '../../projections/rows.js';
 import { readPolicyFile } from '../../store/policy-file.js';
 import { toBase64 } from '../../system/bytes.js';
 import { AxiomError, Exit } from '../../system/errors.js';
@@ -24,6 +27,9 @@ export interface PackageFinding {
   path: string;
   message: string;
   hint: string;
+  /** The digest that the file should have, and the one that it has. */
+  expected?: string;
+  found?: string;
 }
 
 /** What a check says of one package, beyond its files. */
@@ -45,18 +51,20 @@ export interface Verification {
   ok: boolean;
   packages: CheckedPackage[];
   findings: PackageFinding[];
+  /** It is there where the decisions in the log were judged. Any of its findings fails the verification. */
+  log?: LogReport;
 }
 
 /** A stored package has to be as it was admitted. One at a path has to be fit to import now. */
-export async function verifyPackages(context: Context, targets: readonly string[]): Promise<Verification> {
-  const { subjects, keys } = await gatherPackages(context, targets);
-  return verification(subjects, ({ stored, documents }) => {
+export async function verifyPackages(context: Context, targets: readonly string[], judging: Judging = {}): Promise<Verification> {
+  const { subjects, keys, log } = await gatherPackages(context, targets, 'all', judging);
+  const checked = verification(subjects, ({ stored, documents }) => {
     if (!stored) return judgeCandidate(documents, keys, readPolicyFile(context.layout).policy);
     const { signers, provenance } = stored;
     const { status, notes } = standingOf(stored, keys);
     const builderNotes = keyNotes(provenance?.signer ? [provenance.signer] : [], keys);
     return {
-      faults: storedSignatureFaults(nodeCrypto, stored, documents, keys),
+      faults: [...wrongAdmissions(stored, log), ...storedSignatureFaults(nodeCrypto, stored, documents, keys)],
       notes: [
         ...notes,
         ...builderNotes.filter((note) => !notes.includes(note)).map((note) => `its provenance: ${note}`),
@@ -66,6 +74,15 @@ export async function verifyPackages(context: Context, targets: readonly string[
       provenance,
     };
   });
+  return { ...checked, ok: checked.ok && log.ok, log };
+}
+
+/** An acknowledgement that is accepted excuses the event. It does not make a package that is still stored a good one. */
+function wrongAdmissions({ seq }: PackageRow, { findings, accepted }: LogReport): AxiomError[] {
+  const hint = 'Take it out of its environments, and run `axiom gc`. `axiom audit` says more.';
+  return [...findings, ...accepted]
+    .filter((finding) => finding.seq === seq)
+    .map(({ code, message }) => new AxiomError(code, message, hint, Exit.security));
 }
 
 /** Without a store: as if one trusted these keys alone, under the default policy. */
@@ -125,9 +142,9 @@ function verification(subjects: readonly Subject[], judge: (subject: Subject) =>
     const add = (finding: Omit<PackageFinding, 'package' | 'id'>): number =>
       findings.push({ ...finding, package: name, id });
     for (const { code, message, hint } of faults) add({ code, path, message, hint });
-    for (const { code, path: file, detail } of differences) {
+    for (const { code, path: file, detail, expected, found } of differences) {
       const hint = 'Import it again to heal it. `axiom audit` looks at the rest of the store.';
-      add({ code, path: join(path, file), message: `${file}: ${detail}`, hint });
+      add({ code, path: join(path, file), message: `${file}: ${detail}`, hint, ...(expected && { expected, found }) });
     }
     const ok = faults.length === 0 && differences.length === 0;
     return { id, name, version, revision, path, ok, stored: subject.stored !== undefined, ...judgement };

@@ -5,16 +5,14 @@ import { digestOf } from '../../crypto/primitives.js';
 import type { Draft } from '../../events/catalogue.js';
 import { compareText, truncate } from '../../validation/text.js';
 
-/** A damaged generation has no draft, since its replacement has to be built first. */
+/** A damaged generation has no draft, since its replacement has to be built first. Nor has the database: see `Rebuild`. */
 export function repairDrafts(findings: readonly DiskFinding[]): Draft[] {
   return inOrder(findings).flatMap(draftsFor);
 }
 
 /** Each remedy once. A folder comes before what is in it. */
 function inOrder(findings: readonly DiskFinding[]): DiskFinding[] {
-  const keyOf = ({ path, message, remedy }: DiskFinding): string => {
-    return remedy.kind === 'database' ? `0 ${message}` : `1 ${path === '.' ? '' : path}\0${remedy.kind}`;
-  };
+  const keyOf = ({ path, remedy }: DiskFinding): string => `${path === '.' ? '' : path}\0${remedy.kind}`;
   const distinct = new Map(findings.toReversed().map((finding) => [keyOf(finding), finding]));
   return [...distinct].sort(([a], [b]) => compareText(a, b)).map(([, finding]) => finding);
 }
@@ -27,8 +25,6 @@ function draftsFor({ path, message, remedy }: DiskFinding): Draft[] {
       return [setAside];
     case 'adopt':
       return [{ type: 'file.adopted', data: { path } }];
-    case 'database':
-      return [{ type: 'schema.restored', data: { why } }];
     case 'permissions':
       return [{ type: 'permissions.restored', data: { path, from: remedy.from, to: remedy.to } }];
     case 'restore':

@@ -1,18 +1,16 @@
 import { RECOVERY_HINT } from '../../audit/audit.js';
 import { LogFacts } from '../../audit/drift/context.js';
-import { examineSchema, signOfTruncation } from '../../audit/drift/database.js';
 import { examineDisk, examineFoundations, mayBeUnmounted, MOUNT_HINT } from '../../audit/drift/disk.js';
 import { describeRemedy, type DiskFinding, Observations } from '../../audit/drift/finding.js';
 import { auditError } from '../../audit/errors.js';
-import { verifiedReplay } from '../../audit/log/replay-store.js';
 import type { VerifyOptions } from '../../audit/log/verify.js';
 import { describeEvent, type Draft } from '../../events/catalogue.js';
 import { findGeneration, type Generation } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
 import type { State } from '../../projections/state.js';
-import { formatOf } from '../../projections/store.js';
 import { makeFolders } from '../../store/durable.js';
 import { storeError } from '../../store/errors.js';
+import { evidenceAt } from '../../store/evidence.js';
 import { assertMayWrite, currentUid } from '../../store/ownership.js';
 import { restorePermissions } from '../../store/restore.js';
 import { Store } from '../../store/store.js';
@@ -32,16 +30,9 @@ export async function repairStore(context: Context, verification: VerifyOptions)
   const options = { ...verification, hint: `A repair would vouch for it. ${RECOVERY_HINT}` };
   const secured = await secureFoundations(context, options);
   const facts = new LogFacts();
-  const seen = new Observations();
   const rebuild = new Rebuild(context, { ...options, onEvent: facts.observe });
-  const stateFrom = async (store: Store): Promise<State> => {
-    const state = await rebuild.stateFrom(store);
-    const cut = signOfTruncation(store.database, state);
-    if (cut) throw auditError('repair_refused', cut.message, describeRemedy(cut));
-    examineSchema(store.database, seen, formatOf(state));
-    return state;
-  };
   const decide = async (change: Change): Promise<void> => {
+    const seen = new Observations();
     const audited = { layout, reporter, facts, owner: currentUid(), state: change.state };
     await examineDisk({ ...audited, blob: (digest) => change.blob(digest) }, seen);
     assertWithinReach(layout, seen.findings);
@@ -52,10 +43,12 @@ export async function repairStore(context: Context, verification: VerifyOptions)
     const left = seen.findings.filter(({ path }) => !healed.some((folder) => `${path}/`.startsWith(`${folder}/`)));
     for (const { remedy } of left)
       if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
-    for (const draft of repairDrafts(left)) change.emit(draft);
-    await healGenerations(change, damagedGenerations(change.state, left));
+    for (const draft of repairDrafts(left)) change.emit(withEvidence(change, draft));
+    // A generation whose event breaks its rule may hold a script that nobody signed, so Axiom does not build it.
+    const isSound = (row: Generation): boolean => !rebuild.wrongEvents.some(({ seq, code }) => seq === row.seq && code !== 'policy_broken');
+    await healGenerations(change, damagedGenerations(change.state, left).filter(isSound));
   };
-  const { events } = await mutate(context, decide, { stateFrom, keepConfiguration: true });
+  const { events } = await mutate(context, decide, { stateFrom: rebuild.stateFrom, keepConfiguration: true });
   return events.map(describeEvent);
 }
 
@@ -63,7 +56,8 @@ export async function repairStore(context: Context, verification: VerifyOptions)
  * The write path refuses a store that others can write to, since they could redirect it. So these few repairs are
  * made first, and recorded after. Returns their events.
  */
-async function secureFoundations({ layout, reporter }: Context, options: VerifyOptions): Promise<Draft[]> {
+async function secureFoundations(context: Context, options: VerifyOptions): Promise<Draft[]> {
+  const { layout, reporter } = context;
   try {
     assertMayWrite(layout);
   } catch (error) {
@@ -74,8 +68,14 @@ async function secureFoundations({ layout, reporter }: Context, options: VerifyO
   try {
     examineFoundations(layout, seen);
     if (seen.findings.length === 0) return [];
-    const { state } = await verifiedReplay(store, options);
+    // Whatever would refuse the repair has to do so now, while nothing has been changed.
+    const facts = new LogFacts();
+    const state = await new Rebuild(context, { ...options, onEvent: facts.observe }).stateFrom(store);
     if (mayBeUnmounted(layout, state)) throw storeError('store_unmounted', 'a dataset is not mounted', MOUNT_HINT);
+    const everything = new Observations();
+    const audited = { layout, reporter, facts, state, owner: currentUid() };
+    await examineDisk({ ...audited, blob: (digest) => store.log.blob(digest) }, everything);
+    assertWithinReach(layout, everything.findings);
   } finally {
     store.close();
   }
@@ -94,6 +94,12 @@ async function secureFoundations({ layout, reporter }: Context, options: VerifyO
       reporter.warn('anybody who copied the log key can sign events: run `axiom log rotate-key`');
   }
   return drafts;
+}
+
+function withEvidence(change: Change, draft: Draft): Draft {
+  if (draft.type !== 'file.quarantined' && draft.type !== 'file.adopted') return draft;
+  Object.assign(draft.data, evidenceAt(change.context.layout.locate(draft.data.path), change));
+  return draft;
 }
 
 function damagedGenerations(state: State, findings: readonly DiskFinding[]): Generation[] {

@@ -108,7 +108,7 @@ function createLog(context: Context, backend: Backend, request: NewStore): void 
   const nothing = (): never => {
     throw logError('event_not_found', 'the log is empty', 'Run `axiom setup`.');
   };
-  const log = { size: () => 0, record: nothing, blob: nothing };
+  const log = { size: () => 0, record: nothing, blob: nothing, assertMayHold: nothing };
   const change = new Change({ context, backend, workspace: new Workspace(layout, op), log }, createState());
   change.emit({
     type: 'store.created',

@@ -10,6 +10,7 @@ import type { State } from '../../projections/state.js';
 import { type View, viewsTouchedBy } from '../../projections/views.js';
 import { Judge } from '../../rules/events/judge.js';
 import type { Backend, Recorder } from '../../store/backend.js';
+import { evidenceAt } from '../../store/evidence.js';
 import type { Creation } from '../../store/pending.js';
 import type { Workspace } from '../../store/workspace.js';
 import { inputError } from '../../system/errors.js';
@@ -20,7 +21,7 @@ export interface ChangeInputs {
   context: Context;
   backend: Backend;
   workspace: Workspace;
-  log: Pick<EventLog, 'size' | 'record' | 'blob'>;
+  log: Pick<EventLog, 'size' | 'record' | 'blob' | 'assertMayHold'>;
   /** It is true in a dry run, whose change is never committed. */
   isPreview?: boolean;
 }
@@ -95,9 +96,15 @@ export class Change implements Recorder {
     return event;
   }
 
+  /** Records what is at `path`, with its hashes. The publish then moves it to quarantine. */
+  quarantine(path: string, why: string): void {
+    this.emit({ type: 'file.quarantined', data: { path, why, ...evidenceAt(this.context.layout.locate(path), this) } });
+  }
+
   /** Returns the digest, for an event's `data.blobs`. */
   addBlob(bytes: Uint8Array): string {
     const digest = digestOf(nodeCrypto, bytes);
+    if (!this.blobs.has(digest)) this.log.assertMayHold(digest, bytes);
     this.blobs.set(digest, bytes);
     return digest;
   }

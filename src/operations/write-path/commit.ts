@@ -14,7 +14,7 @@ import { currentCheckpoint, signedCheckpoint } from '../../store/checkpoints.js'
 import { storeError } from '../../store/errors.js';
 import { type LogKey, nextLogKeyPath, readLogKey } from '../../store/log-key.js';
 import { migrate } from '../../store/migrations.js';
-import { restoreSchema } from '../../store/schema.js';
+import { dropUnsoundBlobs, restoreSchema } from '../../store/schema.js';
 import { saveState } from '../../store/stored-state.js';
 import { decoded } from '../../trust/key-id.js';
 import type { Change } from './change.js';
@@ -48,7 +48,10 @@ export function seal(change: Change, key: LogKey, head = NO_PREVIOUS): (database
   const formatBefore = events.find((event) => event.type === 'store.migrated')?.data.from ?? formatOf(state);
 
   return (database) => {
-    if (state.store.isInMemory && from > 0) restoreSchema(database, formatBefore);
+    if (state.store.isInMemory && events.some(({ type }) => type === 'schema.restored')) {
+      dropUnsoundBlobs(database);
+      restoreSchema(database, formatBefore);
+    }
     migrate(database, formatOf(state));
     const log = new EventLog(database);
     const tree = state.store.isInMemory

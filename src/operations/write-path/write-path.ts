@@ -209,7 +209,8 @@ async function whileLocked<Result>(
 async function recordRefusal(context: Context, writer: Writer, error: AxiomError, options: Options): Promise<void> {
   const { draft } = options.refusals ?? SECURITY_REFUSALS;
   try {
-    const open = await writer.begin();
+    // On a replayed state the commit would also write over the stored rows, with no event to say so.
+    const open = await writer.begin({ stateFrom: undefined });
     open.change.emit(draft({ command: context.command, code: error.code, message: truncate(error.message, 2000) }));
     await writer.finish(open);
   } catch (failure) {

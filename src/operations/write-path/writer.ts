@@ -92,9 +92,9 @@ export class Writer {
   }
 
   /** Puts right what a crashed writer left, and starts a change on the result. */
-  async begin(): Promise<OpenChange> {
+  async begin({ stateFrom }: WriterOptions = this.options): Promise<OpenChange> {
     const { context, backend, workspace, store } = this;
-    const { stateFrom, keepConfiguration, urgent, emergency } = this.options;
+    const { keepConfiguration, urgent, emergency } = this.options;
     if (!stateFrom) store.snapshot(() => (emergency ? store.assertProjectionsCurrent() : store.assertCurrent()));
     const state = (await stateFrom?.(store)) ?? storedState(store.database);
     const head = verifiedHead(store.log, state);
@@ -189,7 +189,7 @@ export class Writer {
     for (const view of change.replacedViews.values()) {
       assertAncestorsOwned(layout, layout.path(view.path));
       if (setAside.has(view.path) || compareView(layout, view) !== 'different') continue;
-      change.emit({ type: 'file.quarantined', data: { path: view.path, why: 'it was changed by hand' } });
+      change.quarantine(view.path, 'it was changed by hand');
       reporter.warn(`${layout.path(view.path)} was changed by hand, which has no effect; it is now in quarantine`);
     }
   }

@@ -15,6 +15,7 @@ import { activateScript } from '../scripts/activate.js';
 import { isFirstScript } from '../scripts/first-activate.js';
 import { storedPackages } from '../usable-packages.js';
 import { unusable } from './profiles.js';
+import { wrongEvidence } from './repairs.js';
 import { isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
 import { misnamedSafeguard } from './zfs.js';
 
@@ -39,8 +40,8 @@ export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
     if (row.scripts) return 'that generation has those scripts already';
     return fromUtf8(blob(data.blobs.activate)) === activateScript('sh', row) ? undefined : WRONG_SCRIPT;
   },
-  'env.generation_rebuilt': ({ data }, { state }) =>
-    findGeneration(state, data).kept ? undefined : 'that generation was collected',
+  'env.generation_rebuilt': ({ data }, context) =>
+    findGeneration(context.state, data).kept ? wrongEvidence(data, context) : 'that generation was collected',
 };
 
 function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }: RuleContext): Mismatch {

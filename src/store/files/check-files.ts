@@ -1,7 +1,7 @@
 import { fstatSync, lstatSync, openSync } from 'node:fs';
 
 import { type EntryFinding, failedToRead, statusFindings, wrongType } from './differences.js';
-import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
+import { hashFile, MOST_UNKNOWN_BYTES, READ_NO_FOLLOW, withFile } from './file-io.js';
 import type { Advance, Task } from './pool.js';
 
 export interface FileToCheck {
@@ -27,8 +27,14 @@ function flawsOf({ tree, path, mode, size, sha256, twin }: FileToCheck, advance:
       const flaws = statusFindings(stats, mode, tree.owner);
       const isUntouched = stats.size === size && stats.mtimeMs <= (tree.trustedUntil ?? -Infinity);
       if (isUntouched || (twin !== undefined && isSameInode(fd, twin))) advance(size);
-      else if (hashFile(fd, size, ({ length }) => advance(length)) !== sha256)
-        flaws.unshift({ code: 'file_changed', detail: 'its contents changed' });
+      else {
+        const isHashed = stats.size === size || stats.size <= MOST_UNKNOWN_BYTES;
+        const hex = isHashed ? hashFile(fd, stats.size, ({ length }) => advance(length)) : undefined;
+        if (hex !== sha256) {
+          const digests = { expected: `sha256:${sha256}`, found: hex && `sha256:${hex}` };
+          flaws.unshift({ code: 'file_changed', detail: 'its contents changed', ...digests });
+        }
+      }
       return flaws;
     });
   } catch (error) {

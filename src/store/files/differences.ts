@@ -16,6 +16,9 @@ export interface FileFinding {
   /** Relative to the tree, whose top is `.`. `pathBytes` gives the name on disk. */
   path: string;
   detail: string;
+  /** The digest that the file should have, and the one that it has. */
+  expected?: string;
+  found?: string;
 }
 
 export type EntryFinding = Omit<FileFinding, 'path'>;

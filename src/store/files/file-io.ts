@@ -6,6 +6,9 @@ import { MiB } from '../../system/sizes.js';
 /** Opens the name itself and not where it points, and does not wait if it has become a FIFO. */
 export const READ_NO_FOLLOW = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY;
 
+/** A sparse file can claim any size, so this is as much as is hashed of what no listing vouches for. */
+export const MOST_UNKNOWN_BYTES = 2048 * MiB;
+
 const buffer = Buffer.allocUnsafeSlow(MiB);
 
 /** The SHA-256 of an open file, or undefined unless it has exactly `size` bytes. A chunk is valid only in `onChunk`. */
