@@ -32,9 +32,13 @@ export const AUDIT_COVERAGE: Coverage = {
 };
 
 /** A finding of one of these kinds is about a file's contents, so it gives their digest. */
-const ABOUT_CONTENTS = /^(?:file_changed|file_extra|\w+_unknown|policy_changed|configuration_changed|log_key_replaced)$/;
+const ABOUT_CONTENTS =
+  /^(?:file_changed|file_extra|\w+_unknown|policy_changed|configuration_changed|log_key_replaced)$/;
 
-export interface AuditFinding extends Pick<DiskFinding, 'code' | 'message' | 'seq' | 'expected' | 'found' | 'acknowledged'> {
+export interface AuditFinding extends Pick<
+  DiskFinding,
+  'code' | 'message' | 'seq' | 'expected' | 'found' | 'acknowledged'
+> {
   /** Absolute. */
   path: string;
   /** The next step, in words. */
@@ -96,7 +100,8 @@ async function examine(
     const isComplete = seq >= 0 && seq === lastRow(store);
     examineDatabase(store.database, isComplete ? state : undefined, seen);
     // After a break in the log, nobody can tell which blobs its events name.
-    if (isComplete) examineStrayBlobs(store.database, seen, (digest) => log.findings.some(({ message }) => message.includes(digest)));
+    if (isComplete)
+      examineStrayBlobs(store.database, seen, (digest) => log.findings.some(({ message }) => message.includes(digest)));
     if (store.database.inTransaction) store.database.exec('ROLLBACK');
 
     if (seq < 0) return { ...withoutState(layout, seen), log };

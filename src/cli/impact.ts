@@ -29,7 +29,12 @@ export type SourcesImpact = { [Kind in keyof Impact]: (Impact[Kind][number] & Fr
 };
 
 /** Of several logs, one that cannot be read is reported and fails the command, and the others are still answered. */
-export async function traceImpact(context: Context, suspect: Suspect, sources: string[] | undefined, judging: Judging): Promise<SourcesImpact> {
+export async function traceImpact(
+  context: Context,
+  suspect: Suspect,
+  sources: string[] | undefined,
+  judging: Judging,
+): Promise<SourcesImpact> {
   const impact: SourcesImpact = { packages: [], profiles: [], environments: [], sources: [] };
   for (const source of sources ? new Set(sources) : [undefined]) {
     try {
@@ -44,7 +49,13 @@ export async function traceImpact(context: Context, suspect: Suspect, sources: s
   return impact;
 }
 
-function traceInto(impact: SourcesImpact, context: Context, suspect: Suspect, source: string | undefined, judging: Judging): Promise<void> {
+function traceInto(
+  impact: SourcesImpact,
+  context: Context,
+  suspect: Suspect,
+  source: string | undefined,
+  judging: Judging,
+): Promise<void> {
   const tracker = new ExposureTracker(suspect);
   return askLog(context, { source, onEvent: tracker.observe, judging }, ({ latest, report }) => {
     const from = { source: source ?? context.layout.root, origin: report.origin };

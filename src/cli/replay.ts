@@ -31,14 +31,21 @@ export function askLog<Result>(
   answer: (recalled: Recalled) => Result,
 ): Promise<Result> {
   return withLogSource(source, layout, async (opened) => {
-    const recalled = await recall(nodeCrypto, opened, whens, { reporter, onEvent, ...judging, judge: judging !== undefined });
+    const recalled = await recall(nodeCrypto, opened, whens, {
+      reporter,
+      onEvent,
+      ...judging,
+      judge: judging !== undefined,
+    });
     const { report } = recalled;
     const [fault] = faultsOfRecord(report);
     if (judging) {
       const wrong = report.findings.filter(canBeAcknowledged);
       if (wrong.length > 0) process.exitCode = Exit.security;
-      for (const finding of wrong.slice(0, MOST_FINDINGS_SHOWN)) reporter.warn(`${opened.name}: ${describeFinding(finding)}`);
-      if (wrong.length > MOST_FINDINGS_SHOWN) reporter.warn(`\`axiom log verify --full\` lists all ${wrong.length} findings`);
+      for (const finding of wrong.slice(0, MOST_FINDINGS_SHOWN))
+        reporter.warn(`${opened.name}: ${describeFinding(finding)}`);
+      if (wrong.length > MOST_FINDINGS_SHOWN)
+        reporter.warn(`\`axiom log verify --full\` lists all ${wrong.length} findings`);
       for (const line of describeRemarks(report)) reporter.note(line);
     }
     if (fault) {

@@ -89,7 +89,7 @@ export default class Advisories extends AxiomCommand {
       return { installed: isGone ? [] : installedPackages(state, flags), event };
     };
     const { installed, event } = await (flags.history
-      ? replayMoment(context, flags, read, history.observe)
+      ? replayMoment(context, flags, read, { onEvent: history.observe })
       : readMoment(context, flags, read));
     // The sound part of a damaged log is still answered, but the answer cannot be that all is well.
     const isLogSound = process.exitCode !== Exit.security;

@@ -24,7 +24,9 @@ export default class Audit extends MutatingCommand {
       helpValue: 'DIR',
       exclusive: ['repair', 'record'],
     }),
-    record: Flags.boolean({ summary: 'Put the verdict and the findings in the log, so that they leave the host with it.' }),
+    record: Flags.boolean({
+      summary: 'Put the verdict and the findings in the log, so that they leave the host with it.',
+    }),
     repair: Flags.boolean({ summary: 'Rebuild what the log can give, and move what is unexplained to quarantine.' }),
   };
 

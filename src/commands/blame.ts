@@ -33,7 +33,12 @@ export default class BlameCommand extends AxiomCommand {
     const path = storePathOf(context.layout, args.path, flags.source !== undefined);
     const blamer = new Blamer();
     const asking = { onEvent: blamer.observe, judging: readJudging(flags) };
-    const [blame, log] = await replayMoment(context, flags, (moment, report) => [blamer.blame(path, moment), report] as const, asking);
+    const [blame, log] = await replayMoment(
+      context,
+      flags,
+      (moment, report) => [blamer.blame(path, moment), report] as const,
+      asking,
+    );
     const blamed: Blamed = { ...blame, findings: log.findings };
     if (blamed.entry && flags.at === undefined && flags.source === undefined)
       blamed.on_disk = differencesOnDisk(context.layout, path, blamed.entry);
@@ -41,7 +46,10 @@ export default class BlameCommand extends AxiomCommand {
     // The keys that a wrong admission names may have had no part in it.
     const acts = [blame.imported, blame.imported_again, ...blame.environments.map(({ realized }) => realized)];
     const doubts = [...log.findings, ...log.accepted].filter(({ seq }) => acts.some((act) => act?.seq === seq));
-    const coverage = { covered: blamed.on_disk ? ['this one file'] : [], uncovered: ['the rest of the disk, and extended attributes'] };
+    const coverage = {
+      covered: blamed.on_disk ? ['this one file'] : [],
+      uncovered: ['the rest of the disk, and extended attributes'],
+    };
     return this.report(
       blamed,
       doubts.map((finding) => `DO NOT RELY ON THIS: ${describeFinding(finding)}`),

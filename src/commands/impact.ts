@@ -52,7 +52,11 @@ export default class Impact extends AxiomCommand {
     const place = askedFleet(flags);
     if (place !== undefined) {
       if (flags.policy ?? flags.accept)
-        throw inputError('usage', '--policy and --accept are not for a fleet', 'A fleet judges its logs in `axiom fleet sync`.');
+        throw inputError(
+          'usage',
+          '--policy and --accept are not for a fleet',
+          'A fleet judges its logs in `axiom fleet sync`.',
+        );
       const { askFleet, describeFreshness } = await import('../cli/fleet.js');
       const { hostLabel, traceFleet } = await import('../fleet/questions.js');
       const answer = await askFleet(place, async (fleet, scope) => ({

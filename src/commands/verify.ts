@@ -33,7 +33,13 @@ export default class Verify extends AxiomCommand {
     const targets = variadic(argv);
     if (flags.key && targets.length === 0)
       throw inputError('usage', '--key needs a path', 'Name a directory or archive.');
-    const result = await (flags.key ? verifyWithKeys(context, targets, flags.key) : verifyPackages(context, targets, readJudging(flags)));
-    return this.verdict(result, describeVerification(result, describeSignatures), result.log ? describeJudgedLog(result.log) : []);
+    const result = await (flags.key
+      ? verifyWithKeys(context, targets, flags.key)
+      : verifyPackages(context, targets, readJudging(flags)));
+    return this.verdict(
+      result,
+      describeVerification(result, describeSignatures),
+      result.log ? describeJudgedLog(result.log) : [],
+    );
   }
 }

@@ -50,7 +50,9 @@ export class EventLog {
 
   /** A blob is stored once, so a row that somebody planted under its digest would become part of the log. */
   assertMayHold(digest: string, bytes: Uint8Array): void {
-    this.findOtherBytes ??= this.database.prepare('SELECT 1 FROM blobs WHERE digest = ? AND CAST(bytes AS BLOB) IS NOT ?');
+    this.findOtherBytes ??= this.database.prepare(
+      'SELECT 1 FROM blobs WHERE digest = ? AND CAST(bytes AS BLOB) IS NOT ?',
+    );
     if (!this.findOtherBytes.get(digest, bytes)) return;
     throw logError('blob_altered', `the database holds other bytes as blob ${digest}`, 'Run `axiom audit`.');
   }

@@ -4,7 +4,7 @@ import { nodeCrypto } from '../crypto/node.js';
 import { digestOf } from '../crypto/primitives.js';
 import type { Draft } from '../events/catalogue.js';
 import { recordedConfiguration } from '../projections/configuration.js';
-import { parseCaches } from '../sources/cache/config.js';
+import { parseCacheFile } from '../rules/cache-file.js';
 import { type ConfigFile, readConfigFile } from '../store/config-file.js';
 import { toAxiomError } from '../system/errors.js';
 import { parsePolicy } from '../trust/policy.js';
@@ -30,7 +30,10 @@ const TREATMENTS: Treatment[] = [
   },
   {
     name: 'cache.yaml',
-    draft: (file, blobs) => ({ type: 'cache.configured', data: { caches: file ? parseCaches(file) : [], blobs } }),
+    draft: (file, blobs) => ({
+      type: 'cache.configured',
+      data: { caches: file ? parseCacheFile(file.bytes, file.path) : [], blobs },
+    }),
     whenBroken: { consequence: 'no cache is used', countsAsAbsent: false },
   },
   {

@@ -4,10 +4,10 @@ import * as z from 'zod';
 import type { CacheSetting } from '../events/catalogue/caches.js';
 import type { State } from '../projections/state.js';
 import { findKey } from '../projections/trust.js';
-import { errorCode, errorMessage, inputError } from '../system/errors.js';
+import { errorCode, errorMessage } from '../system/errors.js';
 import type { KeyRecord } from '../trust/key-record.js';
 import { safeName } from '../validation/schema.js';
-import { isS3Url, mayHoldSecret, parseS3Url, parseUrl, publicUrl } from '../validation/url.js';
+import { isS3Url, parseS3Url, parseSourceUrl } from '../validation/url.js';
 import { parseYaml, yamlInteger, yamlList } from '../validation/yaml.js';
 import { ruleError } from './errors.js';
 
@@ -19,13 +19,8 @@ export const MAX_TIMEOUT_SECONDS = 3600;
 const MAX_CACHES = 32;
 const MAX_LENGTH = 400;
 
-/** A cache's one name. The log and every user can read it, so it may hold no secret. */
 export function parseCacheUrl(text: string, what: string): string {
-  if (isS3Url(text)) return parseS3Url(text, what).href;
-  const url = parseUrl(text, what, { allowFile: true });
-  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
-  const message = `${what}: the URL of a cache cannot hold a user, a password or a query`;
-  throw inputError('invalid_url', message, 'Leave them out: every user can read cache.yaml and the log.');
+  return isS3Url(text) ? parseS3Url(text, what).href : parseSourceUrl(text, what);
 }
 
 const cacheUrl = z.string().transform((text, context) => {

@@ -10,7 +10,6 @@ export const cacheError = defineErrors({
   nothing_to_bundle: Exit.failed,
   index_too_large: Exit.limit,
 
-  cache_key_unknown: Exit.security,
   index_invalid: Exit.security,
   index_wrong_key: Exit.security,
   index_expired: Exit.security,

@@ -1,8 +1,8 @@
 import { readCa } from '../net/ca.js';
 import { getBytes, getFile, type TransferOptions } from '../net/client.js';
-import { errorCode, inputError } from '../system/errors.js';
+import { errorCode } from '../system/errors.js';
 import type { Measured } from '../system/hashed-file.js';
-import { mayHoldSecret, parseUrl, publicUrl, urlInside } from '../validation/url.js';
+import { urlInside } from '../validation/url.js';
 import { cacheError } from './errors.js';
 
 export const DEFAULT_TIMEOUT_SECONDS = 15;
@@ -16,14 +16,6 @@ const FATAL = [
   'proxy_refused',
   'tls_untrusted',
 ];
-
-/** A source's one name. The log and every user can read it, so it may hold no secret. */
-export function parseSourceUrl(text: string, what: string, { allowHttp = false } = {}): string {
-  const url = parseUrl(text, what, { allowHttp, allowFile: true });
-  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
-  const message = `${what}: the URL of a cache or a repository cannot hold a user, a password or a query`;
-  throw inputError('invalid_url', message, 'Every user can read the log. Put a password in ~/.axiom/auth.conf.');
-}
 
 interface RemoteSettings {
   url: string;

@@ -1,7 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 
-import { ENVIRONMENTS, GENERATIONS, PACKAGES, PROFILES, QUARANTINE, TRUSTED_KEYS } from '../projections/paths.js';
 import { inHome } from '../system/home.js';
 
 const SYSTEM_ROOT = '/axiom';
@@ -9,22 +8,6 @@ const SYSTEM_ROOT = '/axiom';
 /** Copies of repositories' indexes, named by their hashes. They only save time, and may be deleted. */
 export const INDEXES = 'indexes';
 export const KEPT_INDEX_NAME = /^([0-9a-f]{64}|\.[0-9a-f]{64}\.new)$/;
-
-/** The folders of every store and their modes, parents first. */
-export const STORE_FOLDERS: readonly (readonly [path: string, mode: number])[] = [
-  ['log', 0o755],
-  ['log/private', 0o700],
-  ['log/private/operations', 0o700],
-  ['store', 0o755],
-  [PACKAGES, 0o755],
-  ['store/tmp', 0o700],
-  ['keys', 0o755],
-  [TRUSTED_KEYS, 0o755],
-  [PROFILES, 0o755],
-  [ENVIRONMENTS, 0o755],
-  [GENERATIONS, 0o755],
-  [QUARANTINE, 0o700],
-];
 
 export function chooseRoot(flag: string | undefined): string {
   const chosen = flag ?? process.env.AXIOM_ROOT;

@@ -98,3 +98,11 @@ export function urlInside(base: URL, path: string): URL {
   url.pathname = `${base.pathname.replace(/\/+$/, '')}/${path}`;
   return url;
 }
+
+/** A source's one name. The log and every user can read it, so it may hold no secret. */
+export function parseSourceUrl(text: string, what: string, { allowHttp = false } = {}): string {
+  const url = parseUrl(text, what, { allowHttp, allowFile: true });
+  if (!mayHoldSecret(url)) return publicUrl(url).replace(/\/+$/, '');
+  const message = `${what}: the URL of a cache or a repository cannot hold a user, a password or a query`;
+  throw inputError('invalid_url', message, 'Every user can read the log. Put a password in ~/.axiom/auth.conf.');
+}

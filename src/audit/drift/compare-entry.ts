@@ -43,7 +43,12 @@ export function compareEntry(path: string, stats: Stats | undefined, expected: E
   }
   const access = compareAccess(stats, expected, owner);
   if (!bytes || holdsBytes(path, bytes)) return access;
-  const changed = { code: code ?? 'file_changed', message: 'its contents are not what the log recorded', expected: digestOf(nodeCrypto, bytes), remedy };
+  const changed = {
+    code: code ?? 'file_changed',
+    message: 'its contents are not what the log recorded',
+    expected: digestOf(nodeCrypto, bytes),
+    remedy,
+  };
   return [changed, ...access.map((mismatch) => ({ ...mismatch, remedy }))];
 }
 

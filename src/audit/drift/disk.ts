@@ -33,7 +33,7 @@ export async function examineDisk(context: AuditContext, seen: Observations, sou
 
   for (const path of [...facts.certificates].map((name) => `etc/${name}`)) {
     if (walk.presenceOf(path) === 'present')
-      seen.unexamined.push({ path, why: "the log names this certificate, but does not record its contents" });
+      seen.unexamined.push({ path, why: 'the log names this certificate, but does not record its contents' });
   }
   if (statOf(layout.locate(`etc/${ADVISORIES_FILE}`)))
     seen.unexamined.push({ path: `etc/${ADVISORIES_FILE}`, why: 'the log does not record which feeds are read' });

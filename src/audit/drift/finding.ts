@@ -52,7 +52,11 @@ export class Observations {
   readonly notes: string[] = [];
 
   /** A part that cannot be examined is a finding, so that it hides nothing in the others. */
-  async trying<Result>(path: string, seq: number, examine: () => Result | Promise<Result>): Promise<Result | undefined> {
+  async trying<Result>(
+    path: string,
+    seq: number,
+    examine: () => Result | Promise<Result>,
+  ): Promise<Result | undefined> {
     try {
       return await examine();
     } catch (error) {

@@ -62,7 +62,9 @@ export async function examineTrees(
       owner,
     );
   // Where the log has lost or garbled a listing, the packages are checked one by one to find out whose it is.
-  let inPackages: (FileFinding[] | undefined)[] | undefined = await new Observations().trying('.', 0, () => check(duePackages));
+  let inPackages: (FileFinding[] | undefined)[] | undefined = await new Observations().trying('.', 0, () =>
+    check(duePackages),
+  );
   if (!inPackages) {
     inPackages = [];
     for (const one of duePackages) inPackages.push((await seen.trying(one.path, one.seq, () => check([one])))?.[0]);

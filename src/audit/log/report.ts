@@ -60,11 +60,7 @@ export function describeReport(report: LogReport): string[] {
   const verdict = ok
     ? `Verified ${plural(events, 'event')} of ${origin}${depth}.`
     : `FAILED: ${plural(findings.length, 'finding')}. Signatures vouch for ${plural(events, 'event')}.`;
-  return [
-    verdict,
-    ...findings.map((finding) => `  ${describeFinding(finding)}`),
-    ...describeBasis(report, LOG_ONLY),
-  ];
+  return [verdict, ...findings.map((finding) => `  ${describeFinding(finding)}`), ...describeBasis(report, LOG_ONLY)];
 }
 
 export function describeFinding({ code, message, acknowledged }: LogFinding): string {
@@ -101,7 +97,10 @@ export function describeRemarks({ findings, accepted, warnings, predecessor }: L
   ];
 }
 
-export function describeCoverage({ full, judged, own_policy }: Pick<LogReport, 'full' | 'judged' | 'own_policy'>, { covered, uncovered }: Coverage): string {
+export function describeCoverage(
+  { full, judged, own_policy }: Pick<LogReport, 'full' | 'judged' | 'own_policy'>,
+  { covered, uncovered }: Coverage,
+): string {
   const policies = own_policy ? "the host's policy and yours" : "the host's policy";
   const seen = [
     full ? "the log's chain and every signature" : "the log's chain and the signatures that vouch for it",

@@ -62,7 +62,8 @@ export async function gatherReportData(
   const carried = Object.assign(exportInMemory(exported, source.name), { checkpoints: source.checkpoints });
   const { state, report } = await replayLog(nodeCrypto, carried, { ...options, judge: true, onEvent });
 
-  const fromDisk: ReportFinding[] = disk?.findings ?? findRevoked(state).findings.map(({ code, seq, message }) => ({ code, seq, message }));
+  const fromDisk: ReportFinding[] =
+    disk?.findings ?? findRevoked(state).findings.map(({ code, seq, message }) => ({ code, seq, message }));
   const findings = [
     ...report.findings.filter(({ code, seq }) => !fromDisk.some((other) => other.code === code && other.seq === seq)),
     ...fromDisk,

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { Flags } from '@oclif/core';
 
 import { readCa } from '../../net/ca.js';
-import { DEFAULT_PRIORITY, MAX_PRIORITY, MAX_TIMEOUT_SECONDS } from '../../sources/cache/config.js';
+import { DEFAULT_PRIORITY, MAX_PRIORITY, MAX_TIMEOUT_SECONDS } from '../../rules/cache-file.js';
 import { DEFAULT_TIMEOUT_SECONDS } from '../../sources/remote.js';
 import { parseDuration, parseInteger } from '../../validation/numbers.js';
 

@@ -4,7 +4,10 @@ import type { Layout } from '../../store/layout.js';
 import { plural } from '../../validation/text.js';
 
 /** Findings under the step that puts them right, then the verdict and what it rests on. */
-export function describeAudit({ ok, findings, unexamined, notes, log, compared_with }: AuditReport, { root }: Layout): string[] {
+export function describeAudit(
+  { ok, findings, unexamined, notes, log, compared_with }: AuditReport,
+  { root }: Layout,
+): string[] {
   const short = (path: string): string => (path.startsWith(`${root}/`) ? path.slice(root.length + 1) : path);
   const remedies = [...new Set(findings.map(({ remedy }) => remedy))];
   const extent = unexamined.length > 0 ? ', as far as it could be examined' : '';
@@ -12,7 +15,10 @@ export function describeAudit({ ok, findings, unexamined, notes, log, compared_w
     ...remedies.flatMap((remedy) => [
       ...findings
         .filter((finding) => finding.remedy === remedy)
-        .flatMap((finding) => [`${short(finding.path)}: ${finding.message} [${finding.code}, event ${finding.seq}]`, ...describeDetails(finding)]),
+        .flatMap((finding) => [
+          `${short(finding.path)}: ${finding.message} [${finding.code}, event ${finding.seq}]`,
+          ...describeDetails(finding),
+        ]),
       `  -> ${remedy}`,
       '',
     ]),

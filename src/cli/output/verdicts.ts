@@ -37,7 +37,12 @@ export function describeVerification(
     const more = own.length - MOST_FINDINGS_SHOWN;
     return [
       `FAILED  ${label}`,
-      ...own.slice(0, MOST_FINDINGS_SHOWN).flatMap(({ code, message, expected, found }) => [`          ${message} [${code}]`, ...(found ? [`            expected ${expected}`, `            found    ${found}`] : [])]),
+      ...own
+        .slice(0, MOST_FINDINGS_SHOWN)
+        .flatMap(({ code, message, expected, found }) => [
+          `          ${message} [${code}]`,
+          ...(found ? [`            expected ${expected}`, `            found    ${found}`] : []),
+        ]),
       ...(more > 0 ? [`          and ${more} more, which --json lists`] : []),
     ];
   });

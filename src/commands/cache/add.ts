@@ -4,7 +4,7 @@ import { readSourceFlags, sourceFlags, typedLocation } from '../../cli/flags/sou
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { addCache } from '../../operations/sources/cache-config.js';
-import { parseCacheUrl } from '../../sources/cache/config.js';
+import { parseCacheUrl } from '../../rules/cache-file.js';
 
 export default class CacheAdd extends MutatingCommand {
   static override summary = 'Add a cache to cache.yaml.';

@@ -7,7 +7,7 @@ import { type Acknowledged, acknowledgeFindings } from '../../operations/log/ack
 import { inputError } from '../../system/errors.js';
 
 export default class LogAcknowledge extends MutatingCommand {
-  static override summary = "Record that the findings at these events are known, and why.";
+  static override summary = 'Record that the findings at these events are known, and why.';
   static override description =
     'The findings are still shown, and still fail every auditor who does not accept the acknowledgement.';
   static override examples = ['axiom log acknowledge 57 58 --reason "incident 42: the package was removed"'];

@@ -13,7 +13,9 @@ export default class LogRebuild extends MutatingCommand {
   static override examples = ['axiom log rebuild', 'axiom log rebuild --key log.pub --checkpoint monday.checkpoint'];
   static override flags = {
     ...verificationFlags,
-    'accept-truncation': Flags.boolean({ summary: 'Go on from a log that has lost its last events, and record the loss.' }),
+    'accept-truncation': Flags.boolean({
+      summary: 'Go on from a log that has lost its last events, and record the loss.',
+    }),
   };
 
   async run(): Promise<{ rows_corrected: number; differences: RowDifference[] }> {
@@ -31,6 +33,11 @@ export default class LogRebuild extends MutatingCommand {
         ? `The projections already match the log.${events.length === 0 ? ' Nothing was changed.' : ''}`
         : `Rebuilt the projections from the log, correcting ${plural(rows_corrected, 'row')}:`;
     const others = events.filter(({ type }) => type !== 'projections.rebuilt');
-    return this.report({ rows_corrected, differences }, outcome, columns(byTable), others.map((event) => `Event ${event.seq} ${describeEvent(event)}.`));
+    return this.report(
+      { rows_corrected, differences },
+      outcome,
+      columns(byTable),
+      others.map((event) => `Event ${event.seq} ${describeEvent(event)}.`),
+    );
   }
 }

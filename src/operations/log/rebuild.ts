@@ -80,7 +80,9 @@ export class Rebuild {
     if (this.loss) change.emit({ type: 'log.truncation_accepted', data: this.loss });
     if (this.isCosignedLost) {
       change.quarantine(COSIGNED_CHECKPOINT, 'it covers events that the log has lost');
-      this.context.reporter.warn('witnesses have seen the lost events, and will never cosign this log again: start a successor with `axiom setup --predecessor`');
+      this.context.reporter.warn(
+        'witnesses have seen the lost events, and will never cosign this log again: start a successor with `axiom setup --predecessor`',
+      );
     }
     const rows_corrected = countRows(this.differences);
     if (rows_corrected > 0) change.emit({ type: 'projections.rebuilt', data: { rows_corrected } });

@@ -77,7 +77,12 @@ async function gatherOnce(
 ): Promise<Gathered & { seq: number }> {
   const store = new Store(layout);
   try {
-    const { state, blob, seq, report: log } = await (judging ? judgedReplay : verifiedReplay)(store, { reporter, ...judging });
+    const {
+      state,
+      blob,
+      seq,
+      report: log,
+    } = await (judging ? judgedReplay : verifiedReplay)(store, { reporter, ...judging });
     const directoryOf = (row: PackageRow): string => layout.path(packagePath(row));
     const meanings = targets
       .map((target) => meaningOf(target, state, directoryOf))

@@ -56,7 +56,11 @@ export interface Verification {
 }
 
 /** A stored package has to be as it was admitted. One at a path has to be fit to import now. */
-export async function verifyPackages(context: Context, targets: readonly string[], judging: Judging = {}): Promise<Verification> {
+export async function verifyPackages(
+  context: Context,
+  targets: readonly string[],
+  judging: Judging = {},
+): Promise<Verification> {
   const { subjects, keys, log } = await gatherPackages(context, targets, 'all', judging);
   const checked = verification(subjects, ({ stored, documents }) => {
     if (!stored) return judgeCandidate(documents, keys, readPolicyFile(context.layout).policy);
@@ -82,7 +86,7 @@ function wrongAdmissions({ seq }: PackageRow, { findings, accepted }: LogReport)
   const hint = 'Take it out of its environments, and run `axiom gc`. `axiom audit` says more.';
   return [...findings, ...accepted]
     .filter((finding) => finding.seq === seq)
-    .map(({ code, message }) => new AxiomError(code, message, hint, Exit.security));
+    .map(({ code, message }) => new AxiomError(code, Exit.security, message, hint));
 }
 
 /** Without a store: as if one trusted these keys alone, under the default policy. */

@@ -45,7 +45,8 @@ export async function repairStore(context: Context, verification: VerifyOptions)
       if (remedy.kind === 'restore' && remedy.content.type === 'file') change.addBlob(remedy.content.bytes);
     for (const draft of repairDrafts(left)) change.emit(withEvidence(change, draft));
     // A generation whose event breaks its rule may hold a script that nobody signed, so Axiom does not build it.
-    const isSound = (row: Generation): boolean => !rebuild.wrongEvents.some(({ seq, code }) => seq === row.seq && code !== 'policy_broken');
+    const isSound = (row: Generation): boolean =>
+      !rebuild.wrongEvents.some(({ seq, code }) => seq === row.seq && code !== 'policy_broken');
     await healGenerations(change, damagedGenerations(change.state, left).filter(isSound));
   };
   const { events } = await mutate(context, decide, { stateFrom: rebuild.stateFrom, keepConfiguration: true });

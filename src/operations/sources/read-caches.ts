@@ -2,7 +2,7 @@ import type { CacheSetting } from '../../events/catalogue/caches.js';
 import { lastIndexOf } from '../../projections/caches.js';
 import { activeRepositories } from '../../projections/repositories.js';
 import type { CacheIndexRow } from '../../projections/rows.js';
-import { findCacheKey } from '../../sources/cache/cache-key.js';
+import { findCacheKey } from '../../rules/cache-file.js';
 import { readCacheFile } from '../../sources/cache/config.js';
 import type { Layout } from '../../store/layout.js';
 import { readStore } from '../../store/store.js';

@@ -5,7 +5,6 @@ import { hostArchitecture } from '../../packages/host-platform.js';
 import { repositoryError } from '../../rules/repositories.js';
 import { type HostSource, keyringsOf, readHostSources } from '../../sources/apt/host-sources.js';
 import { joinKeyrings, readKeyringFile } from '../../sources/apt/openpgp.js';
-import { parseSourceUrl } from '../../sources/remote.js';
 import { REPOSITORY_TYPES } from '../../sources/repository-types.js';
 import { aboutAsync, inputError } from '../../system/errors.js';
 import type { Reporter } from '../../system/reporter.js';
@@ -13,6 +12,7 @@ import { withoutSecrets } from '../../system/secrets.js';
 import { parseName } from '../../validation/names.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
 import { didYouMean } from '../../validation/suggest.js';
+import { parseSourceUrl } from '../../validation/url.js';
 import type { RepositoryRequest } from './repositories.js';
 
 /** The settings that do not depend on a repository's type. */
