@@ -26,7 +26,7 @@ const forNode = {
   ...shared,
   platform: 'node',
   target: 'node20',
-  external: ['kysely', 'pg', 'aws4fetch', 'openpgp', 'pkcs11js', 'typescript', '*.node'],
+  external: ['kysely', 'pg', 'aws4fetch', 'openpgp', 'pkcs11js', 'xz-decompress', 'typescript', '*.node'],
 };
 // The browser platform makes the build fail if one of these ever reaches a Node.js built-in.
 const portable = { ...shared, platform: 'browser', target: 'es2022' };

@@ -8,6 +8,7 @@ import { packageError } from '../packages/errors.js';
 import { errorCode, errorMessage, inputError } from '../system/errors.js';
 import { systemProgram } from '../system/programs.js';
 import { KiB } from '../system/sizes.js';
+import { decompressSmallXz, SMALL_XZ_BYTES } from './small-xz.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -60,7 +61,10 @@ export async function* decompress(
     }
   }
   try {
-    if (!format) yield* stored();
+    const isSmall = format?.name === 'xz' && size <= SMALL_XZ_BYTES;
+    const whole = isSmall ? await decompressSmallXz(Buffer.concat([...stored()])) : undefined;
+    if (whole) yield* whole;
+    else if (!format) yield* stored();
     else if (format.name === 'gzip') yield* gunzip(stored());
     else yield* filter(format.name, ['-dcq', ...format.unpack], stored(), (why) => damaged(format.name, why));
   } finally {

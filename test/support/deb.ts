@@ -29,7 +29,14 @@ export function buildDeb(name, version = '1.0-1', { fields, files, scripts, comp
     }
   }
   const deb = join(folder, `${name}.deb`);
-  execFileSync('dpkg-deb', ['--root-owner-group', `-Z${compression}`, '--build', join(folder, 'tree'), deb]);
+  execFileSync('dpkg-deb', [
+    '--root-owner-group',
+    `-Z${compression}`,
+    ...(compression === 'none' ? [] : ['-z1']),
+    '--build',
+    join(folder, 'tree'),
+    deb,
+  ]);
   return deb;
 }
 

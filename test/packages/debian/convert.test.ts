@@ -53,6 +53,17 @@ describe('converting a .deb', () => {
     await store.fails(3, 'signature_missing', 'import', buildDeb('unsigned'));
   });
 
+  it('leaves to the xz program what is damaged or grows large, and goes on after it', async () => {
+    const large = buildDeb('large', '1', { compression: 'xz', files: { zeros: Buffer.alloc(25 << 20) } });
+    const damaged = buildDeb('damaged', '1', { compression: 'xz' });
+    const bytes = readFileSync(damaged);
+    bytes[bytes.length - 80] ^= 1;
+    writeFileSync(damaged, bytes);
+    await store.fails(2, 'invalid_archive', 'import', '--allow-unsigned', damaged);
+    await imported(large, buildDeb('small', '1', { compression: 'xz' }));
+    expect((await store.json('show', 'large'))[0].size).to.be.above(25 << 20);
+  });
+
   it('refuses a file that is cut off, or is some other ar archive', async () => {
     const whole = readFileSync(buildDeb('broken', '1', { compression: 'gzip' }));
     const changed = (from, to) => Buffer.from(whole.toString('latin1').replace(from, to), 'latin1');
