@@ -30,13 +30,16 @@ set -- ${shellQuote(program)} "$@"
 }
 
 const START = `${OWN_PATH}
-axiom_dir=$(cd -P "\${axiom_self%/*}/.." && pwd) || exit 1
+# A subshell would cost a millisecond, so this goes there and back. A folder that cannot be reached counts as /.
+axiom_cwd=/
+if cd -P . 2>/dev/null && [ -d "$PWD" ]; then axiom_cwd=$PWD; fi
+cd -P "\${axiom_self%/*}/.." || exit 1
+axiom_dir=$PWD
+cd "$axiom_cwd"
 axiom_path=$PATH
 PATH=/usr/bin:/bin:/usr/local/bin
 unset LD_LIBRARY_PATH LD_PRELOAD
 axiom_fail() { printf 'axiom: %s\\n  %s\\n' "$1" "$2" >&2; exit 1; }
-cd -P . 2>/dev/null && [ -d "$PWD" ] || cd /
-axiom_cwd=$PWD
 
 # A shell has only one list, so the arguments for bubblewrap are kept in numbered variables.
 axiom_count=0 axiom_words=
@@ -177,9 +180,10 @@ const WITHOUT_BUBBLEWRAP = `if [ ! -d /proc/self/ns ] && [ "$(uname -s)" = FreeB
   exec "$@"
 fi`;
 
-const ENTER = `axiom_bwrap=$(command -v bwrap) ||
+const ENTER = `for axiom_bwrap in /usr/bin/bwrap /bin/bwrap /usr/local/bin/bwrap; do [ ! -x $axiom_bwrap ] || break; done
+[ -x $axiom_bwrap ] ||
   axiom_fail "environment $axiom_env runs through bubblewrap, and bwrap was not found" "Install it (Debian: bubblewrap). It needs Linux."
-axiom_build() { eval "\\"\\$axiom_bwrap\\" $axiom_words \\"\\$@\\""; }
+axiom_build() { eval "exec \\"\\$axiom_bwrap\\" $axiom_words \\"\\$@\\""; }
 axiom_explain() {
   case $1 in
     *namespace*|*'uid map'*|*'Failed to make / slave'*) axiom_fail "environment $axiom_env needs user namespaces, and they are off here ($1)" \\
