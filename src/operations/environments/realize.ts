@@ -1,8 +1,10 @@
+import { realpathSync } from 'node:fs';
+
 import type { ConflictPolicy } from '../../events/catalogue/environments.js';
 import type { Lockfile } from '../../events/catalogue/profiles.js';
 import { isSameSettings } from '../../events/catalogue/settings.js';
 import { currentGeneration, findGeneration, type Generation, keptGenerations } from '../../projections/environments.js';
-import { generationPath } from '../../projections/paths.js';
+import { environmentPath, generationPath } from '../../projections/paths.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { State } from '../../projections/state.js';
 import { policyOf } from '../../projections/trust.js';
@@ -22,6 +24,7 @@ import { usablePackages } from '../../rules/usable-packages.js';
 import { type GenerationPlan, planGeneration } from '../../store/generations.js';
 import { InUse } from '../../store/in-use.js';
 import { utf8 } from '../../system/bytes.js';
+import { ifExists } from '../../system/files.js';
 import { abridge } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
 import { buildGeneration, prepareForSwitch } from './generations.js';
@@ -58,8 +61,16 @@ export function isUpToDate(
     current.conflict_policy === policy &&
     isSameSettings(current.settings, profile.settings) &&
     idsOf(current.packages) === idsOf(wanted) &&
-    !hasMoved(change, current)
+    !hasMoved(change, current) &&
+    isInPlace(change, current)
   );
+}
+
+/** An environment whose link is gone, or leads elsewhere, is not up to date whatever the log says. */
+function isInPlace({ context: { layout }, from, state }: Change, row: Generation): boolean {
+  const isBeingSwitched = (state.environments.get(row.name)?.seq ?? 0) >= from;
+  const target = ifExists(() => realpathSync(layout.path(environmentPath(row.name))));
+  return isBeingSwitched || target === layout.path(generationPath(row));
 }
 
 /** Format 1 wrote the store's path into `activate`, which a move of the store then makes wrong. */

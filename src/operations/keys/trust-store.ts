@@ -7,6 +7,7 @@ import type { State } from '../../projections/state.js';
 import { findKey, isInTrustStore } from '../../projections/trust.js';
 import { assertKeyChange, isNameFree, type KeyDraft } from '../../rules/trust.js';
 import { toBase64 } from '../../system/bytes.js';
+import { AxiomError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
 import { keyIdOf, typedKeyId } from '../../trust/key-id.js';
 import { type KeyRecord, type Purpose, PURPOSES } from '../../trust/key-record.js';
@@ -84,9 +85,19 @@ export function revokeKey(change: Change, wanted: string): Revocation {
   const id = typedKeyId.safeParse(wanted).data ?? findKey(state, wanted).id;
   const known = state.keys.get(id);
   const key = changeKey(change, { type: 'key.revoked', data: { id } }, known?.status === 'revoked');
+  try {
+    return { ...key, ...reachOf(change, id, known !== undefined) };
+  } catch (error) {
+    // A damaged row of some package must not stop the revocation itself.
+    if (!(error instanceof AxiomError)) throw error;
+    context.reporter.warn(`what rests on key ${id} cannot be listed: ${error.message}. ${error.hint}`);
+    return { ...key, packages: [], environments: [] };
+  }
+}
 
+function reachOf({ state, context }: Change, id: string, isKnown: boolean): Omit<Revocation, keyof ChangedKey> {
   const signed = allPackages(state).filter(({ signers }) => signers.some((signer) => isAmong(signer, [id])));
-  if (!known && signed.length === 0) {
+  if (!isKnown && signed.length === 0) {
     context.reporter.warn(`key ${id} was never added and signed no stored package: check that the id is right`);
   }
   const certified = signed.flatMap(({ signers }) => signers.filter(({ root }) => root?.key_id === id));
@@ -100,7 +111,6 @@ export function revokeKey(change: Change, wanted: string): Revocation {
   const ids = new Set(unusable.map((row) => row.id));
   const exposed = currentGenerations(state).filter(({ packages }) => packages.some((entry) => ids.has(entry.id)));
   return {
-    ...key,
     packages: unusable.map(({ id, name, version, revision }) => ({ id, name, version, revision })),
     environments: exposed.map(({ name }) => ({ name })),
   };

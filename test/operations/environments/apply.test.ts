@@ -3,7 +3,9 @@ import { join } from 'node:path';
 
 import { expect } from 'chai';
 
+import { APT_TOOLS, AptRepository } from '../../support/apt-repository.js';
 import { quick, QuickStore } from '../../support/quick.js';
+import { requires } from '../../support/requires.js';
 import { scratch } from '../../support/scratch.js';
 import { copyStore, writePackage } from '../../support/store.js';
 
@@ -82,6 +84,29 @@ describe('changes that a playbook makes', () => {
       );
     });
 
+    it('gives a second host the same ids from an apt repository, and refuses other bytes', async function () {
+      requires(this, ...APT_TOOLS);
+      const [repository, rebuilt] = [new AptRepository().add('deb'), new AptRepository()];
+      const wanted = file('environments: {e: {packages: [deb]}}');
+      const hostOf = async (source) => {
+        source.publish();
+        const host = quick(copyStore(base.spawned));
+        const place = ['--url', source.url, '--suite', 'stable', '--keyring', source.keyring];
+        expect(await host.json('repo', 'add', 'r', '--type', 'apt', ...place)).to.include({ changed: true });
+        return host;
+      };
+      const first = await hostOf(repository);
+      await first.ok('apply', wanted, '--lock', lock);
+      const second = await hostOf(repository.add('deb', '2.0'));
+      await second.ok('apply', wanted, '--lock', lock);
+      expect(await held(second)).to.deep.equal(await held(first));
+      // It accepts a newer index, which is no change to the environment.
+      expect(await first.json('apply', wanted)).to.include({ changed: false });
+
+      const third = await hostOf(rebuilt.add('deb', '1.0', { files: { 'usr/bin/deb': 'other' } }));
+      await third.fails(1, 'build_unavailable', 'apply', wanted, '--lock', lock);
+    });
+
     it('takes no other build of the same version, and no lock that does not fit', async () => {
       await store.ok('apply', both(), '--lock', lock);
       for (const text of ['one: {packages: [app]}', 'two: {packages: [lib, tool]}', 'new: {packages: []}'])
@@ -137,6 +162,8 @@ describe('changes that a playbook makes', () => {
       ['remove', 'app', '--env', 'dev'],
       ['install', 'lib', '--env', 'dev'],
       ['rollback', '--env', 'dev', '--generation', '2'],
+      ['env', 'set', 'dev', '--variable', 'A=b'],
+      ['profile', 'set', 'p', '--variable', 'A=c'],
       ['gc', '--keep', '1'],
     ];
     for (const command of commands) {

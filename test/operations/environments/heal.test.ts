@@ -108,6 +108,12 @@ describe('healing', () => {
     await refusing.fails(3, 'generation_damaged', 'rollback', '--env', 'dev');
   });
 
+  it('does not call an environment up to date whose link is gone', async () => {
+    rmSync(store.path('env/dev'));
+    expect(await store.json('realize', 'dev', 'dev')).to.include({ changed: true });
+    await expectClean();
+  });
+
   it('recovers a store where the first release removed the generation and could not build it again', async () => {
     overwrite(stored('a'), 'altered', 0o555);
     await heal(a);

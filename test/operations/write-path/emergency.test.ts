@@ -1,4 +1,15 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  linkSync,
+  statSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 
 import { expect } from 'chai';
 
@@ -77,6 +88,24 @@ describe('key-revoke in a broken store', () => {
     expect(existsSync(store.path('env/.generations/dev/1'))).to.equal(true);
     chmodSync(store.path('profiles'), 0o755);
     await expectRecovery();
+  });
+
+  it('commits past a damaged row that it only reads to say what the key reached', async () => {
+    store.spawned.sql((database) => database.exec("UPDATE packages SET value = '{'"));
+    await revoke();
+  });
+
+  it('spends the reserve where a quota refuses writes though the disk has room', function () {
+    requires(this, 'strace');
+    const command = ['key-revoke', id];
+    const isReserve = ({ paths }) => paths[0].endsWith('/reserve');
+    const probe = traceChanges(copyStore(base.spawned), command).find(
+      (call) => call.name === 'write' && isReserve(call),
+    );
+    // A second name shows whether the file was given up and made anew.
+    linkSync(store.path('log/private/reserve'), store.path('../reserve'));
+    expect(runWithFault(store.spawned, command, probe, 'error=EDQUOT').status).to.equal(0);
+    expect(statSync(store.path('../reserve')).nlink).to.equal(1);
   });
 
   it('still refuses a log that others can write to', async () => {

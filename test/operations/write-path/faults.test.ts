@@ -1,10 +1,11 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { expect } from 'chai';
 import fc from 'fast-check';
 
+import { APT_TOOLS, AptRepository } from '../../support/apt-repository.js';
 import { axiomAsync, expectOk } from '../../support/cli.js';
 import { inProcess } from '../../support/in-process.js';
 import { requires } from '../../support/requires.js';
@@ -17,18 +18,18 @@ const isExhaustive = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
 const MOST_STEPS = isExhaustive ? Infinity : 3;
 const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
 
-function spread(calls, offset) {
-  const stride = Math.max(1, Math.ceil(calls.length / MOST_STEPS));
+function spread(calls, offset, most = MOST_STEPS) {
+  const stride = Math.max(1, Math.ceil(calls.length / most));
   return calls.filter((_, index) => index % stride === offset % stride);
 }
 
 describe('a fault in the middle of a change', function () {
   this.timeout(1_800_000);
-  let base, fresh, used, newKey;
+  let base, fresh, used, garbage, newKey, applyFile;
   const damagePackage = (store) => overwrite(store.path('env/dev/bin/used'), 'damaged', 0o555);
   const scenarios = {
     import: () => [['import', fresh]],
-    'import that heals': () => [['import', used], damagePackage],
+    'import that heals': () => [['import', used], damagePackage, { sound: ['activate'] }],
     'import that adds a signature': () => [['import', base.resigned]],
     'key-add': () => [['key-add', newKey]],
     'key-remove': () => [['key-remove', base.key.id]],
@@ -58,6 +59,56 @@ describe('a fault in the middle of a change', function () {
     ],
   };
 
+  // These take the same road as those above, so by default each meets one kind of fault at one step.
+  const similarScenarios = {
+    'import that heals one of two packages': () => [
+      ['import', used],
+      (store) => {
+        store.ok('install', 'garbage', '--env', 'dev');
+        damagePackage(store);
+        const folder = join(store.json('show', 'garbage').path, 'root/bin');
+        chmodSync(folder, 0o755);
+        rmSync(join(folder, 'garbage'));
+      },
+      { sound: ['activate', 'bin/garbage'], finish: (store) => inProcess(store, 'import', garbage) },
+    ],
+    'rollback to a damaged generation': () => [
+      ['rollback', '--env', 'dev'],
+      (store) => overwrite(store.path('env/.generations/dev/1/activate'), 'damaged'),
+      { sound: ['activate', 'bin/used'] },
+    ],
+    'key-revoke past a broken policy': () => [
+      ['key-revoke', '0123456789ABCDEF'],
+      (store) => writeFileSync(store.path('etc/policy.yaml'), 'not: [valid'),
+      { first: (store) => rmSync(store.path('etc/policy.yaml')) },
+    ],
+    apply: () => [['apply', applyFile]],
+    'upgrade --all': () => [
+      ['upgrade', '--all'],
+      (store) => store.ok('import', '--allow-unsigned', writePackage('used', '2')),
+    ],
+    pin: () => [['pin', 'garbage']],
+    unpin: () => [['unpin', 'garbage'], (store) => store.ok('pin', 'garbage')],
+    delete: () => [['delete', 'garbage']],
+    'key-add --purpose': () => [['key-add', base.key.pub, '--purpose', 'packages']],
+    'profile set': () => [['profile', 'set', 'dev', '--variable', 'A=b']],
+    'env set': () => [['env', 'set', 'dev', '--variable', 'A=b']],
+    'repo add': (test) => [addRepository(test)],
+    'repo remove': (test) => [['repo', 'remove', 'r'], (store) => store.ok(...addRepository(test))],
+    'install from a repository': (test) => [
+      ['install', 'deb', '--env', 'debian'],
+      (store) => store.ok(...addRepository(test)),
+    ],
+  };
+
+  function addRepository(test) {
+    requires(test, ...APT_TOOLS);
+    const repository = new AptRepository().add('deb');
+    repository.publish();
+    const { url, suite, keyring } = repository;
+    return ['repo', 'add', 'r', '--type', 'apt', '--url', url, '--suite', suite, '--keyring', keyring];
+  }
+
   before(function () {
     requires(this, 'strace');
     base = TestStore.create();
@@ -65,7 +116,9 @@ describe('a fault in the middle of a change', function () {
     other.ok('setup');
     newKey = other.trustKey('other').pub;
     [used, fresh] = [writePackage('used'), writePackage('fresh')];
-    base.importSigned(used, writePackage('garbage'));
+    base.importSigned(used, (garbage = writePackage('garbage')));
+    applyFile = join(scratch(), 'environments.yaml');
+    writeFileSync(applyFile, 'environments: {dev: {packages: [used, garbage]}, new: {packages: [garbage]}}');
     base.ok('sign', fresh, '--key', base.key.priv);
     base.ok('import', '--allow-unsigned', (base.resigned = writePackage('late')));
     base.ok('sign', base.resigned, '--key', base.key.priv);
@@ -76,12 +129,10 @@ describe('a fault in the middle of a change', function () {
   const types = async (store) => expectOk(await inProcess(store, 'log')).json.map(({ type }) => type);
 
   /** Returns the calls that the command makes, a maker of stores to run it on, and the check for afterwards. */
-  async function rehearse([command, prepare]) {
-    const prepared = () => {
-      const store = copyStore(base);
-      prepare?.(store);
-      return store;
-    };
+  async function rehearse([command, prepare, { sound = [], first, finish } = {}]) {
+    const start = copyStore(base);
+    prepare?.(start);
+    const prepared = () => copyStore(start);
     const finished = prepared();
     const absent = await types(finished);
     const calls = traceChanges(finished, command);
@@ -90,23 +141,28 @@ describe('a fault in the middle of a change', function () {
 
     async function check(store, { status, stderr }, where) {
       expect(stderr, where).to.not.include('internal_error');
+      for (const path of sound) expect(existsSync(store.path('env/dev', path)), `${path}: ${where}`).to.equal(true);
+      first?.(store);
       const recorded = await types(store);
       expect(recorded, where).to.be.deep.oneOf(status === 0 ? [whole] : [absent, whole]);
       expect((await inProcess(store, 'log-verify')).json.findings, where).to.deep.equal([]);
       // Where the scenario began with damage, only the command itself mends it.
       const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
       expect(await inProcess(store, ...next), where).to.include({ status: 0 });
+      await finish?.(store);
       expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
       removeTree(store.root);
     }
     return { command, calls, prepared, check };
   }
 
-  Object.entries(scenarios).forEach(([name, scenario], scenarioIndex) => {
+  Object.entries({ ...scenarios, ...similarScenarios }).forEach(([name, scenario], scenarioIndex) => {
+    const isSampled = !isExhaustive && name in similarScenarios;
     Object.entries(FAULTS).forEach(([faultName, fault], faultIndex) => {
-      it(`leaves ${name} whole or absent after ${faultName}`, async () => {
-        const { command, calls, prepared, check } = await rehearse(scenario());
-        for (const call of spread(calls, scenarioIndex + faultIndex)) {
+      if (isSampled && faultIndex !== scenarioIndex % 2) return;
+      it(`leaves ${name} whole or absent after ${faultName}`, async function () {
+        const { command, calls, prepared, check } = await rehearse(scenario(this));
+        for (const call of spread(calls, scenarioIndex + faultIndex, isSampled ? 1 : MOST_STEPS)) {
           const store = prepared();
           const result = runWithFault(store, command, call, fault);
           const where = `${call.name} number ${call.nth}, on ${call.paths.join(' ')}`;
