@@ -1,5 +1,6 @@
 import { createPublicKey, hash, type KeyObject, verify } from 'node:crypto';
 
+import { verifySignatures } from './openpgp.js';
 import type { Primitives } from './primitives.js';
 
 const SPKI_PREFIX = Buffer.from('302a300506032b6570032100', 'hex');
@@ -26,4 +27,5 @@ export const nodeCrypto: Primitives = {
       lastKey = { bytes: Buffer.from(publicKey), object: publicKeyObject(publicKey) };
     return verify(null, message, lastKey.object, signature);
   },
+  verifyOpenPgp: verifySignatures,
 };

@@ -5,6 +5,13 @@ export interface Primitives {
   sha256Hex(data: Uint8Array | string): string;
   /** Ed25519 by OpenSSL's acceptance rule. False, never an exception, for a malformed key or signature. */
   verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+  /** The fingerprints of the keys whose OpenPGP signatures are good. It throws if there is none. Browsers lack it. */
+  verifyOpenPgp?: (
+    text: Uint8Array,
+    signature: Uint8Array | string,
+    keyring: Uint8Array,
+    now: Date,
+  ) => Promise<string[]>;
 }
 
 /** The `sha256:<hex>` form that names blobs and contents. */

@@ -19,7 +19,7 @@ export const repositoryProjection: Handlers<Projecting, void, TypesOf<typeof rep
     const row = state.repositories.get(name);
     if (row) state.repositories.put(name, { ...row, removed: true, seq });
   },
-  'repo.index_accepted': ({ data: { name, blobs, ...release }, time, seq }, { state }) => {
+  'repo.index_accepted': ({ data: { name, blobs, ...release }, seq }, { state }) => {
     const row = state.repositories.get(name);
     if (!row) return;
     const { suite, fingerprints, indexes, ecosystem } = release;
@@ -31,9 +31,7 @@ export const repositoryProjection: Handlers<Projecting, void, TypesOf<typeof rep
       fingerprints: union(before?.fingerprints, fingerprints),
       indexes: union(before?.indexes, indexes),
       ...(ecosystem !== undefined && { ecosystem }),
-      blobs,
-      keys: row.keys,
-      time,
+      type: row.selection.type,
       seq,
     });
   },

@@ -149,5 +149,5 @@ export type RepositoryRow = z.infer<typeof repositoryRow>;
 
 export const releaseRow = acceptedRelease
   .pick({ fingerprints: true, indexes: true, ecosystem: true })
-  .extend({ blobs: acceptedRelease.shape.blobs, keys: digest, time: z.string(), seq: count });
+  .extend({ type: z.string(), seq: count });
 export type ReleaseRow = z.infer<typeof releaseRow>;

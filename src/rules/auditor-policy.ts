@@ -8,12 +8,13 @@ import { toBase64 } from '../system/bytes.js';
 import { AxiomError } from '../system/errors.js';
 import { admitPackage } from '../trust/admission.js';
 import { decoded, SPKI_PREFIX_BASE64, typedKeyId } from '../trust/key-id.js';
-import type { KeyRing } from '../trust/key-record.js';
+import type { KeyRecord, KeyRing } from '../trust/key-record.js';
 import { NOT_EMPTY, policySections } from '../trust/policy.js';
 import { DEFAULT_POLICY, type Policy } from '../trust/policy-schema.js';
 import { parseYaml } from '../validation/yaml.js';
 import { documentsOf } from './admission.js';
 import type { RuleContext } from './events/rule.js';
+import { isConvertingKey } from './repositories.js';
 
 export interface AuditorPolicy {
   /** What every package has to meet, whatever the host asked of it. */
@@ -22,6 +23,7 @@ export interface AuditorPolicy {
   keys?: string[];
   /** The OpenPGP or pkg keys that a repository's index may be signed by, in upper-case hex. */
   upstreamFingerprints?: string[];
+  forbidsHttp?: boolean;
   /** The hashes of the acknowledgements that the auditor accepts. */
   accept: string[];
 }
@@ -64,6 +66,7 @@ export function parseAuditorPolicy(bytes: Uint8Array, file: string): AuditorPoli
     packages: { signatures: { ...signatures, allow_unsigned: signatures.allow_unsigned && mayBeUnsigned }, provenance },
     keys,
     upstreamFingerprints: upstream_fingerprints,
+    forbidsHttp: sections.repositories?.allow_http === false,
     accept,
   };
 }
@@ -80,6 +83,10 @@ export function breachOfPolicy(policy: AuditorPolicy, event: LogEvent, context: 
   switch (event.type) {
     case 'key.added':
       return isListed(policy, event.data) ? undefined : `key ${event.data.id} is not one that may be trusted`;
+    case 'repo.added':
+      return policy.forbidsHttp && event.data.allow_http ? `${event.data.name} may use plain HTTP` : undefined;
+    case 'repo.index_accepted':
+      return unlistedUpstream(policy, event.data.fingerprints);
     case 'package.imported':
     case 'package.resigned':
     case 'package.healed':
@@ -89,8 +96,18 @@ export function breachOfPolicy(policy: AuditorPolicy, event: LogEvent, context: 
   }
 }
 
-function isListed({ keys }: AuditorPolicy, { id, public_key = '' }: { id: string; public_key?: string }): boolean {
-  return !keys || keys.includes(id) || keys.includes(public_key);
+/** Each host makes its own key for a repository, so a policy names upstream's keys in place of those. */
+function isListed(
+  { keys, upstreamFingerprints }: AuditorPolicy,
+  key: Pick<KeyRecord, 'id' | 'public_key' | 'purposes'>,
+): boolean {
+  if (upstreamFingerprints && isConvertingKey(key)) return true;
+  return !keys || keys.includes(key.id) || keys.includes(key.public_key ?? '');
+}
+
+function unlistedUpstream({ upstreamFingerprints }: AuditorPolicy, signers: readonly string[]): string | undefined {
+  if (!upstreamFingerprints || signers.some((each) => upstreamFingerprints.includes(each))) return undefined;
+  return `none of the upstream keys that signed it may be trusted: ${signers.join(', ')}`;
 }
 
 function breachByPackage(
@@ -98,6 +115,9 @@ function breachByPackage(
   { data, time }: Events['package.imported' | 'package.resigned' | 'package.healed'],
   { crypto, state, blob }: RuleContext,
 ): string | undefined {
+  const upstream = data.provenance?.upstream;
+  const unlisted = upstream && unlistedUpstream(policy, upstream.fingerprints);
+  if (unlisted) return `${packageLabel(data)} comes from ${upstream.repository}, and ${unlisted}`;
   // A revocation counts even for a key that is not listed, since it may be one that a listed key certified.
   const keys: KeyRing = {
     get(id) {

@@ -6,6 +6,7 @@ import { getRelease, latestReleases } from '../projections/repositories.js';
 import type { State } from '../projections/state.js';
 import { policyOf } from '../projections/trust.js';
 import { defineErrors, Exit } from '../system/errors.js';
+import type { KeyRecord, Upstream } from '../trust/key-record.js';
 import { abridge } from '../validation/text.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
 
@@ -15,18 +16,15 @@ export const repositoryError = defineErrors({
   repository_key_missing: Exit.failed,
   index_not_listed: Exit.failed,
   index_superseded: Exit.failed,
-  keyring_invalid: Exit.usage,
+  upstream_unavailable: Exit.failed,
   sources_invalid: Exit.usage,
   http_not_allowed: Exit.usage,
 
   http_forbidden: Exit.security,
   repository_key_withdrawn: Exit.security,
   upstream_unsigned: Exit.security,
-  upstream_signature_invalid: Exit.security,
-  upstream_key_unknown: Exit.security,
-  upstream_key_expired: Exit.security,
-  upstream_key_revoked: Exit.security,
-  upstream_key_weak: Exit.security,
+  upstream_unlisted: Exit.security,
+  rebuild_mismatch: Exit.security,
   upstream_unrecorded: Exit.security,
   index_wrong_suite: Exit.security,
   index_expired: Exit.security,
@@ -101,21 +99,30 @@ export function assertTransportAllowed(state: State, { url, allow_http }: Reposi
 /** A repository's key vouches only for what was converted under a release file that this log holds. */
 export function assertUpstreamRecorded(state: State, { signers, provenance }: Admission): void {
   const keyIds = [...signers, provenance?.signer].flatMap((signer) => [signer?.key_id, signer?.root?.key_id]);
-  for (const { name, key_ids } of state.repositories.values()) {
-    if (!key_ids.some((id) => keyIds.includes(id))) continue;
-    const isSigned = provenance?.signer !== undefined;
-    const upstream = isSigned && provenance.upstream?.repository === name ? provenance.upstream : undefined;
-    const accepted = upstream && getRelease(state, name, upstream.suite, upstream.release);
-    const isRecorded =
-      upstream &&
-      accepted?.indexes.includes(upstream.index) &&
-      accepted.ecosystem === upstream.ecosystem &&
-      upstream.fingerprints.every((each) => accepted.fingerprints.includes(each));
-    if (isRecorded) continue;
+  const repositories = state.repositories.values();
+  for (const id of new Set(keyIds.filter((each) => each !== undefined))) {
+    const name = repositories.find(({ key_ids }) => key_ids.includes(id))?.name;
+    if (name === undefined && !isConvertingKey(state.keys.get(id))) continue;
+    const upstream = provenance?.signer && provenance.upstream;
+    if (upstream && upstream.repository === name && wasAccepted(state, upstream)) continue;
     throw repositoryError(
       'upstream_unrecorded',
-      `the key of repository ${name} signed it, but its provenance names no index that was accepted from there`,
+      `key ${id} is a repository's, and the provenance names no index that was accepted from there`,
       'Install it from the repository. If it did not come from there, revoke that key.',
     );
   }
+}
+
+/** Whether the store made this key for a repository. */
+export function isConvertingKey(key: Pick<KeyRecord, 'purposes'> | undefined): boolean {
+  return key?.purposes?.join() === 'converting';
+}
+
+function wasAccepted(
+  state: State,
+  { type, repository, suite, release, index, ecosystem, fingerprints }: Upstream,
+): boolean {
+  const accepted = getRelease(state, repository, suite, release);
+  if (accepted?.type !== type || accepted.ecosystem !== ecosystem) return false;
+  return accepted.indexes.includes(index) && fingerprints.every((each) => accepted.fingerprints.includes(each));
 }

@@ -167,8 +167,9 @@ function misuse(
 /** Why this key may not sign that kind of thing, if it may not. */
 export function wrongPurpose({ id, purposes }: KeyRecord, purpose: Purpose): AxiomError | undefined {
   if (!purposes || purposes.includes(purpose)) return undefined;
-  // `assertConfiguredHolds` limits such a key to the one kind of package that it is for.
-  if (purpose === 'packages' && purposes.includes('configuring')) return undefined;
+  // `assertConfiguredHolds` and `assertUpstreamRecorded` limit such a key to the kind of package that it is for.
+  if (purpose === 'packages' && (purposes.includes('configuring') || purposes.join() === 'converting'))
+    return undefined;
   const message = `key ${id} is trusted to sign only ${purposes.join(' and ')}, not ${purpose}`;
   const hint = `Get a copy signed by a key for ${purpose}. \`axiom key-add FILE --purpose\` changes what a key may sign.`;
   return trustError('key_wrong_purpose', message, hint);

@@ -13,8 +13,8 @@ export const encodedKey = z
 export const PURPOSES = ['packages', 'indexes', 'streams'] as const;
 export type Purpose = (typeof PURPOSES)[number];
 
-/** What a key may sign. The store makes its own key for `configuring`, which no other key is trusted for. */
-export const keyPurposes = z.array(z.enum([...PURPOSES, 'configuring'])).min(1);
+/** What a key may sign. The store makes its own keys for `configuring` and `converting`, and no others have those. */
+export const keyPurposes = z.array(z.enum([...PURPOSES, 'configuring', 'converting'])).min(1);
 
 export const keyRecord = z.strictObject({
   id: keyId,

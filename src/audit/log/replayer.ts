@@ -1,11 +1,12 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import { isCanonical } from '../../events/canonical-json.js';
-import { logEvent, type LogEvent } from '../../events/catalogue.js';
+import { type Events, logEvent, type LogEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
 import { passOver } from '../../projections/store.js';
 import type { AuditorPolicy } from '../../rules/auditor-policy.js';
 import { Judge } from '../../rules/events/judge.js';
+import { judgeUpstreamSignature } from '../../rules/events/repositories.js';
 import { AxiomError } from '../../system/errors.js';
 import { describeIssue, safeParse } from '../../validation/schema.js';
 import type { Blobs } from './blobs.js';
@@ -46,7 +47,7 @@ export class Replayer {
   private isBroken = false;
 
   constructor(
-    crypto: Primitives,
+    private readonly crypto: Primitives,
     private readonly blobs: Blobs,
     private readonly seen: Observations,
     private readonly options: ReplayHooks & JudgeOptions & { state?: State },
@@ -69,6 +70,7 @@ export class Replayer {
       this.isStopped ||= this.options.stopBefore?.(event) ?? false;
       // A blob that is missing or altered has its finding already.
       if (hasBlobs) this.judgeEvent(event);
+      if (hasBlobs && event.type === 'repo.index_accepted') await this.judgeUpstream(event);
       if (!this.advance(event, hasBlobs)) this.skip(link.seq);
       else if (!this.isStopped) {
         this.seq = event.seq;
@@ -92,6 +94,16 @@ export class Replayer {
     if (finding) this.seen.find(event.seq, finding);
     const breach = policy && this.judge?.breachOf(policy, event);
     if (breach) this.seen.find(event.seq, breach);
+  }
+
+  /** A policy that lists upstream's keys means nothing unless their signatures are checked, so it fails without. */
+  private async judgeUpstream(event: Events['repo.index_accepted']): Promise<void> {
+    const { crypto, options } = this;
+    if (!options.policy?.upstreamFingerprints && !(options.full && crypto.verifyOpenPgp)) return;
+    const mismatch = await judgeUpstreamSignature(event, { ...(this.judged ?? this.shown), crypto });
+    if (typeof mismatch !== 'string') return;
+    const message = `event ${event.seq} (${event.type}) is not shown to be right: ${mismatch}`;
+    this.seen.find(event.seq, { code: 'decision_differs', message });
   }
 
   private advance(event: LogEvent, hasBlobs: boolean): boolean {

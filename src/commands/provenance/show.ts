@@ -38,7 +38,7 @@ export default class ProvenanceShow extends AxiomCommand {
 
 function describeRecord({ package: checked, record, findings }: ShownProvenance): string[] {
   const { builder, source, build, output } = record;
-  const signer = checked.provenance?.signer;
+  const { signer, upstream } = checked.provenance ?? {};
   const time = (text?: string): string | undefined => text && formatTime(text);
   const section = (title: string, items: string[]): string[] =>
     items.length === 0 ? [] : ['', `${title}:`, ...items.map((item) => `  ${item}`)];
@@ -50,6 +50,10 @@ function describeRecord({ package: checked, record, findings }: ShownProvenance)
       'Built with': [builder.name, builder.version].join(' ').trim(),
       Source: source?.url,
       'Source hash': source?.sha256,
+      Repository: upstream && `${upstream.repository} (${upstream.suite})`,
+      'Upstream keys': upstream?.fingerprints.join(', '),
+      'Release file': upstream?.release,
+      Index: upstream?.index,
       Fetched: time(source?.fetched_at),
       Started: time(build?.started_at),
       Completed: time(build?.completed_at),

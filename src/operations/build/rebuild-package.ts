@@ -78,7 +78,7 @@ async function withLocalInputs({ reporter }: Context, plan: BuildPlan, options: 
   return { ...plan, port, sources };
 }
 
-function differingPaths(...both: [PackageDocuments, PackageDocuments]): string[] {
+export function differingPaths(...both: [PackageDocuments, PackageDocuments]): string[] {
   const unmatched = new Set<string>();
   for (const line of both.flatMap(({ listing }) => new TextDecoder().decode(listing).split('\n')))
     if (!unmatched.delete(line)) unmatched.add(line);

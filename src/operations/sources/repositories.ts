@@ -101,7 +101,7 @@ function addKey(change: Change, repository: string): string {
   const plain = `repo-${repository.slice(0, 80)}`;
   const name = isNameFree(change.state, plain, id) ? plain : `${plain}-${id}`;
   change.beforeCommit(() => key.save());
-  change.emit({ type: 'key.added', data: { id, name, public_key: toBase64(key.publicKey), purposes: ['packages'] } });
+  change.emit({ type: 'key.added', data: { id, name, public_key: toBase64(key.publicKey), purposes: ['converting'] } });
   return id;
 }
 

@@ -7,7 +7,7 @@
 //
 // InRelease is the same text inside an OpenPGP cleartext signature (RFC 9580, section 7). The text whose signature is
 // checked and the text that is parsed both come from `splitCleartext`, so they cannot differ.
-import { fromUtf8 } from '../../system/bytes.js';
+import { fromUtf8, utf8 } from '../../system/bytes.js';
 import { AxiomError, defineErrors, Exit } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
 import { parseStanza, type Stanza } from './control.js';
@@ -45,7 +45,7 @@ export interface Release {
 }
 
 /** Returns the signed text, in the form that is signed, and the armoured signature. Nothing else may be in the file. */
-export function splitCleartext(bytes: Uint8Array): { text: string; signature: string } {
+function splitCleartext(bytes: Uint8Array): { text: string; signature: string } {
   const lines = decode(bytes).trimEnd().split('\n').map(withoutTrailingBlanks);
   const start = lines.indexOf('') + 1;
   const end = lines.indexOf(BEGIN_SIGNATURE);
@@ -60,6 +60,16 @@ export function splitCleartext(bytes: Uint8Array): { text: string; signature: st
   }
   const text = lines.slice(start, end).map((line) => line.replace(/^- /, ''));
   return { text: text.join('\r\n'), signature: lines.slice(end).join('\n') };
+}
+
+/** What was signed and its signature, from InRelease alone or from Release and Release.gpg. */
+export function signedPartsOf(file: {
+  release: Uint8Array;
+  signature?: Uint8Array;
+}): [Uint8Array, Uint8Array | string] {
+  if (file.signature) return [file.release, file.signature];
+  const { text, signature } = splitCleartext(file.release);
+  return [utf8(text), signature];
 }
 
 /** `isDetached` says that this is a bare Release file, whose signature is in Release.gpg. */

@@ -9,6 +9,7 @@ import { join } from 'node:path';
 
 import { readArchiveFile } from '../../archive/compression.js';
 import { nodeCrypto } from '../../crypto/node.js';
+import { verifySignatures } from '../../crypto/openpgp.js';
 import type { AptSelection } from '../../events/catalogue/repositories.js';
 import { ESSENTIAL } from '../../packages/constraint.js';
 import { parseStanza } from '../../packages/debian/control.js';
@@ -18,11 +19,10 @@ import {
   type ListedFile,
   parseRelease,
   type Release,
-  splitCleartext,
+  signedPartsOf,
   suiteFolder,
 } from '../../packages/debian/release.js';
 import { type ReleaseFile, repositoryError } from '../../rules/repositories.js';
-import { utf8 } from '../../system/bytes.js';
 import { aboutAsync, AxiomError, errorCode } from '../../system/errors.js';
 import { whileInterruptible } from '../../system/interrupt.js';
 import { formatSize, GiB, MiB } from '../../system/sizes.js';
@@ -32,7 +32,7 @@ import { cacheError } from '../errors.js';
 import { type Listed, PackageList, type RecordFormat } from '../package-list.js';
 import type { Remote } from '../remote.js';
 import type { ListAccess, RepositoryType, SuiteLists } from '../repository-type.js';
-import { keyringFingerprints, verifySignatures } from './openpgp.js';
+import { keyringFingerprints } from './openpgp.js';
 
 /** Ubuntu's is the largest known, at 270 kB. */
 const MAX_RELEASE_BYTES = 4 * MiB;
@@ -41,11 +41,7 @@ const MAX_INDEX_BYTES = GiB;
 export const apt: RepositoryType = {
   fingerprintsOf: keyringFingerprints,
   fetchRelease,
-  async verifyRelease({ release, signature }, keys, now) {
-    if (signature) return verifySignatures(release, signature, keys, now);
-    const cleartext = splitCleartext(release);
-    return verifySignatures(utf8(cleartext.text), cleartext.signature, keys, now);
-  },
+  verifyRelease: (file, keys, now) => verifySignatures(...signedPartsOf(file), keys, now),
   readLists,
 };
 
