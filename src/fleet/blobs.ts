@@ -1,10 +1,14 @@
 // Blobs are kept by digest, once for the whole fleet. The rules read them without waiting, so they are loaded ahead.
+import type { LogSource } from '../audit/log/source.js';
 import { Spool } from '../audit/log/spool.js';
+import { nodeCrypto } from '../crypto/node.js';
+import { digestOf } from '../crypto/primitives.js';
 import { MiB } from '../system/sizes.js';
 import { type Fleet, inBatches } from './database.js';
 import { fleetError } from './errors.js';
 
-const BLOBS_AT_ONCE = 32;
+const BLOBS_AT_ONCE = 64;
+const FETCHES_AT_ONCE = 6;
 const MOST_BYTES_IN_MEMORY = 2 * MiB;
 
 /** Thrown by a reader that cannot wait for the database, so that its caller loads the blob and starts again. */
@@ -24,7 +28,7 @@ export class KeptBlobs {
   constructor(private readonly fleet: Fleet) {}
 
   readonly load = async (digests: readonly string[]): Promise<void> => {
-    const wanted = [...new Set(digests)].filter((digest) => !this.asked.has(digest));
+    const wanted = [...new Set(digests)].filter((digest) => !this.loaded.has(digest));
     for (const batch of inBatches(wanted, BLOBS_AT_ONCE)) {
       const rows = await this.fleet.selectFrom('blobs').selectAll().where('digest', 'in', batch).execute();
       for (const digest of batch) this.asked.add(digest);
@@ -34,6 +38,27 @@ export class KeptBlobs {
       }
     }
   };
+
+  /**
+   * Gets from a host those that the fleet lacks, and keeps them at once. Hosts that are read at the same time want the
+   * same blobs, so each starts at another one and looks again before each few. They share the work, and none waits.
+   */
+  async fetchMissing(digests: readonly string[], source: LogSource): Promise<void> {
+    await this.load(digests);
+    const lacking = (some: readonly string[]): string[] => some.filter((digest) => !this.loaded.has(digest));
+    const batches = inBatches(lacking(digests), FETCHES_AT_ONCE);
+    const start = Math.floor(Math.random() * batches.length);
+    for (const batch of [...batches.slice(start), ...batches.slice(0, start)]) {
+      await this.load(batch);
+      await source.fetchBlobs?.(lacking(batch));
+      const read = (digest: string): Uint8Array => source.blob(digest) ?? new Uint8Array();
+      await keepBlobs(
+        this.fleet,
+        lacking(batch).filter((digest) => digestOf(nodeCrypto, read(digest)) === digest),
+        read,
+      );
+    }
+  }
 
   readonly get = (digest: string): Uint8Array | undefined => {
     const place = this.loaded.get(digest);
@@ -69,7 +94,7 @@ export class KeptBlobs {
   readonly close = (): void => this.spool?.close();
 }
 
-/** Call before the transaction that keeps the records which name them. `read` has to check each against its digest. */
+/** Call before the transaction that keeps the records which name them. Each has to have been checked against its digest. */
 export async function keepBlobs(
   fleet: Fleet,
   digests: readonly string[],

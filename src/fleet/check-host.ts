@@ -48,12 +48,15 @@ export async function checkHost(check: Check): Promise<void> {
   await conclude(check, outcome);
 }
 
-function openSource({ source, ca }: Row<'hosts'>, signal: AbortSignal): Promise<LogSource> {
+async function openSource({ source, ca }: Row<'hosts'>, signal: AbortSignal): Promise<LogSource> {
   const stats = looksLikeUrl(source) ? undefined : statSync(source);
   // Opening a pipe would stop the whole process.
   if (stats && !stats.isFile() && !stats.isDirectory())
     throw inputError('not_a_file', `${source} is not a file or a folder`, 'Check the source.');
-  return openLogSource(source, new Layout('/'), { ca: ca ?? undefined, signal });
+  const opened = await openLogSource(source, new Layout('/'), { ca: ca ?? undefined, signal });
+  const { batchesFrom } = opened;
+  // Hash tiles are for readers that lack the records, so the fleet asks for none.
+  return batchesFrom ? { ...opened, batches: () => batchesFrom(0) } : opened;
 }
 
 async function follow(check: Check, source: LogSource): Promise<Pulled> {

@@ -139,6 +139,8 @@ const SCHEMA = `
 
 /** Both engines limit the parameters of one statement. */
 const ROWS_AT_ONCE = 250;
+/** Each checkpoint waits for the disk twice. */
+const PAGES_BEFORE_CHECKPOINT = 16_000;
 const MOST_STATEMENTS = 200;
 
 export function inBatches<Item>(items: readonly Item[], size = ROWS_AT_ONCE): Item[][] {
@@ -212,6 +214,7 @@ function sqlite(path: string, mode: string): Dialect {
       if (mode === 'read') database.pragma('query_only = ON');
       // Commits are whole or absent after a power cut. `flush` makes them durable, once for a round of many hosts.
       database.pragma('synchronous = NORMAL');
+      database.pragma(`wal_autocheckpoint = ${PAGES_BEFORE_CHECKPOINT}`);
       return Promise.resolve({ prepare: preparer(database), close: () => database.close() });
     },
   });

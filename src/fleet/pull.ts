@@ -180,10 +180,7 @@ function withKeptBlobs({ host }: Check, source: LogSource, kept: KeptBlobs): Log
     checkpoints: source.checkpoints,
     batches: () => source.batches(),
     close: () => undefined,
-    async fetchBlobs(digests) {
-      if (isRemote) await kept.load(digests);
-      await source.fetchBlobs?.(digests.filter((digest) => !isRemote || !kept.has(digest)));
-    },
+    fetchBlobs: async (digests) => (isRemote ? kept.fetchMissing(digests, source) : source.fetchBlobs?.(digests)),
     blob(digest, seq) {
       // With `seq`, the question is whether the source has the blob of a new event.
       if (seq !== undefined) return (isRemote ? kept.get(digest) : undefined) ?? source.blob(digest, seq);

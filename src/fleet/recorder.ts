@@ -36,6 +36,7 @@ export interface Check {
 /** Saving the state costs as much as its size, so a long log is committed in steps of at least this long. */
 const STEP_MS = 500;
 const MOST_UNCOMMITTED = 16_384;
+const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 
 export class Recorder {
   private readonly seen = new Observations();
@@ -157,6 +158,7 @@ export function alertOfFindings([first, ...others]: readonly LogFinding[]): Omit
 /** One spelling, which sorts as text. An event's own time may be anything. */
 function plainTime(time: unknown): string {
   const ms = Date.parse(String(time));
+  if (typeof time === 'string' && !Number.isNaN(ms) && USUAL_TIME.test(time)) return time;
   return new Date(Number.isNaN(ms) ? 0 : Math.min(Math.max(ms, 0), Date.UTC(9999, 0))).toISOString();
 }
 
