@@ -59,12 +59,9 @@ describe('activation', () => {
           extra,
         );
         expect(stderr).to.equal('');
-        const parse = (block) => Object.fromEntries(block.match(/^\w+=.*/gm).map((line) => line.split(/=(.*)/, 2)));
-        return stdout
-          .split('----\n')
-          .slice(0, -1)
-          .map(parse)
-          .map(({ _, ...rest }) => rest);
+        const parse = (block) =>
+          Object.fromEntries(block.match(/^(?!_=)\w+=.*/gm).map((line) => line.split(/=(.*)/, 2)));
+        return stdout.split('----\n').slice(0, -1).map(parse);
       };
 
       before(function () {
