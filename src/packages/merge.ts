@@ -40,10 +40,10 @@ interface Labelled {
  * two collided, and such a generation has to be worked out as it was built.
  */
 export function mergeListings(given: readonly Labelled[], policy: 'error' | 'priority', isFormat1 = false): Merged {
-  const packages = isFormat1 ? given : throughLinks(given);
+  const overrides = new Set(given.flatMap(({ metadata }) => (metadata?.configures && metadata.overrides) || []));
+  const packages = isFormat1 ? given : throughLinks(given, overrides);
   const merged = new Map<string, Merged['entries'][number]>();
   const collisions: Merged['overridden'] = [];
-  const overrides = new Set(packages.flatMap(({ metadata }) => (metadata?.configures && metadata.overrides) || []));
   const wins = (winner: number, loser: number, path: string): boolean =>
     overwrites(packages[winner]?.metadata, packages[loser]?.metadata, path);
   packages.forEach(({ label, entries, metadata }, owner) => {
@@ -89,10 +89,12 @@ export function mergeListings(given: readonly Labelled[], policy: 'error' | 'pri
 }
 
 /** Moves each folder that is also a link to where that link leads. Each round follows one link of a chain. */
-function throughLinks(given: readonly Labelled[]): readonly Labelled[] {
+function throughLinks(given: readonly Labelled[], overrides: ReadonlySet<string>): readonly Labelled[] {
   let packages = given;
   for (let hop = 0; hop < MAX_HOPS; hop++) {
     const moves = linkedFolders(packages);
+    // A script put a folder in place of the link there, or a link in place of the folder.
+    for (const path of overrides) moves.delete(path);
     if (moves.size === 0) return packages;
     packages = packages.map((each) => ({ ...each, entries: moveFolders(each.entries, moves) }));
   }

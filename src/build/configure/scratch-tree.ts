@@ -18,6 +18,7 @@ import { checkInterrupted } from '../../archive/byte-reader.js';
 import { mergedTarget } from '../../packages/debian/layout.js';
 import { Tally } from '../../packages/limits.js';
 import { type Entry, type FileEntry, isSameEntry } from '../../packages/listing.js';
+import type { MergedEntry } from '../../packages/merge.js';
 import { childOf, parentOf } from '../../packages/paths.js';
 import type { Sandbox } from '../../sandbox/job.js';
 import { EXECUTE_BITS } from '../../store/files/contents.js';
@@ -68,7 +69,7 @@ export class ScratchTree {
   }
 
   /** Copies the merged packages in. `closed` has the paths that were shipped unreadable to other users. */
-  async fill(items: readonly { entry: Entry; from: string }[], closed: ReadonlySet<string>): Promise<void> {
+  async fill(items: readonly { entry: MergedEntry; from: string }[], closed: ReadonlySet<string>): Promise<void> {
     for (const { entry, from } of items) {
       if (this.packaged.set(entry.path, entry).size % ENTRIES_BETWEEN_PAUSES === 0) await checkInterrupted();
       const mask = closed.has(entry.path) ? 0o700 : 0o777;
@@ -76,7 +77,7 @@ export class ScratchTree {
       else if (entry.type === 'link') symlinkSync(entry.target, this.pathOf(entry.path));
       else {
         const stats = this.create(entry.path, (entry.executable ? 0o755 : 0o644) & mask, (fd) =>
-          readPackagedFile(entry, from, (chunk) => writeAll(fd, chunk)),
+          readPackagedFile({ ...entry, path: entry.movedFrom ?? entry.path }, from, (chunk) => writeAll(fd, chunk)),
         );
         this.stamps.set(entry.path, stampOf(stats));
       }

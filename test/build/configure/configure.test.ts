@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 
@@ -99,6 +99,18 @@ describe('configuring', () => {
     expect(read('dev', 'etc/random')).to.equal(random);
     expect(await configured()).to.have.length(1);
     await expectSound();
+  });
+
+  it('follows a folder behind a link, and lets a script swap a link and a folder', async () => {
+    const files = { 'srv/real/a': 'a', 'srv/alias': { link: 'real' }, 'srv/link': { link: 'real' }, 'srv/old/b': 'b' };
+    const postinst = script('cd /srv && rm -r link old && mkdir link && ln -s real old && echo "$(< real/c)" > link/d');
+    await add(
+      buildDeb('swap', '1', { files, scripts: { postinst } }),
+      buildDeb('behind', '1', { files: { 'srv/alias/c': 'c' } }),
+    );
+    await store.ok('install', 'swap', 'behind', '--env', 'dev');
+    const list = (path) => readdirSync(store.path('env/dev/srv', path));
+    expect([list('link'), list('old'), read('dev', 'srv/link/d')]).to.eql([['d'], ['a', 'c'], 'c\n']);
   });
 
   it('names a failing script with its last lines, and changes nothing', async () => {
