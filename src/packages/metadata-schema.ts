@@ -8,6 +8,16 @@ export const packageVersion = z.string().refine(isVersion, `expected ${VERSION_R
 
 const word = z.string().regex(/^[!-~][ -~]{0,255}$/, 'expected 1 to 256 printable ASCII characters');
 
+export const MESSAGE_TYPES = ['always', 'install', 'upgrade', 'remove'] as const;
+
+/** The two bounds are for an upgrade, and are held against the version that it replaces. */
+const message = z.strictObject({
+  message: z.string(),
+  type: z.enum(MESSAGE_TYPES).optional(),
+  minimum_version: packageVersion.optional(),
+  maximum_version: packageVersion.optional(),
+});
+
 /** These have no defaults, so that the metadata of a package without them keeps its bytes. */
 export const optionalFields = {
   version_scheme: z.enum(VERSION_SCHEMES).optional(),
@@ -22,6 +32,12 @@ export const optionalFields = {
     .optional(),
   /** What advisories call the package, in OSV's terms. */
   upstream: z.strictObject({ ecosystem: word, name: word, version: word }).optional(),
+  /** Its place in FreeBSD's ports tree, such as `shells/bash`. */
+  origin: word.optional(),
+  /** The shared libraries that it loads. Each is needed if any package provides it, and is otherwise the host's. */
+  libraries: z.array(safeName).max(10_000).optional(),
+  /** What to tell the user as it enters or leaves an environment. */
+  messages: z.array(message).optional(),
 };
 
 const requirement = { name: safeName, version: z.string() };

@@ -34,6 +34,14 @@ export function platformsAgree(a: string | undefined, b: string | undefined): bo
   return partsOf(a).every((part, index) => part === '*' || theirs[index] === '*' || part === theirs[index]);
 }
 
+/** FreeBSD's release as `platform` has it, on the architecture of a `host` of another system, if that fits. */
+export function guestPlatform(platform: string, host: string): string | undefined {
+  const [os, release] = partsOf(platform);
+  const [hostOs, , architecture] = partsOf(host);
+  const guest = `FreeBSD:${release}:${architecture}`;
+  return os === 'freebsd' && hostOs !== os && release !== '*' && platformsAgree(platform, guest) ? guest : undefined;
+}
+
 function partsOf(platform: string): string[] {
   const [, os = platform, release = '*', architecture = '*'] = PLATFORM_PATTERN.exec(platform.toLowerCase()) ?? [];
   return [os, release, canonicalArchitecture(architecture)];

@@ -22,6 +22,10 @@ export interface Candidate {
   readonly dependencies: readonly Dependency[];
   readonly version_scheme?: VersionScheme;
   readonly platform?: string;
+  /** Only FreeBSD's own packages have one. */
+  readonly origin?: string;
+  /** Names that it needs where any usable package provides them, and does without otherwise. */
+  readonly libraries?: readonly string[];
   readonly essential?: boolean;
   /** A package that configures a lock belongs to that lock's generations, and is never chosen. */
   readonly configures?: string;

@@ -86,6 +86,11 @@ export class Catalogue {
     return need;
   }
 
+  /** Whether any usable package answers to this name. */
+  has(name: string): boolean {
+    return this.listing(name).offers.some(({ node }) => node.candidate.unusable === undefined);
+  }
+
   /** The names of the usable essential packages of a version scheme, in order. */
   essentialNames(scheme: VersionScheme): string[] {
     const names = this.listing(ESSENTIAL).offers.flatMap(({ node: { candidate } }) =>
@@ -178,6 +183,9 @@ export class Catalogue {
       conflicts,
       replaces,
       dependencies,
+      libraries: found.libraries,
+      platform: found.platform,
+      origin: found.origin,
       unusable,
     };
     this.budget.allocate(sizeOf(candidate));
@@ -200,8 +208,8 @@ export function schemeOf({ version_scheme = DEFAULT_SCHEME }: Candidate): Versio
   return version_scheme;
 }
 
-function statementCount({ provides, conflicts, replaces, dependencies }: Candidate): number {
-  let count = provides.length + conflicts.length + replaces.length + dependencies.length;
+function statementCount({ provides, conflicts, replaces, dependencies, libraries = [] }: Candidate): number {
+  let count = provides.length + conflicts.length + replaces.length + dependencies.length + libraries.length;
   for (const { alternatives } of dependencies) count += alternatives?.length ?? 0;
   return count;
 }
@@ -215,5 +223,6 @@ function sizeOf(candidate: Candidate): number {
   for (const text of candidate.provides) characters += text.length;
   for (const text of candidate.conflicts) characters += text.length;
   for (const text of candidate.replaces) characters += text.length;
+  for (const text of candidate.libraries ?? []) characters += text.length;
   return BYTES.node + BYTES.statement * statementCount(candidate) + BYTES.character * characters;
 }

@@ -61,7 +61,7 @@ export function buildProblem(
   const requests = requirements.map((requirement) => follow(requirement, undefined));
   for (let walked = 0; walked < nodes.length || entrances.size > 0;) {
     for (let node = nodes[walked]; node; node = nodes[++walked])
-      node.needs = node.candidate.dependencies.map((dependency) => follow(dependency, node));
+      node.needs = dependenciesOf(node, catalogue).map((dependency) => follow(dependency, node));
     for (const node of [...entrances]) {
       entrances.delete(node);
       const names = catalogue.essentialNames(schemeOf(node.candidate)).filter((name) => name !== node.candidate.name);
@@ -77,6 +77,13 @@ export function buildProblem(
   addExclusions(nodes, versions, catalogue, budget, addRule);
   for (const [name, group] of versions) if (group.length > 1) addRule({ kind: 'one-version', name, versions: group });
   return { requests, nodes, choices, versions, rules };
+}
+
+/** As in pkg, a shared library that no package provides is taken to be the host's. */
+function dependenciesOf({ candidate: { dependencies, libraries } }: Node, catalogue: Catalogue): readonly Dependency[] {
+  if (!libraries) return dependencies;
+  const provided = libraries.filter((name) => catalogue.has(name));
+  return [...dependencies, ...provided.map((name) => ({ name, version: ANY_VERSION }))];
 }
 
 function groupVersions(nodes: readonly Node[], budget: Budget): Map<string, Node[]> {

@@ -7,6 +7,7 @@ import { describeCycle, findCycles } from './cycles.js';
 import { resolverError } from './errors.js';
 import { explain } from './explain.js';
 import type { Limits } from './limits.js';
+import { type Attempt, attemptPlatforms } from './platforms.js';
 import { type Locked, preferencesFor } from './preferences.js';
 import { buildProblem } from './problem.js';
 import { prune } from './prune.js';
@@ -21,7 +22,7 @@ export interface ResolveRequest {
   readonly upgrade?: 'all' | readonly string[];
   /** What an explanation says the requirements come from, if not a profile. */
   readonly asker?: string;
-  /** The machine's platform. No package for another is chosen. */
+  /** The machine's platform. No package for another is chosen, but for what platforms.ts allows. */
   readonly platform?: string;
   readonly refuseCycles?: boolean;
   readonly limits: Limits;
@@ -47,10 +48,13 @@ export interface Resolution {
 /** Finds a solution if there is one. Throws `no_solution`, `dependency_cycle` or `resolver_limit`. */
 export function resolve(request: ResolveRequest, source: CandidateSource): Resolution {
   const budget = new Budget(request.limits, request.now);
-  const problem = buildProblem(request.requirements, source, budget, request.platform);
-  const preferences = preferencesFor(problem, request.locked ?? [], request.upgrade ?? []);
-  budget.allocate(BYTES.entry * preferences.wishes.length);
-  const outcome = search(problem, problem.rules, preferences, budget);
+  const attempt = (platform: string | undefined): Attempt => {
+    const problem = buildProblem(request.requirements, source, budget, platform);
+    const preferences = preferencesFor(problem, request.locked ?? [], request.upgrade ?? []);
+    budget.allocate(BYTES.entry * preferences.wishes.length);
+    return { problem, outcome: search(problem, problem.rules, preferences, budget) };
+  };
+  const { problem, outcome } = attemptPlatforms(request, source, attempt);
   if ('contradiction' in outcome)
     throw explain(problem, outcome.contradiction, source, budget, request.asker ?? 'profile');
 

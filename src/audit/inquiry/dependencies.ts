@@ -10,10 +10,12 @@ export function dependencyGraph(packages: readonly PackageRow[]): Map<PackageRow
       answering.set(name, [...(answering.get(name) ?? []), row]);
   }
   const needsOf = (row: PackageRow): PackageRow[] =>
-    [
-      ...new Set(row.metadata.dependencies.flatMap(alternativesOf).flatMap(({ name }) => answering.get(name) ?? [])),
-    ].filter((needed) => needed !== row);
+    [...new Set(neededNames(row).flatMap((name) => answering.get(name) ?? []))].filter((needed) => needed !== row);
   return new Map(packages.map((row) => [row, needsOf(row)]));
+}
+
+function neededNames({ metadata: { dependencies, libraries = [] } }: PackageRow): string[] {
+  return [...dependencies.flatMap(alternativesOf).map(({ name }) => name), ...libraries];
 }
 
 /** The shortest chain from a package that was asked for to the one with this id, or none. */

@@ -12,10 +12,10 @@ import { formatMetadata, type PackageMetadata, parseMetadata } from '../../packa
 import { identify, type PackageDocuments } from '../../packages/statement.js';
 import { statOf } from '../../store/durable.js';
 import { notAPackage } from '../../store/files/contents.js';
+import { isPkg } from '../../store/files/read-pkg.js';
 import { removeTree } from '../../store/files/remove-tree.js';
 import { type BareOptions, saveWithinLimit, stageBare } from '../../store/files/stage-bare.js';
 import { type StagedPackage, stagePackages } from '../../store/files/stage-packages.js';
-import { isPkg, stagePkg } from '../../store/files/stage-pkg.js';
 import { writeArchive } from '../../store/files/write-archive.js';
 import { about, aboutAsync, AxiomError, errorCode, inputError } from '../../system/errors.js';
 import { interruption, whileInterruptible } from '../../system/interrupt.js';
@@ -118,16 +118,14 @@ async function stage(reporter: Reporter, source: string, into: string, options: 
   const links = options.dropOutsideLinks ? 'drop' : 'rewrite';
   const kind = statSync(source).isDirectory() ? 'folder' : await aboutAsync(source, () => kindOf(source));
   if (kind === 'other' && prefix === undefined) throw unknownKind(source);
-  const isFreeBsd = kind === 'tar' && (await isPkg(source));
   if (!describe) {
-    if (isFreeBsd) return stagePkg(source, into, reporter, links);
     if (kind === 'program') throw notAPackage('it is a program, with no manifest.yaml').about(source);
     const readMembers = kind === 'zip' ? (await import('../../archive/zip-reader.js')).readZip : undefined;
     const [staged] = await stagePackages([source], into, reporter, { links, readMembers });
     if (!staged) throw new Error(`${source} was not staged`);
     return staged;
   }
-  if (isFreeBsd || kind === 'ar') throw hasManifest(source);
+  if (kind === 'ar' || (kind === 'tar' && (await isPkg(source)))) throw hasManifest(source);
 
   const exclusions = new Exclusions(options.exclude ?? []);
   const bare: BareOptions = { name: describe.name, documents: formatMetadata(describe), links, exclusions, prefix };

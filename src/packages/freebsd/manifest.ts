@@ -2,48 +2,32 @@
 import * as z from 'zod';
 
 import { fromUtf8 } from '../../system/bytes.js';
-import { NAME_PATTERN } from '../../validation/names.js';
-import { parseJson, safeName } from '../../validation/schema.js';
+import { parseJson } from '../../validation/schema.js';
 import { abridge } from '../../validation/text.js';
-import { ANY_VERSION } from '../constraint.js';
 import { formatMetadata } from '../metadata.js';
-import { packageVersion } from '../metadata-schema.js';
-import { decodeName, normalizePath } from '../paths.js';
+import { decodeName } from '../paths.js';
 import type { PackageDocuments } from '../statement.js';
 import { type Checksum, parseChecksum } from './checksum.js';
 import { pkgError } from './errors.js';
-import { licenseExpression } from './license.js';
+import { LOCALBASE, pathInRoot, type Sample, sampleOf } from './layout.js';
+import { lostRelations, metadataOf, pkgFields, words } from './metadata.js';
 
 export const PKG_MANIFEST = '+MANIFEST';
 
-const text = z.union([z.string(), z.int().transform(String)]);
-const words = z.array(text).default([]);
-const keys = z.record(z.string(), z.unknown()).transform(Object.keys).default([]);
-
-const manifestSchema = z.object({
-  name: text.pipe(safeName),
-  version: text.pipe(packageVersion),
-  comment: z.string().default(''),
-  maintainer: z.string().optional(),
-  www: z.string().optional(),
-  licenses: words,
-  licenselogic: z.string().optional(),
-  categories: words,
-  provides: words,
-  conflicts: words,
-  requires: words,
+const manifestSchema = pkgFields.extend({
+  prefix: z.string().default(LOCALBASE),
   users: words,
   groups: words,
-  deps: z.record(safeName, z.object({ version: text.pipe(packageVersion).optional() })).default({}),
   files: z.record(z.string(), z.union([z.string(), z.object({ sum: z.string().default('-') })])).default({}),
-  scripts: keys,
-  lua_scripts: keys,
+  scripts: z.record(z.string(), z.unknown()).transform(Object.keys).default([]),
+  lua_scripts: z.record(z.string(), z.array(z.string()).catch([''])).default({}),
 });
 
 export interface PkgManifest {
   documents: Pick<PackageDocuments, 'manifest' | 'deps'>;
   /** Every file and link, by its path in `root/`, with its sum if it has one. */
   files: Map<string, Checksum | undefined>;
+  samples: Sample[];
   /** What the converted package will lack. */
   warnings: string[];
 }
@@ -54,26 +38,7 @@ export function parsePkgManifest(bytes: Uint8Array): PkgManifest {
     throw pkgError('pkg_malformed', `its ${PKG_MANIFEST} is not JSON`, hint);
   }
   const pkg = parseJson(bytes, manifestSchema, PKG_MANIFEST);
-  const isName = (name: string): boolean => NAME_PATTERN.test(name);
-  const documents = formatMetadata({
-    name: pkg.name,
-    version: pkg.version,
-    description: pkg.comment,
-    license: licenseExpression(pkg.licenses, pkg.licenselogic),
-    homepage: pkg.www,
-    maintainer: pkg.maintainer,
-    tags: pkg.categories,
-    provides: pkg.provides.filter(isName),
-    conflicts: pkg.conflicts.filter(isName),
-    dependencies: [
-      // The version is the one that it was built against.
-      ...Object.entries(pkg.deps).map(([name, { version }]) => ({
-        name,
-        version: version ? `>=${version}` : ANY_VERSION,
-      })),
-      ...pkg.requires.filter(isName).map((name) => ({ name, version: ANY_VERSION })),
-    ],
-  });
+  const documents = formatMetadata(metadataOf(pkg));
 
   const files = new Map<string, Checksum | undefined>();
   for (const [written, file] of Object.entries(pkg.files)) {
@@ -82,26 +47,33 @@ export function parsePkgManifest(bytes: Uint8Array): PkgManifest {
     files.set(path, parseChecksum(typeof file === 'string' ? file : file.sum));
   }
 
+  const samples = (pkg.lua_scripts['post-install'] ?? [])
+    .flatMap((script) => sampleArguments(script) ?? [])
+    .map((written) => sampleOf(pkg.prefix, written));
+  const otherScripts = Object.entries(pkg.lua_scripts).flatMap(([phase, scripts]) =>
+    scripts.some((script) => sampleArguments(script) === undefined) ? `${phase} (Lua)` : [],
+  );
+
   const lost = {
-    'its scripts were not run, and are left out': [...pkg.scripts, ...pkg.lua_scripts.map((name) => `${name} (Lua)`)],
+    'its scripts were not run, and are left out': [...pkg.scripts, ...otherScripts],
     'it expects accounts that Axiom does not create': [
       ...pkg.users.map((name) => `user ${name}`),
       ...pkg.groups.map((name) => `group ${name}`),
     ],
-    'left out relations that are not package names': [...pkg.provides, ...pkg.conflicts, ...pkg.requires].filter(
-      (name) => !isName(name),
-    ),
+    'left out relations that are not package names': lostRelations(pkg),
     'it has no checksum for': [...files].flatMap(([path, checksum]) => (checksum ? [] : `/${path}`)),
   };
   const warnings = Object.entries(lost).flatMap(([what, items]) =>
     items.length > 0 ? `${what}: ${abridge(items, 12)}` : [],
   );
-  return { documents, files, warnings };
+  return { documents, files, samples, warnings };
 }
 
-/** Names in a .pkg are absolute. */
-export function pathInRoot(name: string): string {
-  return normalizePath(name.replace(/^\/+/, ''));
+/** pkg writes a keyword's arguments in the first line of its script. `@sample` is known by them, or by its code. */
+function sampleArguments(script: string): string | undefined {
+  const written = /^-- args: (.*)/.exec(script)?.[1];
+  if (written === undefined || !(/^\S+\.sample$/.test(written) || /\bsample_file\b/.test(script))) return undefined;
+  return percentDecoded(written);
 }
 
 /** A `%` that starts no escape stands for itself. */

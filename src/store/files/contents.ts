@@ -3,6 +3,7 @@ import { chmodSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { packageError } from '../../packages/errors.js';
+import { localizeLinks } from '../../packages/freebsd/layout.js';
 import { assertLinksInside, describeLinks, outsideLinks, relativizeLinks } from '../../packages/links.js';
 import { type Entry, fileMode, FOLDER_MODE, formatListing } from '../../packages/listing.js';
 import { DOCUMENT_FILES, type PackageDocuments } from '../../packages/statement.js';
@@ -24,6 +25,10 @@ export interface Contents {
   privileged: string[];
   /** The names beside `root/` that are no part of a package. */
   ignored: string[];
+  /** What a conversion could not keep. */
+  warnings?: string[];
+  /** The rule of a format that has its own, which then holds whatever the command asks for. */
+  links?: LinkRule;
 }
 
 export interface ReadPackage {
@@ -31,13 +36,16 @@ export interface ReadPackage {
   warnings: string[];
 }
 
-/** `strict` is import's rule. The others first make absolute links relative, then refuse or drop those that lead out. */
-export type LinkRule = 'strict' | 'rewrite' | 'drop';
+/**
+ * `strict` is import's rule. The others first make absolute links relative, then refuse or drop those that lead out.
+ * `freebsd` drops them too, but keeps a link to anything below /usr/local.
+ */
+export type LinkRule = 'strict' | 'rewrite' | 'drop' | 'freebsd';
 
 /** Judges the links, and only then makes them. With a `directory`, leaves a finished package there. */
-export function finishPackage(contents: Contents, directory: string | undefined, links: LinkRule): ReadPackage {
-  const { documents, privileged, ignored } = contents;
-  const warnings: string[] = [];
+export function finishPackage(contents: Contents, directory: string | undefined, rule: LinkRule): ReadPackage {
+  const { documents, privileged, ignored, links = rule } = contents;
+  const warnings = [...(contents.warnings ?? [])];
   if (privileged.length > 0) warnings.push(`dropped the setuid, setgid or sticky bit of ${abridge(privileged, 50)}`);
   if (ignored.length > 0) warnings.push(`left out what is not under ${ROOT}/: ${abridge(ignored)}`);
   const entries = links === 'strict' ? contents.entries : mendLinks(contents.entries, links, warnings);
@@ -85,6 +93,11 @@ export function linkBesideRoot(path: string): AxiomError {
 }
 
 function mendLinks(original: Entry[], rule: LinkRule, warnings: string[]): Entry[] {
+  if (rule === 'freebsd') {
+    const { entries, dropped } = localizeLinks(original);
+    if (dropped.length > 0) warnings.push(`dropped links that lead into the base system: ${describeLinks(dropped)}`);
+    return entries;
+  }
   const entries = relativizeLinks(original);
   const rewritten = entries.filter((entry, index) => entry !== original[index]).map(({ path }) => path);
   if (rewritten.length > 0)

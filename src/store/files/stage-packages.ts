@@ -19,6 +19,7 @@ import { runTask } from './pool.js';
 import { readArchive } from './read-archive.js';
 import { isDeb, readDeb } from './read-deb.js';
 import { assertUnchanged, filesOf, scanDirectory, type SourceScan } from './read-directory.js';
+import { readPkg, startsPkg } from './read-pkg.js';
 
 export interface StagedPackage extends ReadPackage {
   source: string;
@@ -44,7 +45,7 @@ interface Reading {
 }
 
 /**
- * Copies each package directory, archive or .deb to a new folder under `into`, hashing it on the way. The copies are
+ * Copies each package directory, archive, .deb or .pkg to a new folder under `into`, hashing it on the way. The copies are
  * read-only but for their top folders, and are not synced. After a failure the caller removes `into`.
  */
 export async function stagePackages(
@@ -130,12 +131,26 @@ async function readArchives(readings: Reading[], progress: Progress, options: Re
       const onRead = (done: number): void => progress.update(before + done, total);
       const contents = isDeb(source)
         ? await readDeb(source, directory, onRead)
-        : await readArchive(options.readMembers?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
+        : await readMembers(options.readMembers?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
       reading.result = finishPackage(contents, directory, options.links ?? 'strict');
     } catch (error) {
       throw error instanceof AxiomError ? error.about(source) : error;
     }
     before += sizes[index] ?? 0;
+  }
+}
+
+/** A .pkg is told by its first member, which is handed on with the rest. */
+async function readMembers(members: AsyncIterable<Member>, directory: string | undefined): Promise<Contents> {
+  const rest = members[Symbol.asyncIterator]();
+  async function* from(next: IteratorResult<Member>): AsyncGenerator<Member> {
+    for (; !next.done; next = await rest.next()) yield next.value;
+  }
+  try {
+    const first = await rest.next();
+    return await (!first.done && startsPkg(first.value.name) ? readPkg : readArchive)(from(first), directory);
+  } finally {
+    await rest.return?.();
   }
 }
 

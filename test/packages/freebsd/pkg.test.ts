@@ -8,7 +8,8 @@ import { Header } from 'tar/header';
 
 import { parseChecksum } from '../../../src/packages/freebsd/checksum.js';
 import { parseMetadata } from '../../../src/packages/metadata.js';
-import { isPkg, stagePkg } from '../../../src/store/files/stage-pkg.js';
+import { isPkg } from '../../../src/store/files/read-pkg.js';
+import { stagePackages } from '../../../src/store/files/stage-packages.js';
 import { silentReporter } from '../../../src/system/reporter.js';
 import { sha256 } from '../../build/fixtures.js';
 import { rejectionOf } from '../../support/errors.js';
@@ -76,7 +77,7 @@ function writePkg(fields = {}, payload = PAYLOAD) {
   ]);
 }
 
-const convert = (path, links = 'rewrite') => stagePkg(path, scratch(), silentReporter, links);
+const convert = async (path) => (await stagePackages([path], scratch(), silentReporter))[0];
 const codeOf = async (path) => (await rejectionOf(convert(path))).code;
 const replacing = (index, change) => PAYLOAD.with(index, { ...PAYLOAD[index], ...change });
 
@@ -153,8 +154,7 @@ describe('a FreeBSD package', () => {
       'unsafe_path',
     );
     const withLink = writePkg({ files: { '/a': '-' } }, [link]);
-    expect(await codeOf(withLink)).to.equal('unsafe_link');
-    expect((await convert(withLink, 'drop')).warnings.at(-1)).to.include('dropped');
+    expect((await convert(withLink)).warnings.at(-1)).to.include('dropped');
   });
 
   it('is refused without one manifest in JSON, with sums of a known kind', async () => {

@@ -1,4 +1,5 @@
 // Converts a FreeBSD package: a tar of `+` members that describe it, then its files under absolute names.
+// The result depends on the file's bytes alone, and nothing in it is run.
 import { createHash } from 'node:crypto';
 import { mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,16 +9,15 @@ import { type Chunks, readArchiveFile } from '../../archive/compression.js';
 import { type Member, readTar } from '../../archive/tar-reader.js';
 import { matchesLink } from '../../packages/freebsd/checksum.js';
 import { pkgError } from '../../packages/freebsd/errors.js';
-import { parsePkgManifest, pathInRoot, PKG_MANIFEST, type PkgManifest } from '../../packages/freebsd/manifest.js';
+import { pathInRoot } from '../../packages/freebsd/layout.js';
+import { parsePkgManifest, PKG_MANIFEST, type PkgManifest } from '../../packages/freebsd/manifest.js';
 import { Tally } from '../../packages/limits.js';
 import { utf8 } from '../../system/bytes.js';
 import { aboutAsync } from '../../system/errors.js';
-import type { Reporter } from '../../system/reporter.js';
 import { formatSize, MiB } from '../../system/sizes.js';
 import { abridge, truncate } from '../../validation/text.js';
-import { finishPackage, type LinkRule, ROOT } from './contents.js';
+import { type Contents, ROOT } from './contents.js';
 import { isDeb } from './read-deb.js';
-import { newPackageDirectory, type StagedPackage } from './stage-packages.js';
 import { TreeBuilder } from './tree-builder.js';
 
 /** It lists every file, so it needs more room than manifest.yaml has. */
@@ -29,24 +29,28 @@ const DAMAGED = 'Do not use this copy: it is damaged, or was altered.';
 export function isPkg(path: string): Promise<boolean> {
   return aboutAsync(path, async () => {
     if (!statSync(path).isFile() || isDeb(path)) return false;
-    for await (const { name } of readTar(readArchiveFile(path))) return FIRST_MEMBERS.includes(name);
+    for await (const { name } of readTar(readArchiveFile(path))) return startsPkg(name);
     return false;
   });
 }
 
-/** As `stagePackages`, for one .pkg. Nothing in it is run. */
-export function stagePkg(source: string, into: string, reporter: Reporter, links: LinkRule): Promise<StagedPackage> {
-  return aboutAsync(source, async () => {
-    const directory = newPackageDirectory(into);
-    mkdirSync(join(directory, ROOT), 0o700);
-    const tree = new TreeBuilder(join(directory, ROOT));
-    const progress = reporter.progress('Converting', 'bytes', statSync(source).size);
-    const members = readTar(readArchiveFile(source, (done) => progress.update(done)));
-    const manifest = await unpack(members, tree).finally(() => progress.finish());
-    const contents = { documents: manifest.documents, entries: [...tree.entries.values()], ignored: [] };
-    const { documents, warnings } = finishPackage({ ...contents, privileged: tree.privileged }, directory, links);
-    return { source, directory, documents, warnings: [...manifest.warnings, ...warnings] };
-  });
+/** Whether an archive whose first member has this name is a .pkg. */
+export function startsPkg(name: string): boolean {
+  return FIRST_MEMBERS.includes(name);
+}
+
+/** Unpacks a .pkg to `root/` in `directory`, if there is one. */
+export async function readPkg(members: AsyncIterable<Member>, directory: string | undefined): Promise<Contents> {
+  const root = directory === undefined ? undefined : join(directory, ROOT);
+  if (root !== undefined) mkdirSync(root, 0o700);
+  const tree = new TreeBuilder(root);
+  const { documents, samples, warnings } = await unpack(members, tree);
+  for (const { sample, live } of samples) {
+    if (tree.entries.get(sample)?.type !== 'file' || tree.entries.has(live)) continue;
+    await tree.add({ type: 'hardlink', name: live, mode: 0, target: sample });
+  }
+  const { entries, privileged } = tree;
+  return { documents, entries: [...entries.values()], privileged, ignored: [], warnings, links: 'freebsd' };
 }
 
 async function unpack(members: AsyncIterable<Member>, tree: TreeBuilder): Promise<PkgManifest> {
