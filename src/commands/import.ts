@@ -12,7 +12,9 @@ export default class Import extends MutatingCommand {
     'axiom import ./hello --allow-unsigned --reason "local test"',
   ];
   static override strict = false;
-  static override args = { path: Args.string({ description: 'Package directories, tar archives, or .deb or .pkg files.', required: true }) };
+  static override args = {
+    path: Args.string({ description: 'Package directories, tar archives, or .deb or .pkg files.', required: true }),
+  };
   static override flags = { 'allow-unsigned': allowUnsignedFlag };
 
   async run(): Promise<Imported[]> {

@@ -82,7 +82,9 @@ function describe(item: Shown): string[] {
     Overrides: item.overrides?.join(', '),
     Overridden: item.overridden?.map(({ environment, paths }) => `in ${environment}: ${paths.join(', ')}`).join('; '),
     Essential: item.essential ? 'yes' : undefined,
-    Messages: item.messages?.map(({ type = 'always', message }) => `(${type}) ${message.replace(/\s+/g, ' ').trim()}`).join(' '),
+    Messages: item.messages
+      ?.map(({ type = 'always', message }) => `(${type}) ${message.replace(/\s+/g, ' ').trim()}`)
+      .join(' '),
     Size: `${formatSize(item.size)} in ${plural(item.files, 'file')}`,
     Status: [item.status, ...item.notes].join('; '),
     Signers: item.signers.join(', '),

@@ -53,7 +53,12 @@ function isDue({ type = 'always', minimum_version: least, maximum_version: most 
   return (!least || compareVersions(from, least) > 0) && (!most || compareVersions(from, most) < 0);
 }
 
-function tell(reporter: Reporter, label: string, { messages = [] }: PackageMetadata, pick: (one: Message) => boolean): void {
+function tell(
+  reporter: Reporter,
+  label: string,
+  { messages = [] }: PackageMetadata,
+  pick: (one: Message) => boolean,
+): void {
   for (const { message } of messages.filter(pick)) {
     reporter.note(`Message from ${label}:`);
     // The bar keeps a package's words from passing for Axiom's.

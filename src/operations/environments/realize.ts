@@ -29,6 +29,7 @@ import { abridge } from '../../validation/text.js';
 import type { Change } from '../write-path/change.js';
 import { buildGeneration, prepareForSwitch } from './generations.js';
 import { updateScripts } from './refresh.js';
+import { reportNotices } from './notices.js';
 import { warnAboutGeneration } from './warnings.js';
 
 /** The profile's lock in order of priority, and then its configured package if that is wanted and the store has it. */
@@ -120,6 +121,7 @@ export function realize(
   const row = currentGeneration(state, name);
   const before = row.parent === undefined ? undefined : findGeneration(state, { name, generation: row.parent });
   warnAboutGeneration(context, row, plan, before);
+  reportNotices(context.reporter, state, row, before);
   buildGeneration(change, row, plan);
   return row;
 }
