@@ -2,13 +2,14 @@ import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
 import { benchAdvisories } from './advisories.js';
+import { benchApt } from './apt.js';
 import { benchFiles } from './files.js';
 import { benchLargePackages } from './large-packages.js';
 import { benchLauncher } from './launcher.js';
 import { benchLog } from './log.js';
 
 const USAGE = `usage: npm run bench -- [FOLDER] [--only files,log,large,launcher] [--rounds 5] [--copies 1] [--events 1000000]
-                        [--only advisories --feed OSV.zip]
+                        [--only advisories --feed OSV.zip] [--only apt --mirror DIR]
 
 FOLDER holds package directories, which are copied and left as they are. Without it, \`files\` is left out.
 It needs GNU time, nix-store, ostree and zstd, and about 15 GB in TMPDIR.`;
@@ -21,6 +22,7 @@ const { values, positionals } = parseArgs({
     copies: { type: 'string', default: '1' },
     events: { type: 'string', default: '1000000' },
     feed: { type: 'string' },
+    mirror: { type: 'string' },
     help: { type: 'boolean' },
   },
 });
@@ -34,3 +36,4 @@ if (wants('log')) await benchLog(Number(values.events), Number(values.rounds));
 if (wants('launcher')) benchLauncher();
 if (wants('large')) benchLargePackages();
 if (wants('advisories') && values.feed) benchAdvisories(values.feed, Number(values.rounds));
+if (wants('apt') && values.mirror) benchApt(values.mirror, Number(values.rounds));

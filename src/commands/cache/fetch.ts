@@ -10,7 +10,8 @@ import { fetchPackages, previewFetch } from '../../operations/sources/cache-fetc
 import type { RemotePackage } from '../../operations/sources/search-remote.js';
 
 export default class CacheFetch extends MutatingCommand {
-  static override summary = 'Download packages and their dependencies, and import all of them or none.';
+  static override summary =
+    'Download packages and their dependencies from caches or repositories, and import all or none.';
   static override examples = ['axiom cache-fetch jq', 'axiom cache-fetch "curl@>=8" --dry-run'];
   static override strict = false;
   static override args = { package: Args.string({ description: 'name, name@version or an id.', required: true }) };

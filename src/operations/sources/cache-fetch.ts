@@ -8,7 +8,6 @@ import type { Candidate, CandidateSource } from '../../resolver/candidate.js';
 import { storeSource } from '../../rules/profiles.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { closureOf, type Wanted } from '../../sources/closure.js';
-import { refOf } from '../../sources/entry.js';
 import { cacheError } from '../../sources/errors.js';
 import type { Offer } from '../../sources/source.js';
 import { checkPackages } from '../../store/check-packages.js';
@@ -21,7 +20,7 @@ import type { Imported } from '../packages/import.js';
 import { assertWritable } from '../write-path/write-path.js';
 import type { FetchPlan } from './download.js';
 import { fetchByPlan } from './fetch.js';
-import { openCaches } from './open-sources.js';
+import { openSources } from './open-sources.js';
 import { type RemotePackage, summarizeOffers } from './search-remote.js';
 import { SourceSession } from './session.js';
 
@@ -33,22 +32,32 @@ interface FetchRequest {
 /** Fetches packages and what they need. A stored copy is kept unless it is damaged, unsigned or revoked. */
 export async function fetchPackages(context: Context, request: FetchRequest): Promise<Imported[]> {
   assertWritable(context);
-  const { result } = await fetchByPlan(context, openCaches(context), planFor(request), ({ state }, fetched, chosen) => {
-    const outcomes = new Map(fetched.map((item) => [item.id, item]));
-    const rows = usablePackages(state, chosen.map(refOf));
-    return rows.map((row): Imported => {
-      const { id, name, version, revision, content, unsigned } = row;
-      const path = context.layout.path(packagePath(row));
-      return outcomes.get(id) ?? { id, name, version, revision, content, unsigned, path, outcome: 'unchanged' };
-    });
-  });
+  const { result } = await fetchByPlan(
+    context,
+    openSources(context),
+    planFor(request),
+    ({ state }, fetched, chosen) => {
+      const outcomes = new Map(fetched.map((item) => [item.id, item]));
+      // A package from a repository is stored under another id than the one that it was offered by.
+      const ids = new Set([...chosen, ...fetched].map(({ id }) => id));
+      const rows = usablePackages(
+        state,
+        [...ids].flatMap((id) => state.packages.get(id) ?? []),
+      );
+      return rows.map((row): Imported => {
+        const { id, name, version, revision, content, unsigned } = row;
+        const path = context.layout.path(packagePath(row));
+        return outcomes.get(id) ?? { id, name, version, revision, content, unsigned, path, outcome: 'unchanged' };
+      });
+    },
+  );
   return result.sort(comparePackages);
 }
 
 /** What `fetchPackages` would download. Any user may ask, and nothing is written. */
 export async function previewFetch(context: Context, request: FetchRequest): Promise<RemotePackage[]> {
   const { choose, lacking } = planFor(request);
-  const offers = await SourceSession.run(context, openCaches(context), {}, (session) =>
+  const offers = await SourceSession.run(context, openSources(context), {}, (session) =>
     lacking(context, session.choose(choose)),
   );
   return readStore(context.layout, ({ state }) => summarizeOffers(state, offers));
@@ -104,8 +113,8 @@ function findOffered(offered: CandidateSource, wanted: string): Wanted {
   const hint =
     named.length > 0
       ? `They have ${abridge(named.map(packageLabel))}.`
-      : `${didYouMean(name, new Set(all().map((each) => each.name)))}\`axiom search --remote TEXT\` shows what they have.`;
-  throw cacheError('package_not_found', `no cache has ${wanted}`, hint);
+      : `${didYouMean(name, new Set(offered.names?.()))}\`axiom search --remote TEXT\` shows what they have.`;
+  throw cacheError('package_not_found', `no cache or repository has ${wanted}`, hint);
 }
 
 async function withoutSoundCopies({ layout, reporter }: Context, chosen: Offer[]): Promise<Offer[]> {

@@ -25,12 +25,3 @@ export function openSources({ layout, reporter }: Context): Source[] {
   const hint = 'Add one with `axiom repo add --from-host`, or with `axiom cache-add URL --trust KEY`.';
   throw cacheError('no_caches', `the store has no repository, and ${cacheFilePath(layout)} names no cache`, hint);
 }
-
-/** As `openSources`, for the caches alone. */
-export function openCaches({ layout }: Context): Source[] {
-  // A store that is not there is a better thing to report than its lack of caches.
-  const caches = readStore(layout, () => cachesOf(layout));
-  if (caches.length > 0) return caches.map((cache) => cacheSource(layout, cache));
-  const hint = 'Add one with `axiom cache-add URL --trust KEY`.';
-  throw cacheError('no_caches', `${cacheFilePath(layout)} names no cache`, hint);
-}

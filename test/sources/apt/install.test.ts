@@ -1,4 +1,4 @@
-import { appendFileSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 
@@ -189,7 +189,7 @@ describe('an apt repository', () => {
       .to.have.length(1)
       .and.not.include(kept);
     writeFileSync(store.path('indexes', 'planted'), '');
-    expect((await store.run('audit')).json.findings.map(({ path }) => path)).to.eql(['indexes/planted']);
+    expect((await store.run('audit')).json.findings.map(({ path }) => path)).to.eql([store.path('indexes', 'planted')]);
   });
 
   it('is added and removed twice as once, and lets no older file back in', async () => {
@@ -245,6 +245,16 @@ describe('an apt repository', () => {
     await store.ok(...repository.addArguments('stable'));
     expect((await store.json(...install('app'))).fetched).to.have.members(['app', 'lib']);
     await store.ok('audit', '--full');
+  });
+
+  it('heals a damaged package, and brings back a collected one under the same id', async () => {
+    const store = await storeWith(stable());
+    const [{ id, path }] = await store.json('cache-fetch', 'lib');
+    chmodSync(join(path, 'root/usr/bin/lib'), 0o755);
+    appendFileSync(join(path, 'root/usr/bin/lib'), 'x');
+    expect(await store.json('cache-fetch', 'lib')).to.containSubset([{ id, outcome: 'healed' }]);
+    await store.ok('gc', '--yes');
+    expect(await store.json('cache-fetch', 'lib@1.0')).to.containSubset([{ id, outcome: 'imported' }]);
   });
 
   it('lends its key to nothing that it did not send', async () => {
