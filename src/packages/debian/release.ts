@@ -39,7 +39,7 @@ export interface Release {
   hasFilesByHash: boolean;
   /** Its packages are for those who ask for them, as in backports. */
   isNotAutomatic: boolean;
-  /** Packages for every architecture are listed in binary-all alone. */
+  /** Packages for every architecture may be in binary-all alone. Otherwise that index repeats what the others list. */
   keepsAllApart: boolean;
   files: Map<string, ListedFile>;
 }
@@ -85,7 +85,9 @@ export function parseRelease(bytes: Uint8Array, isDetached: boolean): Release {
     ...(ecosystem && { ecosystem }),
     hasFilesByHash: isYes('acquire-by-hash'),
     isNotAutomatic: isYes('notautomatic'),
-    keepsAllApart: stanza.get('no-support-for-architecture-all') !== 'Packages',
+    keepsAllApart:
+      (stanza.get('architectures') ?? 'all').split(/\s+/).includes('all') &&
+      stanza.get('no-support-for-architecture-all') !== 'Packages',
     files: listedFiles(stanza),
   };
 }
