@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 
 import { axiom, type Command, median, newStore, run, scratch, signingKey } from './measure.js';
 
-const STARTS = 200;
+const STARTS = 100;
 
 /** A root-mode environment with the top-level folders of a Debian system, and a few of the host's programs. */
 function smallEnvironment(): string {

@@ -55,16 +55,19 @@ function mountPoints(tree: readonly OwnedEntry[]): string[] {
 
 /**
  * The programs of the packages that were asked for, and the links that lead to them, such as Debian's alternatives.
- * Debian often puts the program that a package is named for in a sibling: python3 is in python3-minimal. So a program
- * of the package's own name also counts, and a package with no program stands for those whose names start the same.
+ * Debian often keeps a package's program in a sibling. So the program that a package is named after also counts, as
+ * python3 does for python3-numpy. A package with no program, unless it is a library, stands for those whose names start
+ * with the same word.
  */
 export function launcherNames({ packages }: Pick<Recipe, 'packages'>, tree: readonly OwnedEntry[]): string[] {
   const requested = packages.filter((entry) => entry.requested).map(({ name }) => name);
   const programs = programsOf(tree);
-  const isWanted = (wanted: string): ((program: Program) => boolean) =>
-    programs.some(({ owners }) => owners.includes(wanted))
-      ? ({ name, owners }) => name === wanted || owners.includes(wanted)
-      : ({ name, owners }) => name === wanted || owners.some((owner) => stemOf(owner) === stemOf(wanted));
+  const isWanted = (wanted: string): ((program: Program) => boolean) => {
+    const isFamily = !wanted.startsWith('lib') && !programs.some(({ owners }) => owners.includes(wanted));
+    return ({ name, owners }) =>
+      `${wanted}-`.startsWith(`${name}-`) ||
+      owners.some((owner) => (isFamily ? stemOf(owner) === stemOf(wanted) : owner === wanted));
+  };
   const tests = requested.map(isWanted);
   return [...new Set(programs.filter((program) => tests.some((test) => test(program))).map(({ name }) => name))].sort();
 }

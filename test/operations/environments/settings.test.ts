@@ -97,6 +97,8 @@ describe('launchers', () => {
     file('python3', 'usr/bin/pydoc3'),
     file('python3.11-minimal', 'usr/bin/python3.11'),
     link('python3-minimal', 'usr/bin/python3', 'python3.11'),
+    file('python3-numpy', 'usr/bin/f2py'),
+    file('libc-bin', 'usr/bin/ldd'),
     file('php8.2-cli', 'usr/bin/php8.2'),
   ];
   const namesFor = (name) => launcherNames({ packages: [{ name, requested: true }, { name: 'coreutils' }] }, tree);
@@ -105,6 +107,8 @@ describe('launchers', () => {
     expect(namesFor('mawk')).to.deep.equal(['awk', 'mawk']);
     expect(namesFor('python3')).to.deep.equal(['pydoc3', 'python3']);
     expect(namesFor('php-cli')).to.deep.equal(['php8.2']);
+    expect(namesFor('python3-numpy')).to.deep.equal(['f2py', 'python3']);
+    expect(namesFor('libc6-dev')).to.deep.equal([]);
     expect(namesFor('tzdata')).to.deep.equal([]);
   });
 });
