@@ -86,6 +86,8 @@ export async function benchLog(events: number, rounds: number): Promise<void> {
   };
   rate(rounds, 'log', 'verify');
   rate(rounds, 'log', 'replay');
+  // This replays the log and judges each decision, and does little else.
+  rate(rounds, 'impact', '--builder', 'nobody');
   const before = opensslVerifiesPerSecond();
   const full = rate(1, 'log', 'verify', '--full');
   const openssl = (before + opensslVerifiesPerSecond()) / 2;

@@ -44,6 +44,10 @@ export default class Rollback extends MutatingCommand {
       exclusive: ['env', 'profile'],
     }),
     keys: Flags.boolean({ summary: 'Return the trusted keys too. A revoked key stays revoked.', dependsOn: ['to'] }),
+    configuration: Flags.boolean({
+      summary: 'Return the policy, caches, repositories and witnesses too.',
+      dependsOn: ['to'],
+    }),
     'dry-run': dryRunFlag,
   };
 
@@ -59,7 +63,8 @@ export default class Rollback extends MutatingCommand {
     let confirmedAt: number | undefined;
     const decide: Decide<number> = async (change) => {
       if (confirmedAt !== undefined) assertUnchangedSince(change, confirmedAt);
-      if (past) await rollBackStore(change, past, Boolean(flags.keys));
+      if (past)
+        await rollBackStore(change, past, { keys: Boolean(flags.keys), configuration: Boolean(flags.configuration) });
       if (flags.profile !== undefined) await rollBackProfile(change, flags.profile);
       if (flags.env !== undefined) await rollBackEnvironment(change, flags.env, generation);
       return change.from;
@@ -81,7 +86,9 @@ export default class Rollback extends MutatingCommand {
       { changes, environments, dry_run: Boolean(flags['dry-run']) },
       lines.length > 0 ? lines : 'It is there already.',
       environments.flatMap(({ name, changes: moved }) => [`In ${name}:`, ...describeChanges(moved, [])]),
-      undo ? `To undo this: axiom rollback --to ${undo.seq - 1}${flags.keys ? ' --keys' : ''}` : [],
+      undo
+        ? `To undo this: axiom rollback --to ${undo.seq - 1}${flags.keys ? ' --keys' : ''}${flags.configuration ? ' --configuration' : ''}`
+        : [],
     );
   }
 }

@@ -3,9 +3,11 @@
 import { nodeCrypto } from '../crypto/node.js';
 import { digestOf } from '../crypto/primitives.js';
 import type { Draft } from '../events/catalogue.js';
-import { recordedConfiguration } from '../projections/configuration.js';
+import { recordedConfiguration, type RecordedFile } from '../projections/configuration.js';
+import type { State } from '../projections/state.js';
 import { parseCacheFile } from '../rules/cache-file.js';
 import { type ConfigFile, readConfigFile } from '../store/config-file.js';
+import { statOf } from '../store/durable.js';
 import { toAxiomError } from '../system/errors.js';
 import { parsePolicy } from '../trust/policy.js';
 import { DEFAULT_POLICY } from '../trust/policy-schema.js';
@@ -59,6 +61,21 @@ export const recordConfiguration = TREATMENTS.map((treatment) => (change: Change
     if (whenBroken.countsAsAbsent) record(change, treatment, undefined);
   }
 });
+
+/** The files in etc/ that the log records otherwise now than it did in `past`. */
+export function configurationSince(state: State, past: State): RecordedFile[] {
+  const now = recordedConfiguration(state);
+  return recordedConfiguration(past).filter(({ digest }, index) => digest !== now[index]?.digest);
+}
+
+/** Puts a file of an earlier moment back in force, and on the disk. The one that it replaces goes to quarantine. */
+export function restoreConfiguration(change: Change, { path, digest }: RecordedFile): void {
+  const location = change.context.layout.locate(path);
+  const file = digest === undefined ? undefined : { path: location, bytes: change.blob(digest) };
+  for (const treatment of TREATMENTS) if (path === `etc/${treatment.name}`) record(change, treatment, file);
+  if (statOf(location)) change.quarantine(path, 'a rollback replaced it');
+  if (digest) change.emit({ type: 'file.restored', data: { path, mode: 0o644, blobs: { content: digest } } });
+}
 
 function record(change: Change, { name, draft }: Treatment, file: ConfigFile | undefined): void {
   const recorded = recordedConfiguration(change.state).find(({ path }) => path === `etc/${name}`);

@@ -4,6 +4,7 @@ import * as z from 'zod';
 import { isPrimeOrderPoint } from '../crypto/weak-keys.js';
 import type { Events, LogEvent } from '../events/catalogue.js';
 import { packageLabel } from '../events/catalogue/packages.js';
+import { lock } from '../events/catalogue/profiles.js';
 import { toBase64 } from '../system/bytes.js';
 import { AxiomError } from '../system/errors.js';
 import { admitPackage } from '../trust/admission.js';
@@ -11,8 +12,10 @@ import { decoded, SPKI_PREFIX_BASE64, typedKeyId } from '../trust/key-id.js';
 import type { KeyRecord, KeyRing } from '../trust/key-record.js';
 import { NOT_EMPTY, policySections } from '../trust/policy.js';
 import { DEFAULT_POLICY, type Policy } from '../trust/policy-schema.js';
+import { parseJson } from '../validation/schema.js';
 import { parseYaml } from '../validation/yaml.js';
 import { documentsOf } from './admission.js';
+import { CONFIGURED, hasScripts } from './configured.js';
 import type { RuleContext } from './events/rule.js';
 import { isConvertingKey } from './repositories.js';
 
@@ -24,6 +27,8 @@ export interface AuditorPolicy {
   /** The OpenPGP or pkg keys that a repository's index may be signed by, in upper-case hex. */
   upstreamFingerprints?: string[];
   forbidsHttp?: boolean;
+  /** Unless it is given, a list of `keys` leaves no room for the key that a host signs its configured packages with. */
+  configuring?: Policy['configuring'];
   /** The hashes of the acknowledgements that the auditor accepts. */
   accept: string[];
 }
@@ -66,6 +71,7 @@ export function parseAuditorPolicy(bytes: Uint8Array, file: string): AuditorPoli
     packages: { signatures: { ...signatures, allow_unsigned: signatures.allow_unsigned && mayBeUnsigned }, provenance },
     keys,
     upstreamFingerprints: upstream_fingerprints,
+    configuring: sections.configuring,
     forbidsHttp: sections.repositories?.allow_http === false,
     accept,
   };
@@ -83,6 +89,8 @@ export function breachOfPolicy(policy: AuditorPolicy, event: LogEvent, context: 
   switch (event.type) {
     case 'key.added':
       return isListed(policy, event.data) ? undefined : `key ${event.data.id} is not one that may be trusted`;
+    case 'env.realized':
+      return breachByGeneration(policy, event, context);
     case 'repo.added':
       return policy.forbidsHttp && event.data.allow_http ? `${event.data.name} may use plain HTTP` : undefined;
     case 'repo.index_accepted':
@@ -98,10 +106,11 @@ export function breachOfPolicy(policy: AuditorPolicy, event: LogEvent, context: 
 
 /** Each host makes its own key for a repository, so a policy names upstream's keys in place of those. */
 function isListed(
-  { keys, upstreamFingerprints }: AuditorPolicy,
+  { keys, upstreamFingerprints, configuring = 'forbid' }: AuditorPolicy,
   key: Pick<KeyRecord, 'id' | 'public_key' | 'purposes'>,
 ): boolean {
   if (upstreamFingerprints && isConvertingKey(key)) return true;
+  if (configuring !== 'forbid' && key.purposes?.join() === 'configuring') return true;
   return !keys || keys.includes(key.id) || keys.includes(key.public_key ?? '');
 }
 
@@ -110,11 +119,24 @@ function unlistedUpstream({ upstreamFingerprints }: AuditorPolicy, signers: read
   return `none of the upstream keys that signed it may be trusted: ${signers.join(', ')}`;
 }
 
+function breachByGeneration(
+  { configuring = 'allow' }: AuditorPolicy,
+  { data }: Events['env.realized'],
+  context: RuleContext,
+): string | undefined {
+  if (configuring === 'allow') return undefined;
+  const packages = parseJson(context.blob(data.blobs.lock), lock, 'its lock');
+  if (packages.some(({ name }) => name === CONFIGURED))
+    return configuring === 'forbid' ? 'it holds what maintainer scripts made' : undefined;
+  return configuring === 'require' && hasScripts(context, packages) ? 'its maintainer scripts were not run' : undefined;
+}
+
 function breachByPackage(
   policy: AuditorPolicy,
   { data, time }: Events['package.imported' | 'package.resigned' | 'package.healed'],
   { crypto, state, blob }: RuleContext,
 ): string | undefined {
+  if (policy.configuring === 'forbid' && data.name === CONFIGURED) return 'it is what maintainer scripts made';
   const upstream = data.provenance?.upstream;
   const unlisted = upstream && unlistedUpstream(policy, upstream.fingerprints);
   if (unlisted) return `${packageLabel(data)} comes from ${upstream.repository}, and ${unlisted}`;

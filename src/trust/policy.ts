@@ -52,11 +52,10 @@ export const policySections = {
   signatures: signatures.optional(),
   provenance: provenance.optional(),
   repositories: repositories.optional(),
+  configuring: configuring.optional(),
 };
 
-const policyFile = z
-  .strictObject({ ...policySections, configuring: configuring.optional() })
-  .refine((sections) => Object.keys(sections).length > 0, 'it is empty');
+const policyFile = z.strictObject(policySections).refine((sections) => Object.keys(sections).length > 0, 'it is empty');
 
 /** A malformed file, an empty one or a misspelt key is an error, and never the default policy. */
 export function parsePolicy(bytes: Uint8Array, file: string): Policy {

@@ -8,10 +8,12 @@ import { shellQuote } from '../../src/validation/text.js';
 import { BIN, cleanEnvironment } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../support/store.js';
+import { appendForged } from './log/forge.js';
 
-const [steps, lostLog] = readFileSync(new URL('../../docs/incident-runbook.md', import.meta.url), 'utf8').split(
-  '## If the log fails verification',
-);
+const [steps, lostLog, successor, acknowledging] = readFileSync(
+  new URL('../../docs/incident-runbook.md', import.meta.url),
+  'utf8',
+).split(/^## (?:If the log fails verification|Start a successor|Acknowledge)/m);
 
 /** Runs each command of the text's `sh` blocks, and returns the folder that they ran in. */
 function follow(text, variables) {
@@ -30,7 +32,7 @@ function follow(text, variables) {
 }
 
 describe('the incident runbook', () => {
-  let original, variables;
+  let original, variables, intruder;
 
   before(() => {
     original = TestStore.create();
@@ -56,6 +58,9 @@ describe('the incident runbook', () => {
     original.importSigned(writePackage('app', '6.6'));
     original.ok('resolve', 'prod', '--upgrade');
     original.ok('realize', 'prod', 'prod');
+    writeFileSync(original.path('etc/policy.yaml'), 'provenance: {require: false}\n');
+    intruder = original.trustKey('intruder');
+    original.ok('cache-add', 'https://cache.example.org', '--trust', 'intruder');
   });
 
   const run = (store, program) => execFileSync(store.path('env/prod/bin', program), { encoding: 'utf8' });
@@ -68,14 +73,33 @@ describe('the incident runbook', () => {
 
     expect([run(store, 'app'), run(store, 'lib')]).to.deep.equal(['app 1.0\n', 'lib 1.0\n']);
     expect(existsSync(store.path('etc/policy.yaml'))).to.equal(false);
+    expect(store.json('key', 'list').find(({ id }) => id === intruder.id).status).to.equal('removed');
+    expect(store.json('cache', 'list')).to.deep.equal([]);
     const impact = readFileSync(join(folder, 'impact.json'), 'utf8');
     expect(impact).to.include('app 6.6').and.not.include('"ended": null');
   });
 
-  it('leads from an altered log to a clean store', () => {
+  it('leads from an altered log to a clean store, and to a successor', () => {
     const store = copyStore(original);
+    // Witnesses have seen events that the backup lacks.
+    store.ok('log', 'checkpoint', '--output', join(store.root, '../seen'));
+    copyFileSync(join(store.root, '../seen'), store.path('log/cosigned.checkpoint'));
     store.tamper((database) => database.exec("UPDATE events SET record = replace(record, 'stolen', 'honest')"));
     follow(lostLog, { ...variables, AXIOM_ROOT: store.root });
     expect(run(store, 'app')).to.equal('app 1.0\n');
+    expect(store.json('log', 'verify').warnings.map(({ code }) => code)).to.deep.equal(['truncation_accepted']);
+
+    const next = new TestStore();
+    follow(successor, { ...variables, NEW_ROOT: next.root });
+    expect(next.json('log', 'verify').predecessor).to.deep.equal({
+      origin: store.events()[0].data.origin,
+      checkpoint: readFileSync(variables.CHECKPOINT, 'utf8'),
+    });
+  });
+
+  it('leads from a wrong decision to an audit that passes for whoever accepts that', () => {
+    const store = copyStore(original);
+    const WRONG = String(appendForged(store, 'file.adopted', { path: 'env' }));
+    follow(acknowledging, { AXIOM_ROOT: store.root, WRONG });
   });
 });

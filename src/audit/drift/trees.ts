@@ -5,13 +5,14 @@ import { packageLabel } from '../../events/catalogue/packages.js';
 import type { Entry } from '../../packages/listing.js';
 import { currentGenerations, type Generation, keptGenerations } from '../../projections/environments.js';
 import { generationPath, packagePath } from '../../projections/paths.js';
+import type { GenerationRow } from '../../projections/rows.js';
 import { storeOf } from '../../projections/store.js';
-import { describeForeign, foreignDirectory } from '../../rules/scripts/first-activate.js';
+import { describeForeign, foreignDirectory, namesStore } from '../../rules/scripts/first-activate.js';
 import { checkPackages } from '../../store/check-packages.js';
 import { checkTrees, type FileFinding, type Tree } from '../../store/files/check-trees.js';
 import { generationEntries, planGeneration } from '../../store/generations.js';
 import type { AuditContext } from './context.js';
-import { Observations, type Remedy } from './finding.js';
+import { byHand, Observations, type Remedy } from './finding.js';
 import { partOf, partsOf, RemedyChooser } from './remedies.js';
 import type { Presence } from './walk.js';
 
@@ -88,11 +89,7 @@ export async function examineTrees(
   const soundRoots = new Set(
     packages.filter((one) => sound.has(keyOf(one))).map(({ path }) => layout.path(path, 'root')),
   );
-  // This is no finding, since an auditor's copy of a store is never at the path of the original.
-  for (const row of currentGenerations(state)) {
-    const foreign = await seen.trying(generationPath(row), row.seq, () => foreignDirectory(row, layout.root, blob));
-    if (foreign) seen.notes.push(`Note: ${describeForeign(row.name, foreign)}`);
-  }
+  await examineScriptFolders(context, seen);
   // One at a time, since each has as many entries as all of its packages.
   for (const row of keptGenerations(state)) {
     const { name, generation } = row;
@@ -117,6 +114,26 @@ export async function examineTrees(
       ? new RemedyChooser(context, subject.path, differences, entries.map(partOf))
       : undefined;
     record(subject, differences, (found) => remedies?.contain(found) ?? remake);
+  }
+}
+
+/**
+ * A script of format 1 names its own folder, so a log that stays in that format could put any folder on PATH. Yet an
+ * auditor's copy is never at the path of the original. It is a finding where the store is known to be in use here: it
+ * is the system's, or another of its scripts names this root.
+ */
+async function examineScriptFolders({ layout, state, blob }: AuditContext, seen: Observations): Promise<void> {
+  const isHome = (row: GenerationRow): boolean => !row.scripts && namesStore(row, layout.root, blob);
+  for (const row of currentGenerations(state)) {
+    await seen.trying(generationPath(row), row.seq, () => {
+      const foreign = foreignDirectory(row, layout.root, blob);
+      if (!foreign) return;
+      if (!layout.isSystem && !state.generations.values().some(isHome))
+        return void seen.notes.push(`Note: ${describeForeign(row.name, foreign)}`);
+      const message = `its activate script puts ${foreign} on the search paths, which is not in this store`;
+      const remedy = byHand('Find out why, then run `axiom env refresh`.');
+      seen.findings.push({ code: 'script_foreign', path: generationPath(row), message, seq: row.seq, remedy });
+    });
   }
 }
 

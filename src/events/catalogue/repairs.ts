@@ -40,7 +40,7 @@ export const repairEvents = [
   defineEvent('permissions.restored', { path: z.union([storePath, z.literal('.')]), from: access, to: access }),
   defineEvent('schema.restored', { why: z.string() }),
   // The events that follow, in the same operation, do the work.
-  defineEvent('store.rolled_back', { to: count, keys: z.boolean() }),
+  defineEvent('store.rolled_back', { to: count, keys: z.boolean(), configuration: z.literal(true).optional() }),
 ] as const;
 
 function describeAccess({ mode, uid }: z.infer<typeof access>): string {
@@ -55,5 +55,6 @@ export const repairDescriptions: Descriptions<typeof repairEvents> = {
   'folder.restored': ({ path }) => `restored the folder ${path}`,
   'permissions.restored': ({ path, from, to }) => `set ${path} from ${describeAccess(from)} to ${describeAccess(to)}`,
   'schema.restored': ({ why }) => `restored the database's schema: ${why}`,
-  'store.rolled_back': ({ to, keys }) => `rolled profiles${keys ? ', keys' : ''} and environments back to event ${to}`,
+  'store.rolled_back': ({ to, keys, configuration }) =>
+    `rolled profiles${keys ? ', keys' : ''}${configuration ? ', configuration' : ''} and environments back to event ${to}`,
 };

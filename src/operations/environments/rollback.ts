@@ -2,7 +2,7 @@
 import { auditError } from '../../audit/errors.js';
 import { describeMoment, recall } from '../../audit/inquiry/recall.js';
 import { withLogSource } from '../../audit/log/open-source.js';
-import { assertVerified } from '../../audit/log/report.js';
+import { assertReplayed } from '../../audit/log/report.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { canonicalJson } from '../../events/canonical-json.js';
 import type { PackageRef } from '../../events/catalogue/packages.js';
@@ -10,10 +10,11 @@ import { lock } from '../../events/catalogue/profiles.js';
 import { describeEvent } from '../../events/catalogue.js';
 import { subjectOf } from '../../events/subjects.js';
 import { currentGenerations, findGeneration } from '../../projections/environments.js';
+import { getRepository, settingOf } from '../../projections/repositories.js';
 import type { ProfileRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { storeOf } from '../../projections/store.js';
-import { isInTrustStore, policyOf } from '../../projections/trust.js';
+import { isInTrustStore } from '../../projections/trust.js';
 import { assertKeyChange, type KeyDraft } from '../../rules/trust.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { storeError } from '../../store/errors.js';
@@ -22,6 +23,7 @@ import { parseJson } from '../../validation/schema.js';
 import type { When } from '../../validation/when.js';
 import type { Context } from '../context.js';
 import { restorePackages } from '../packages/restore.js';
+import { configurationSince, restoreConfiguration } from '../record-configuration.js';
 import type { Change } from '../write-path/change.js';
 import { destroyEnvironment, rollbackTarget, switchGeneration } from './realize.js';
 import { previousProfileVersion, restoreProfile } from './rollback-profile.js';
@@ -43,8 +45,9 @@ export async function rollBackProfile(change: Change, name: string): Promise<voi
 /** The moment to return to, from a log that has to pass verification. */
 export function stateAt({ layout, reporter }: Context, when: When): Promise<State> {
   return withLogSource(undefined, layout, async (source) => {
-    const { moments, report } = await recall(nodeCrypto, source, [when], { reporter });
-    assertVerified(report);
+    const { moments, report } = await recall(nodeCrypto, source, [when], { reporter, judge: true });
+    // A wrong decision is a reason to roll back, and must not prevent it.
+    assertReplayed(report);
     const [moment] = moments;
     if (!moment?.event)
       throw auditError(
@@ -71,8 +74,16 @@ export function assertUnchangedSince(change: Change, seq: number): void {
   }
 }
 
-export async function rollBackStore(change: Change, past: State, withKeys: boolean): Promise<void> {
+/** What goes back besides the profiles and the environments. */
+export interface RollbackScope {
+  keys: boolean;
+  /** The policy, the caches, the repositories and the witnesses. */
+  configuration: boolean;
+}
+
+export async function rollBackStore(change: Change, past: State, scope: RollbackScope): Promise<void> {
   const { state, context } = change;
+  const withKeys = scope.keys;
   const profiles = past.profiles.values().filter((row) => contentOf(row) !== contentOf(state.profiles.get(row.name)));
   const newProfiles = state.profiles.values().filter(({ name }) => !past.profiles.get(name));
   const generations = currentGenerations(past).filter(
@@ -88,12 +99,23 @@ export async function rollBackStore(change: Change, past: State, withKeys: boole
     context.reporter.warn(`key ${id} stays revoked: no rollback undoes that`);
   if (!withKeys && differing.some(({ status }) => status !== 'revoked'))
     context.reporter.note('The trusted keys differ from that moment, and stay as they are. --keys returns them too.');
-  if (canonicalJson(policyOf(past)) !== canonicalJson(policyOf(state)))
-    context.reporter.note('The policy differs from that moment, and stays as it is. `axiom diff` shows how.');
-  if ([profiles, newProfiles, generations, newEnvironments, keys].every(({ length }) => length === 0)) return;
+  const files = configurationSince(state, past);
+  const repositories = state.repositories.values().filter(({ name }) => sourceOf(state, name) !== sourceOf(past, name));
+  const settings = [...files, ...repositories];
+  if (!scope.configuration && settings.length > 0) {
+    const what = 'The policy, sources or witnesses differ from that moment, and stay as they are.';
+    context.reporter.note(`${what} --configuration returns them too.`);
+  }
+  const work = [profiles, newProfiles, generations, newEnvironments, keys, scope.configuration ? settings : []];
+  if (work.every(({ length }) => length === 0)) return;
 
-  change.emit({ type: 'store.rolled_back', data: { to: storeOf(past).seq, keys: withKeys } });
+  const configuration = scope.configuration || undefined;
+  change.emit({ type: 'store.rolled_back', data: { to: storeOf(past).seq, keys: withKeys, configuration } });
   restoreKeys(change, past, keys);
+  if (configuration) {
+    for (const file of files) restoreConfiguration(change, file);
+    for (const { name } of repositories) restoreRepository(change, past, name);
+  }
   const locks = [...profiles.map((row) => row.lock ?? []), ...generations.map((row) => row.packages)];
   const needed = [...new Map(locks.flat().map((ref) => [ref.id, ref])).values()];
   await restoreCollected(change, needed);
@@ -127,8 +149,23 @@ function restoreKeys(change: Change, past: State, keys: readonly KeyRecord[]): v
   }
 }
 
+function restoreRepository(change: Change, past: State, name: string): void {
+  const row = getRepository(past, name);
+  if (row && change.state.keys.get(row.key_id)?.status === 'trusted') {
+    change.emit({ type: 'repo.added', data: { ...settingOf(row), key_id: row.key_id, blobs: { keys: row.keys } } });
+    return;
+  }
+  if (row) change.context.reporter.warn(`the key of repository ${name} is not trusted now, so add it again by hand`);
+  if (getRepository(change.state, name)) change.emit({ type: 'repo.removed', data: { name } });
+}
+
+function sourceOf(state: State, name: string): string | undefined {
+  const row = getRepository(state, name);
+  return row && canonicalJson([settingOf(row), row.key_id, row.keys]);
+}
+
 function contentOf(row: ProfileRow | undefined): string | undefined {
-  return row && canonicalJson([row.packages, row.lock ?? null, row.resolved]);
+  return row && canonicalJson([row.packages, row.lock ?? null, row.resolved, row.settings ?? {}]);
 }
 
 function trustOf(key: KeyRecord | undefined): string | undefined {

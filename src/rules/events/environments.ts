@@ -7,7 +7,6 @@ import type { ProfileRow } from '../../projections/rows.js';
 import type { Projecting } from '../../projections/state.js';
 import { formatOf } from '../../projections/store.js';
 import { fromUtf8 } from '../../system/bytes.js';
-import { parseJson } from '../../validation/schema.js';
 import { compareText } from '../../validation/text.js';
 import { assertConfiguringAllowed, configuredFor, hasScripts, withConfigured } from '../configured.js';
 import { ruleError } from '../errors.js';
@@ -16,7 +15,7 @@ import { isFirstScript } from '../scripts/first-activate.js';
 import { storedPackages } from '../usable-packages.js';
 import { unusable } from './profiles.js';
 import { wrongEvidence } from './repairs.js';
-import { isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
+import { isSame, jsonBlob, type Mismatch, type RuleContext, type Rules } from './rule.js';
 import { misnamedSafeguard } from './zfs.js';
 
 const WRONG_SCRIPT = 'its activate script is not the one that Axiom makes';
@@ -44,8 +43,8 @@ export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
     findGeneration(context.state, data).kept ? wrongEvidence(data, context) : 'that generation was collected',
 };
 
-function judgeRealization({ data, seq }: Events['env.realized'], { state, blob }: RuleContext): Mismatch {
-  const entries = parseJson(blob(data.blobs.lock), lock, `the lock of event ${seq}`);
+function judgeRealization({ data }: Events['env.realized'], { state, blob }: RuleContext): Mismatch {
+  const entries = jsonBlob({ state, blob }, data.blobs.lock, lock, 'its lock');
   const locked = inPriorityOrder(findProfile(state, data.profile));
   const configured = entries.length > locked.length ? configuredFor(state, locked) : undefined;
   if (!isSame(entries, withConfigured(locked, configured)) || entries.length !== data.packages)

@@ -61,7 +61,13 @@ export class Judge {
 
   /** For an auditor who has a policy of their own. */
   breachOf(policy: AuditorPolicy, event: LogEvent): RuleFinding | undefined {
-    const breach = breachOfPolicy(policy, event, this.context);
+    let breach: string | undefined;
+    try {
+      breach = breachOfPolicy(policy, event, this.context);
+    } catch (error) {
+      if (!(error instanceof AxiomError)) throw error;
+      breach = `it cannot be held to it: ${error.message}`;
+    }
     if (breach === undefined) return undefined;
     return { code: 'policy_broken', message: `event ${event.seq} (${event.type}) breaks your policy: ${breach}` };
   }

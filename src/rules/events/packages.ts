@@ -1,8 +1,9 @@
 import type { Events, TypesOf } from '../../events/catalogue.js';
 import { type packageEvents, packageLabel } from '../../events/catalogue/packages.js';
+import { standingOf } from '../../trust/standing.js';
 import { assertMayReplace, assertOwnFolder, decideAdmission, documentsOf, wasDecidedOn } from '../admission.js';
 import { storedPackages } from '../usable-packages.js';
-import { differingFields, type Mismatch, type RuleContext, type Rules } from './rule.js';
+import { differingFields, isSame, type Mismatch, type RuleContext, type Rules } from './rule.js';
 import { judgeRefusal } from './store.js';
 import { misnamedSafeguard } from './zfs.js';
 
@@ -42,7 +43,11 @@ function judgeAdmission(event: AdmissionEvent, context: RuleContext): Mismatch {
   const stored = state.packages.get(data.id);
   if (!stored) return type === 'package.imported' ? undefined : 'that package is not in the store';
   assertMayReplace(stored, data);
-  return type === 'package.imported' ? 'that package is in the store already' : undefined;
+  if (type === 'package.imported') return 'that package is in the store already';
+  const isNews = !isSame([data.blobs, data.signers, data.quorums], [stored.blobs, stored.signers, stored.quorums]);
+  return isNews || type === 'package.healed' || !standingOf(stored, state.keys).usable
+    ? undefined
+    : 'it adds nothing to the stored package';
 }
 
 function misrecordedFields({ data, time }: AdmissionEvent, { crypto, state, blob }: RuleContext): string[] {

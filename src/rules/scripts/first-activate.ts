@@ -39,6 +39,11 @@ export function foreignDirectory(row: GenerationRow, root: string, blob: Project
   return named === `${root}/${environmentPath(row.name)}` ? undefined : named;
 }
 
+/** Whether a script of format 1 was made for the store at `root`. */
+export function namesStore(row: GenerationRow, root: string, blob: Projecting['blob']): boolean {
+  return directoryNamedBy(blob(row.activate), row.name) === `${root}/${environmentPath(row.name)}`;
+}
+
 export function describeForeign(name: string, directory: string): string {
   return `the activate script of ${name} uses ${directory}, which is not in this store. If the store was moved or copied to run here, \`axiom env refresh\` mends that.`;
 }

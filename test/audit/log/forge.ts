@@ -134,3 +134,19 @@ export function growTo(store, size, command = 'list') {
     while (change.nextSeq() < size) change.emit({ type: 'command.invoked', data: { command, arguments: [] } });
   });
 }
+
+/** Adds an event that the store's own key signs, with `blobs` by their names in it, and returns its number. */
+export function appendForged(store, type, data, blobs?) {
+  const forge = Forge.copyOf(store);
+  const known = new Set(forge.blobs.keys());
+  const named = Object.entries(blobs ?? {}).map(([name, content]) => [name, forge.blob(content)]);
+  forge.add(type, blobs ? { ...data, blobs: { ...data.blobs, ...Object.fromEntries(named) } } : data);
+  const seq = forge.records.length - 1;
+  store.sql((database) => {
+    for (const [digest, bytes] of forge.blobs)
+      if (!known.has(digest)) database.prepare('INSERT INTO blobs VALUES (?, ?)').run(digest, bytes);
+    database.prepare('INSERT INTO events (seq, record) VALUES (?, ?)').run(seq, forge.records[seq]);
+  });
+  store.ok('log', 'rebuild');
+  return seq;
+}

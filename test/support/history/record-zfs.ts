@@ -7,6 +7,8 @@ import { spawnSync } from 'node:child_process';
 import { rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
+import { Layout } from '../../../src/store/layout.js';
+import { announceCommand } from '../../../src/zfs/journal.js';
 import { zfs, zpool } from '../../zfs/pool.js';
 import { BIN, cleanEnvironment } from '../cli.js';
 import { scratch } from '../scratch.js';
@@ -51,6 +53,8 @@ async function record() {
   await sender.ok('snapshot', 'destroy', 'kept+held', '--yes');
   zfs('unmount', `${pool}/sender/store`);
   await sender.ok('unlock');
+  // The journal of Axiom's own commands goes into the log 200 entries at a time.
+  for (let count = 0; count < 200; count++) announceCommand(new Layout(sender.path()), 'zfs list');
   await sender.ok('env-destroy', 'prod', '--yes');
   await sender.ok('gc', '--yes');
   await sender.ok('rollback', '--env', 'prod', '--generation', '1', '--yes');
