@@ -9,16 +9,33 @@ import { withFleet } from '../../src/fleet/database.js';
 import { hostLease, Leases } from '../../src/fleet/leases.js';
 import { record, saved } from '../audit/advisories/support.js';
 import { fileWith } from '../audit/log/forge.js';
+import { APT_TOOLS, AptRepository, stopGpg } from '../support/apt-repository.js';
 import { axiomAsync, expectOk } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
 import { startPostgres } from '../support/postgres.js';
 import { QuickStore } from '../support/quick.js';
+import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { writePackage } from '../support/store.js';
 import { ForgedHost, realHost, signer, TestFleet } from './support.js';
 
 const upstream = (version) => ({ manifest: { upstream: { ecosystem: 'FreeBSD:ports', name: 'lib', version } } });
-let story;
+let story, converters;
+
+async function convertOnThreeHosts() {
+  const [usual, other] = [{}, { files: { 'usr/bin/tool': 'other' } }].map((options) =>
+    new AptRepository().add('tool', '1.0', options).publish(),
+  );
+  const hosts = [];
+  for (const [name, repository] of Object.entries({ one: usual, odd: other, two: usual })) {
+    const host = await realHost(name);
+    await host.ok(...repository.addArguments());
+    await host.ok('install', 'tool', '--env', 'e');
+    hosts.push(host);
+  }
+  stopGpg();
+  return hosts;
+}
 
 /** Two real stores that install, upgrade, sign again, roll back and collect, with an export after each step. */
 async function tellStory() {
@@ -219,6 +236,22 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
         const later = saved(record('FLAW-2', 'FreeBSD:ports', 'lib', 'introduced 1.1'), 'feed.json');
         expect((await fleet.sync('--feed', feed, '--feed', later)).alerts).to.deep.equal(['db new_advisory']);
       });
+    });
+
+    it('alerts once when hosts make different packages of one upstream file', async function () {
+      requires(this, ...APT_TOOLS);
+      const fleet = await newFleet();
+      converters ??= await convertOnThreeHosts();
+      for (const host of converters) await fleet.add(host);
+      expect(await fleet.sync()).to.deep.include({ exit: 0, alerts: [] });
+      await withFleet(fleet.place, 'write', async (database) => {
+        const files = await database.selectFrom('admissions').select('upstream_file').distinct().execute();
+        expect(files).to.have.length(2);
+        // No command converts dishonestly, so the third host's other file is passed off as the same one.
+        await database.updateTable('admissions').set(files[0]).execute();
+      });
+      expect((await fleet.sync()).alerts).to.deep.equal(['odd packages_differ']);
+      expect((await fleet.sync()).alerts).to.deep.equal([]);
     });
 
     it('lets a worker that was overtaken change nothing', async () => {

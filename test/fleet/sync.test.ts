@@ -292,6 +292,21 @@ describe('fleet sync', () => {
       expect(await requests()).to.deep.equal(['/db/checkpoint', '/db/tile/entries/000.p/3', '/web/checkpoint']);
     });
 
+    it('judges with the blobs of earlier events, which it does not fetch again', async () => {
+      const store = Object.assign(await realHost('web'), { source: `${server.url}/web` });
+      await fleet.add(store, '--ca', testAuthority().caFile);
+      for (const command of [
+        ['import', writePackage('a'), '--allow-unsigned'],
+        ['install', 'a', '--env', 'e'],
+      ]) {
+        await store.ok(...command);
+        await store.ok('log', 'publish', join(parent, 'web'));
+        expect((await fleet.sync()).statuses).to.deep.equal({ web: 'ok' });
+      }
+      const blobs = server.requests.filter((path) => path.includes('/blob/'));
+      expect(blobs).to.deep.equal([...new Set(blobs)]);
+    });
+
     it('watches on, and alerts, while more hosts hang than it has lanes', async () => {
       for (let index = 0; index < 20; index++) await add(`slow${index}`, 1);
       const web = await add('web', 2);

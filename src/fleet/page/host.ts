@@ -81,7 +81,7 @@ function historiesTable(histories: readonly History[], served: number | null): M
         ? 'The host served it before'
         : `Set aside at ${formatTime(retired)}`,
   ]);
-  return htmlTable(['History', 'Events', 'Shared with another', 'Last event', 'Standing'], rows, '');
+  return htmlTable(['History', 'Events', 'Seen before', 'Last event', 'Standing'], rows, '');
 }
 
 async function timeline(fleet: Fleet, { id, host, number, size }: History, before = size): Promise<Markup> {

@@ -50,5 +50,5 @@ function verdict(hosts: readonly HostStatus[], now: Date): Markup {
   const events = hosts.reduce((sum, host) => sum + host.events, 0);
   const [oldest] = hosts.flatMap(({ synced_at }) => synced_at ?? []).sort();
   return html`<div class="verdict ${tone}"><strong>${headline}</strong> ${events.toLocaleString('en')} events are kept.
-    ${oldest === undefined ? 'No host has been synced.' : html`The host that was synced longest ago was synced ${ago(oldest, now)}.`}</div>`;
+    ${oldest === undefined ? 'No host has been synced.' : html`The oldest sync was ${ago(oldest, now)}.`}</div>`;
 }
