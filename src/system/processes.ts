@@ -29,7 +29,7 @@ const STALE_VARIABLES = /^(OLDPWD|_)=/;
 export function findFolderUsers(root: string, folders: RegExp): FolderUsers {
   const pattern = new RegExp(`^(.*)/(${folders.source})(?:/|$)`, 's');
   const users: FolderUsers = new Map();
-  const uses = process.platform === 'linux' ? linuxUses(root, pattern) : freebsdUses(root, pattern);
+  const uses = process.platform === 'linux' ? linuxUses(root, folders, pattern) : freebsdUses(root, pattern);
   for (const [folder, user] of uses) {
     const known = users.get(folder) ?? [];
     if (!known.some(({ pid }) => pid === user.pid)) users.set(folder, [...known, user]);
@@ -39,16 +39,20 @@ export function findFolderUsers(root: string, folders: RegExp): FolderUsers {
 
 type Use = [folder: string, user: RunningProcess];
 
-function* linuxUses(root: string, pattern: RegExp): Generator<Use> {
-  const ownTable = readText('/proc/self/mountinfo');
-  const ownMounts = parseMounts(ownTable);
-  const mountedByTable = new Map([[ownTable, new Array<string>()]]);
+function* linuxUses(root: string, folders: RegExp, pattern: RegExp): Generator<Use> {
+  const ownMounts = parseMounts(readText('/proc/self/mountinfo'));
+  const mountedByNamespace = new Map<string, string[]>();
   const pids = (attempt(() => readdirSync('/proc')) ?? []).map(Number).filter((pid) => pid && pid !== process.pid);
   for (const pid of pids) {
-    const table = readText(`/proc/${pid}/mountinfo`);
-    const mounted = mountedByTable.get(table) ?? mountedFolders(parseMounts(table), ownMounts);
-    mountedByTable.set(table, mounted);
-    for (const path of new Set([...mounted, ...pathsHeldBy(pid, root)])) {
+    // A kernel thread has no arguments, and nor has a process that has ended.
+    const commandLine = readText(`/proc/${pid}/cmdline`);
+    if (commandLine === '') continue;
+    // The table shows only what is below the process's root. Where either link is hidden, each process is read.
+    const view = ['ns/mnt', 'root'].map((link) => attempt(() => readlinkSync(`/proc/${pid}/${link}`)) ?? pid).join();
+    const mounted =
+      mountedByNamespace.get(view) ?? mountedFolders(parseMounts(readText(`/proc/${pid}/mountinfo`)), ownMounts);
+    mountedByNamespace.set(view, mounted);
+    for (const path of new Set([...mounted, ...pathsHeldBy(pid, commandLine, folders)])) {
       const [, prefix, folder] = pattern.exec(path) ?? [];
       if (folder === undefined) continue;
       // Another mount namespace may show the root at another path.
@@ -59,19 +63,17 @@ function* linuxUses(root: string, pattern: RegExp): Generator<Use> {
 }
 
 /** A process's program, folders, open and mapped files, and the paths in its arguments and variables. */
-function pathsHeldBy(pid: number, root: string): string[] {
+function pathsHeldBy(pid: number, commandLine: string, folders: RegExp): string[] {
   const base = `/proc/${pid}`;
   const descriptors = (attempt(() => readdirSync(`${base}/fd`)) ?? []).map((fd) => `fd/${fd}`);
   const links = ['exe', 'cwd', 'root', ...descriptors].map((link) => attempt(() => readlinkSync(`${base}/${link}`)));
-  const words = (file: string): string[] => {
-    const text = readText(`${base}/${file}`);
-    return text.includes(root) ? text.split('\0') : [];
-  };
-  const variables = words('environ').filter((variable) => !STALE_VARIABLES.test(variable));
+  const ifRelevant = (text: string): string => (folders.test(text) ? text : '');
+  const words = (text: string): string[] => ifRelevant(text).split('\0');
+  const variables = words(readText(`${base}/environ`)).filter((variable) => !STALE_VARIABLES.test(variable));
   return [
     ...links.filter((path) => path !== undefined),
-    ...(readText(`${base}/maps`).match(/\/.*/g) ?? []),
-    ...[...words('cmdline'), ...variables].flatMap((word) => word.replace(/^[\w-]+=/, '').split(':')),
+    ...(ifRelevant(readText(`${base}/maps`)).match(/\/.*/g) ?? []),
+    ...[...words(commandLine), ...variables].flatMap((word) => word.replace(/^[\w-]+=/, '').split(':')),
   ];
 }
 

@@ -66,7 +66,7 @@ describe('a fault in the middle of a change', function () {
       (store) => {
         store.ok('install', 'garbage', '--env', 'dev');
         damagePackage(store);
-        const folder = join(store.json('show', 'garbage').path, 'root/bin');
+        const folder = join(store.json('list').find(({ name }) => name === 'garbage').path, 'root/bin');
         chmodSync(folder, 0o755);
         rmSync(join(folder, 'garbage'));
       },
