@@ -7,6 +7,12 @@ export interface Options {
   witnesses?: readonly string[];
   /** How many of the witnesses are enough. By default, all. */
   quorum?: number;
+  /** The text of a store's log/cosignatures. Events' times are held against those of the witnesses above. */
+  cosignatures?: string;
+  /** In milliseconds: how old the newest anchor may be. */
+  maxAge?: number;
+  /** How many events may lie past the last anchor. */
+  maxUnanchored?: number;
   /** Checks every signature, and makes every decision again. */
   full?: boolean;
   /** The text of the auditor's own policy. Every decision is then judged, under it as well. */

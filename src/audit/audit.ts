@@ -12,7 +12,7 @@ import { examineDatabase, examineStrayBlobs, TRUNCATION_HINT } from './drift/dat
 import { examineDisk, examineFoundations, examinePool } from './drift/disk.js';
 import { byHand, describeRemedy, type DiskFinding, Observations, type Unexamined } from './drift/finding.js';
 import { activityOf, awaitWriter } from './drift/operations.js';
-import { isLoss, type LogFinding } from './log/findings.js';
+import { isLoss, isStaleness, type LogFinding } from './log/findings.js';
 import type { Coverage, LogReport } from './log/report.js';
 import { storeSource } from './log/store-source.js';
 import { replayLog, type VerifyOptions } from './log/verify.js';
@@ -25,6 +25,7 @@ export const RECOVERY_HINT =
   'and run `axiom audit --repair`, or start a successor with `axiom setup --predecessor`. The incident runbook has the steps.';
 const ACKNOWLEDGE_HINT =
   'See what the event did with `axiom log show SEQ`, and undo it. Then record why with `axiom log acknowledge SEQ --reason TEXT`.';
+const STALE_HINT = 'Run `axiom log cosign` on the host, or give a newer checkpoint with --checkpoint.';
 
 export const AUDIT_COVERAGE: Coverage = {
   covered: ['the stored rows', 'the contents, modes and owners of the files'],
@@ -125,6 +126,7 @@ async function examine(
 }
 
 function hintFor(finding: LogFinding): string {
+  if (isStaleness(finding)) return STALE_HINT;
   if (canBeAcknowledged(finding)) return ACKNOWLEDGE_HINT;
   return isLoss(finding) ? TRUNCATION_HINT : RECOVERY_HINT;
 }

@@ -5,6 +5,7 @@ import { checkCheckpoint, type Checkpoint, parseCheckpoint } from '../events/tlo
 import { checkConsistency, leafHash, proveConsistency } from '../events/tlog/merkle.js';
 import { formatVkey, noteKey } from '../events/tlog/note.js';
 import { treeDamaged } from '../events/tlog/stored-tree.js';
+import { MAX_COSIGNATURES_BYTES } from '../events/tlog/tiles.js';
 import type { State } from '../projections/state.js';
 import { storeOf } from '../projections/store.js';
 import { ifExists, readInputFile } from '../system/files.js';
@@ -14,6 +15,8 @@ import type { Layout } from './layout.js';
 import type { Store } from './store.js';
 
 export const COSIGNED_CHECKPOINT = 'log/cosigned.checkpoint';
+/** The cosigned checkpoints before that one, end to end. Their times bound the times of the events. */
+export const COSIGNATURES = 'log/cosignatures';
 
 /** The checkpoint that the last commit signed, once the key in force and the last record have been held against it. */
 export function currentCheckpoint({ log, state }: { log: EventLog; state: State }): Checkpoint {
@@ -43,6 +46,11 @@ export function readCosigned(layout: Layout): { name: string; note: string } | u
   const name = layout.path(COSIGNED_CHECKPOINT);
   const bytes = statOf(name)?.isFile() ? ifExists(() => readInputFile(name)) : undefined;
   return bytes && { name, note: bytes.toString() };
+}
+
+export function readCosignatures(layout: Layout): string | undefined {
+  const path = layout.path(COSIGNATURES);
+  return statOf(path)?.isFile() ? ifExists(() => readInputFile(path, MAX_COSIGNATURES_BYTES))?.toString() : undefined;
 }
 
 /** The cosigned checkpoint, if the key in force signed it and `current` extends it. */

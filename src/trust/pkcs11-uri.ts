@@ -32,18 +32,42 @@ export function parsePkcs11Uri(text: string): Pkcs11Uri {
     throw keyError('pkcs11_uri_invalid', 'pin-value is refused: other users can read a command line', hint);
   }
   const [path = '', ...query] = text.slice('pkcs11:'.length).split('?');
+  const standard = query
+    .join('?')
+    .split('&')
+    .filter((part) => !isVendorAttribute(part));
+  // A vendor's attribute in the path selects a key in a way that Axiom cannot follow, so that one is refused.
   const uri = new Map([
     ...attributes(path.split(';'), PATH_ATTRIBUTES, 'before'),
-    ...attributes(query.join('?').split('&'), QUERY_ATTRIBUTES, 'after'),
+    ...attributes(standard, QUERY_ATTRIBUTES, 'after'),
   ]);
-  if (!['private', undefined].includes(uri.get('type')?.toString())) throw invalid('its type has to be private');
+  if (!['private', undefined].includes(uri.get('type')?.toString().toLowerCase()))
+    throw invalid('its type has to be private');
+  normalize(uri, 'slot-id', /^(\d+)$/, 'a number');
+  normalize(uri, 'library-version', /^(\d+)(?:\.(\d+))?$/, 'a version such as 2.6');
   return uri;
+}
+
+/** One that is named like a PIN is taken for a mistake, so that it is refused and not passed over. */
+function isVendorAttribute(part: string): boolean {
+  const name = /^([\w-]+)=/.exec(part)?.[1]?.toLowerCase();
+  if (name === undefined || /^pin(?![a-z])/.test(name)) return false;
+  return ![...PATH_ATTRIBUTES, ...QUERY_ATTRIBUTES].some((attribute) => attribute === name);
+}
+
+/** Numbers are compared by value, and a version without a minor number ends in .0. */
+function normalize(uri: Pkcs11Uri, name: Pkcs11Attribute, form: RegExp, expected: string): void {
+  const value = uri.get(name)?.toString();
+  if (value === undefined) return;
+  const numbers: (string | undefined)[] | undefined = form.exec(value)?.slice(1);
+  if (!numbers) throw invalid(`its ${name} has to be ${expected}`);
+  uri.set(name, Buffer.from(numbers.map((digits) => BigInt(digits ?? 0)).join('.')));
 }
 
 function attributes(parts: string[], known: readonly Pkcs11Attribute[], side: string): Pkcs11Uri {
   const found: Pkcs11Uri = new Map();
   for (const part of parts.filter(Boolean)) {
-    const name = known.find((attribute) => part.startsWith(`${attribute}=`));
+    const name = known.find((attribute) => part.toLowerCase().startsWith(`${attribute}=`));
     if (!name) throw invalid(`the attributes allowed ${side} the ? are ${known.join(', ')}`);
     if (found.has(name)) throw invalid(`it gives ${name} twice`);
     const value = part.slice(name.length + 1);

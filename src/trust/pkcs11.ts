@@ -1,5 +1,5 @@
 // Signing with a key that never leaves its token.
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 
 import type * as Binding from 'pkcs11js';
@@ -77,10 +77,17 @@ function modulePath(uri: Pkcs11Uri): string {
   const given = uri.get('module-path')?.toString();
   const name = uri.get('module-name')?.toString() ?? 'p11-kit-proxy';
   const multiarch = ifExists(() => readdirSync('/usr/lib'))?.filter((entry) => entry.includes('-linux-')) ?? [];
-  const installed = ['/usr/local/lib', '/usr/lib', '/usr/lib64', ...multiarch.map((entry) => join('/usr/lib', entry))]
-    .flatMap((folder) => [folder, join(folder, 'pkcs11'), join(folder, 'softhsm')])
-    .flatMap((folder) => (name.includes('/') ? [] : [join(folder, `${name}.so`), join(folder, `lib${name}.so`)]));
-  const path = (given === undefined ? installed : [given]).find((file) => isAbsolute(file) && existsSync(file));
+  const usual = [
+    '/usr/local/lib',
+    '/usr/lib',
+    '/usr/lib64',
+    ...multiarch.map((entry) => join('/usr/lib', entry)),
+  ].flatMap((folder) => [folder, join(folder, 'pkcs11'), join(folder, 'softhsm')]);
+  const names = name.includes('/') ? [] : [name, name.toLowerCase()].flatMap((each) => [`${each}.so`, `lib${each}.so`]);
+  const inFolder = (folder: string): string[] => names.map((file) => join(folder, file));
+  // A module-path may also be the folder that holds the named module.
+  const candidates = given === undefined ? usual.flatMap(inFolder) : [...inFolder(given), given];
+  const path = candidates.find((file) => isAbsolute(file) && existsSync(file) && statSync(file).isFile());
   if (path !== undefined) return path;
   const hint = "End the URI with ?module-path= and the absolute path of the token's library.";
   throw keyError('pkcs11_unavailable', 'the PKCS#11 module was not found', hint);

@@ -11,13 +11,13 @@ export interface Envelope {
   signatures: { keyid: string; sig: string }[];
 }
 
-/** The subject's digest is the content hash: the SHA-256 of the package's listing. */
+/** The subject's digest is the content hash. To in-toto, a plain `sha256` would be the hash of an archive. */
 export function slsaStatement({ name, version }: { name: string; version: string }, record: ProvenanceRecord): object {
   const { builder, source, build, output } = record;
   const sha256 = /^(?:sha256:)?([0-9a-f]{64})$/.exec(source?.sha256?.toLowerCase() ?? '')?.[1];
   return {
     _type: 'https://in-toto.io/Statement/v1',
-    subject: [{ name: `${name}@${version}`, digest: { sha256: output.hash.slice('sha256:'.length) } }],
+    subject: [{ name: `${name}@${version}`, digest: { axiomMtreeSha256: output.hash.slice('sha256:'.length) } }],
     predicateType: 'https://slsa.dev/provenance/v1',
     predicate: {
       buildDefinition: {

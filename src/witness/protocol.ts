@@ -10,7 +10,8 @@ import { KiB } from '../system/sizes.js';
 
 export const ADD_CHECKPOINT = 'add-checkpoint';
 export const SIZE_CONTENT_TYPE = 'text/x.tlog.size';
-export const MAX_MESSAGE_BYTES = 64 * KiB;
+/** A note may have 16 signatures of 5 kB each, which is 107 kB in base64. */
+export const MAX_MESSAGE_BYTES = 128 * KiB;
 
 export interface Submission extends HashesAndCheckpoint {
   oldSize: number;

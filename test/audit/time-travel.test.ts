@@ -105,16 +105,41 @@ describe('--at', () => {
     copy.fails(3, 'log_tampered', 'key', 'list', '--at', 'now');
   });
 
-  it('refuses a time that the clock passed twice', () => {
-    const copy = copyStore(store);
+  function underClock(date) {
     const clock = join(scratch(), 'clock.mjs');
     writeFileSync(
       clock,
-      "globalThis.Date = class extends Date { constructor(...given) { super(...(given.length ? given : ['2090-01-01'])); } };",
+      `globalThis.Date = class extends Date { constructor(...given) { super(...(given.length ? given : ['${date}'])); } };`,
     );
-    copy.ok('profile-create', 'early', { env: { NODE_OPTIONS: `--import=${clock}` } });
-    copy.ok('profile-create', 'late');
-    copy.fails(2, 'moment_ambiguous', 'list', '--at', 'now');
-    copy.ok('list', '--at', '2091-01-01');
+    return { env: { NODE_OPTIONS: `--import=${clock}` } };
+  }
+
+  it('refuses a time that the clock passed twice', async () => {
+    const copy = copyStore(store);
+    copy.ok('profile-create', 'behind', underClock('2001-01-01'));
+    copy.fails(2, 'moment_ambiguous', 'list', '--at', '2002-01-01');
+    await quick(copy).ok('profile-show', 'behind', '--at', 'now');
+  });
+
+  it('takes an event that is dated in the future to have happened just before the next one', async () => {
+    const copy = quick(copyStore(store));
+    const before = new Date().toISOString();
+    await copy.ok('profile-create', 'ahead', underClock('2090-01-01'));
+    await copy.ok('profile-show', 'ahead', '--at', 'now');
+    await copy.ok('profile-create', 'late');
+    const { seq, time } = copy.events().at(-1);
+    for (const [when, last] of [
+      [before, seq - 2],
+      [time, seq],
+    ]) {
+      expect((await copy.json('log', 'replay', '--at', when)).seq).to.equal(last);
+      const shown = [];
+      const { moments } = await withLogSource(copy.spawned.root, undefined, (source) =>
+        recall(nodeCrypto, source, [parseWhen(when, '--at', new Date())], {
+          onEvent: (event) => void shown.push(event.seq),
+        }),
+      );
+      expect([moments[0].event.seq, shown]).to.deep.equal([last, [...Array(last + 1).keys()]]);
+    }
   });
 });

@@ -108,8 +108,29 @@ describe('PKCS#11 URIs', () => {
     expect(uri.get('module-path').toString()).to.equal('/lib/a.so');
   });
 
+  it("pass over a vendor's query attributes, ignore the case of names, and compare numbers by value", () => {
+    const uri = parsePkcs11Uri('pkcs11:Type=Private;slot-id=007;library-version=3?x-a=1&x-a=2&vendor_b=&module-name=m');
+    expect(Object.fromEntries([...uri].map(([name, value]) => [name, String(value)]))).to.deep.equal({
+      type: 'Private',
+      'slot-id': '7',
+      'library-version': '3.0',
+      'module-name': 'm',
+    });
+  });
+
   it('are refused when malformed, without repeating what might be a PIN', () => {
-    for (const rest of ['?pin-value=8642', ';pin=8642', ';8642', ';id=%8642%', ';token=8642', ';type=8642']) {
+    for (const rest of [
+      '?pin-value=8642',
+      ';pin=8642',
+      ';8642',
+      ';id=%8642%',
+      ';token=8642',
+      ';type=8642',
+      '?pin=8642',
+      '?object=8642',
+      ';x-a=8642',
+      ';slot-id=x8642',
+    ]) {
       const error = failureOf(() => parsePkcs11Uri(`pkcs11:token=a${rest}`));
       expect(error.code).to.equal('pkcs11_uri_invalid');
       expect(error.message + error.hint).not.to.include('8642');

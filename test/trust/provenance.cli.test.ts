@@ -45,7 +45,7 @@ describe('the provenance commands', () => {
 
   it('export SLSA provenance in a DSSE envelope', async () => {
     const statement = await store.json('provenance-show', 'hello', '--slsa');
-    expect(`sha256:${statement.subject[0].digest.sha256}`).to.equal(stored.content);
+    expect(statement.subject[0].digest).to.deep.equal({ axiomMtreeSha256: stored.content.slice('sha256:'.length) });
     expect(statement.predicate.buildDefinition.resolvedDependencies[0].digest.sha256).to.equal('ab'.repeat(32));
     const envelope = JSON.parse(store.spawned.ok('provenance-show', 'hello', '--slsa', '--key', key.priv).stdout);
     const payload = Buffer.from(envelope.payload, 'base64');

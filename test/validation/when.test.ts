@@ -26,7 +26,7 @@ describe('WHEN', () => {
     'a month ago': '2026-02-28T10:20:30.400Z',
     today: '2026-03-31T00:00:00Z',
   })) {
-    it(`reads "${text}"`, () => expect(parse(text)).to.deep.equal({ time: new Date(time) }));
+    it(`reads "${text}"`, () => expect(parse(text)).to.deep.equal({ time: new Date(time), now: NOW }));
   }
 
   for (const text of ['01/02/2026', '1.2.26', '2026-03-01 14:30 CST', '14:30']) {

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 
 import { expect } from 'chai';
 
 import { nodeCrypto } from '../../src/crypto/node.js';
+import { parseCheckpoints } from '../../src/events/tlog/checkpoint.js';
 import { formatNote, formatVkey, noteKey } from '../../src/events/tlog/note.js';
 import { post } from '../../src/net/client.js';
 import { configuredWitnesses, cosign } from '../../src/operations/log/cosign.js';
@@ -105,6 +107,40 @@ describe('a store with a witness on the network', () => {
     expect(findingsOf(yesterday.run('log', 'verify', ...flags).json)).to.deep.equal(['log_forked@4']);
   });
 
+  it('keeps the first and last cosignature of each size, and publishes them with their partial tiles', async () => {
+    const store = configure(copyStore(original), await start());
+    for (const size of [3, 3, 3, 3, 5, 6]) {
+      await growTo(store, size);
+      await cosignOf(store);
+    }
+    const sizesIn = (path) => parseCheckpoints(readFileSync(path, 'utf8')).map(({ size }) => size);
+    expect(sizesIn(store.path('log/cosignatures'))).to.deep.equal([3, 3, 5]);
+    await quick(store).ok('audit', '--witness', vkey, '--max-age', '1h', '--max-unanchored', '0');
+
+    const folder = scratch();
+    await quick(store).ok('log', 'publish', folder);
+    expect(sizesIn(join(folder, 'cosignatures'))).to.deep.equal([3, 3, 5, 6]);
+    // The reader is given the oldest checkpoint, by a server that compresses all that it sends.
+    const [oldest] = parseCheckpoints(readFileSync(join(folder, 'cosignatures'), 'utf8'));
+    writeFileSync(join(folder, 'checkpoint'), formatNote(oldest));
+    const server = await serveHttps((request, response) =>
+      response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(readFileSync(join(folder, request.url)))),
+    );
+    try {
+      const flags = ['--witness', vkey, '--ca', testAuthority().caFile];
+      expect((await quick(store).json('log', 'verify', server.url, ...flags)).events).to.equal(3);
+    } finally {
+      await server.close();
+    }
+  });
+
+  it('is cosigned with 16 signatures of 5 kB on its checkpoint', async () => {
+    const lines = Array.from({ length: 16 }, (_, index) => `— pq${index} ${Buffer.alloc(5000).toString('base64')}\n`);
+    const body = Buffer.from(`old 0\n\n${formatNote(Forge.copyOf(original).checkpoint())}${lines.join('')}`);
+    const options = { maxBytes: 1000, ca: readFileSync(testAuthority().caFile, 'utf8') };
+    expect((await post(new URL(`${await start()}/add-checkpoint`), body, options)).status).to.equal(200);
+  });
+
   it('is found out by the cosigned checkpoint that it kept, when only its database is put back', async () => {
     const today = configure(copyStore(original), await start());
     const yesterday = copyStore(today);
@@ -134,7 +170,7 @@ describe('a store with a witness on the network', () => {
     const url = await start();
     const again = await Promise.all(requests.map((body) => send(url, body.replace('old 0', 'old 2'))));
     expect(again).to.deep.equal(statuses.map((status) => (status === 200 ? 200 : 422)));
-    expect(await send(url, 'x'.repeat(100_000))).to.equal(413);
+    expect(await send(url, 'x'.repeat(200_000))).to.equal(413);
   });
 
   it('is cosigned after each change if so configured, where a witness that is down is a warning', async () => {

@@ -7,7 +7,7 @@ import { generationPath, packagePath, QUARANTINE, STORE_FOLDERS } from '../../pr
 import { storeOf } from '../../projections/store.js';
 import { allViews, type View } from '../../projections/views.js';
 import { BACKEND_TRAITS } from '../../store/backend.js';
-import { COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
+import { COSIGNATURES, COSIGNED_CHECKPOINT } from '../../store/checkpoints.js';
 import { temporaryName } from '../../store/durable.js';
 import { PUBLISH_FILE } from '../../store/config-file.js';
 import { INDEXES, KEPT_INDEX_NAME } from '../../store/layout.js';
@@ -44,6 +44,8 @@ const WORKING_FILES = [
   'log/.pending.json.new',
   COSIGNED_CHECKPOINT,
   temporaryName(COSIGNED_CHECKPOINT),
+  COSIGNATURES,
+  temporaryName(COSIGNATURES),
   'log/private/writer.lock',
   'log/private/writer.txt',
   'log/private/reserve',

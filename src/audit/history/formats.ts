@@ -1,8 +1,9 @@
 // One line for each event, in each of the forms that `log` writes.
 import { describeEvent, type LogEvent } from '../../events/catalogue.js';
 import type { Actor } from '../../events/envelope.js';
-import { asciiJson, printable, printableJson } from '../../validation/text.js';
+import { printable, printableJson } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
+import { syslogLine } from './syslog.js';
 
 export const FORMAT_NAMES = ['text', 'json', 'jsonl', 'csv', 'syslog'] as const;
 export type FormatName = (typeof FORMAT_NAMES)[number];
@@ -17,8 +18,6 @@ export interface Format {
 }
 
 const CSV_COLUMNS = ['seq', 'time', 'type', 'user', 'uid', 'sudo_user', 'host', 'op', 'description', 'reason'];
-const AUDIT_FACILITY = 13;
-const [WARNING, NOTICE] = [4, 5];
 
 export const FORMATS: Record<FormatName, Format> = {
   text: lines(textLine),
@@ -75,14 +74,4 @@ function csvRow(event: LogEvent): string {
 function csvText(text: string): string {
   const inert = printable(text).replace(/^(?=\s*[=+\-@＝＋－＠])/, "'");
   return /[",;]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
-}
-
-/** RFC 5424. The message is the event's JSON, in ASCII, with its description added. */
-function syslogLine(event: ShownEvent): string {
-  const isAlarming = /refused|revoked|quarantined/.test(event.type);
-  const priority = AUDIT_FACILITY * 8 + (isAlarming ? WARNING : NOTICE);
-  const host = (event.host ?? event.actor.host).replace(/[^!-~]/g, '_').slice(0, 255) || '-';
-  const message = asciiJson({ description: describeEvent(event), ...event });
-  // The RFC's own sequenceId cannot be 0, so it counts from 1.
-  return `<${priority}>1 ${event.time} ${host} axiom - ${event.type} [meta sequenceId="${(event.seq % 2_147_483_647) + 1}"] ${message}`;
 }

@@ -3,11 +3,12 @@ import type { LogEvent } from '../../events/catalogue.js';
 import { logError } from '../../events/errors.js';
 import { createState, type Projecting, type State, tablesOf } from '../../projections/state.js';
 import { formatTime } from '../../validation/time.js';
-import { isAfter, type When } from '../../validation/when.js';
+import { Cutoff, isAfter, type When } from '../../validation/when.js';
 import { auditError } from '../errors.js';
+import { isJudging } from '../log/replayer.js';
 import { assertReplayed, assertVerified, type LogReport } from '../log/report.js';
 import type { LogSource } from '../log/source.js';
-import { replayLog, type ReplayOptions } from '../log/verify.js';
+import { type Replay, replayLog, type ReplayOptions } from '../log/verify.js';
 
 /** The state just after an event. Before the store was made it is empty, and there is no event. */
 export interface Moment extends Projecting {
@@ -34,12 +35,16 @@ export async function recall(
 ): Promise<Recalled> {
   const passed = new Map<When, Omit<Moment, 'blob'>>();
   let current: Omit<Moment, 'blob'> = { state: createState() };
+  const cutoffs = new Map(whens.map((when) => [when, new Cutoff(when)]));
+  let firstWithheld: number | undefined;
   const keepPassed = (next: LogEvent): boolean => {
-    for (const when of whens) {
-      const kept = passed.get(when);
-      if (!kept && isAfter(next, when)) passed.set(when, { ...current, state: copyOf(current.state) });
-      if (kept && !isAfter(next, when)) throw ambiguity(kept.event?.seq ?? 0, next);
+    for (const [when, cutoff] of cutoffs) {
+      cutoff.follow(next);
+      if (cutoff.contradiction !== undefined) throw ambiguity(passed.get(when)?.event?.seq ?? 0, next);
+      if (cutoff.seq === next.seq) passed.set(when, { ...current, state: copyOf(current.state) });
+      if (cutoff.seq === undefined) passed.delete(when);
     }
+    if (passed.size > 0) firstWithheld ??= next.seq;
     return false;
   };
   const { blob, seq, report } = await replayLog(crypto, source, {
@@ -47,10 +52,13 @@ export async function recall(
     stopBefore: whens.length > 0 ? keepPassed : undefined,
     onEvent: (event, state, blob) => {
       current = { state, event: { seq: event.seq, time: event.time } };
-      return passed.size === 0 ? options.onEvent?.(event, state, blob) : undefined;
+      return firstWithheld === undefined ? options.onEvent?.(event, state, blob) : undefined;
     },
   });
   if (seq < 0) assertVerified(report);
+  const end = Math.min(seq + 1, ...[...cutoffs.values()].map((cutoff) => cutoff.seq ?? Infinity));
+  if (options.onEvent && firstWithheld !== undefined && firstWithheld < end)
+    await showAgain(crypto, source, options, [firstWithheld, end]);
 
   const latest = { ...current, blob };
   const momentOf = (when: When): Moment => {
@@ -63,6 +71,37 @@ export async function recall(
     throw logError('event_not_found', `there is no event ${when.seq}`, hint);
   };
   return { moments: whens.map(momentOf), latest, report };
+}
+
+/** Only a later event shows that a misdated one came before the moment, and by then its state is gone. */
+async function showAgain(
+  crypto: Primitives,
+  source: LogSource,
+  options: ReplayOptions,
+  [from, end]: [number, number],
+): Promise<void> {
+  await replayLog(crypto, source, {
+    judge: isJudging(options),
+    stopBefore: ({ seq }) => seq >= end,
+    onEvent: (event, state, blob) => (event.seq >= from ? options.onEvent?.(event, state, blob) : undefined),
+  });
+}
+
+/** As `replayLog`, with the state at a moment. A time that the clock passed twice means the first passing. */
+export async function replayUntil(
+  crypto: Primitives,
+  source: LogSource,
+  when: When,
+  options: Omit<ReplayOptions, 'stopBefore' | 'onRecords' | 'onEvent'>,
+): Promise<Replay> {
+  const cutoff = new Cutoff(when);
+  const replay = await replayLog(crypto, source, {
+    ...options,
+    stopBefore: (event) => isAfter(event, when),
+    onRecords: (links) => links.forEach(({ seq, body }) => cutoff.follow({ seq, time: String(body.time) })),
+  });
+  if (!cutoff.hasMoved) return replay;
+  return replayLog(crypto, source, { ...options, stopBefore: ({ seq }) => seq >= (cutoff.seq ?? Infinity) });
 }
 
 export function describeMoment({ event }: Pick<Moment, 'event'>): string {

@@ -20,6 +20,8 @@ export interface AnchorOptions {
   /** Checkpoints that were kept away from the log. It has to extend each one. */
   checkpoints?: readonly NamedCheckpoint[];
   witnesses?: WitnessPolicy;
+  /** `rootAt` will be asked for the sizes of these. */
+  cosignatures?: readonly Checkpoint[];
   /** Goes on from here. No checkpoint may then cover fewer events than this does. */
   resume?: LogPosition;
 }
@@ -33,8 +35,14 @@ export interface Anchor {
 
 interface Claim extends NamedCheckpoint {
   weight: OwnCheckpoint['weight'] | 'anchor';
-  /** The log's own root at that size, and the keys that could have signed for it. */
-  found?: { root: Uint8Array; keys: Uint8Array[] };
+}
+
+export interface Judged {
+  anchors: Anchor[];
+  /** Every checkpoint that the log extends, at its whole size, whether or not it counts as an anchor. */
+  held: Anchor[];
+  witnessed?: number;
+  findings: LogFinding[];
 }
 
 /** Follows a log, and then holds it against checkpoints. */
@@ -45,6 +53,8 @@ export class Anchors {
   private readonly claims: Claim[] = [];
   private readonly unreadable: string[] = [];
   private readonly sizes: Set<number>;
+  /** The log's own root at each of those sizes, and the keys that could have signed for it. */
+  private readonly roots = new Map<number, { root: Uint8Array; keys: Uint8Array[] }>();
   private readonly lastSize: number;
   private readonly tree: GrowingTree;
 
@@ -61,7 +71,8 @@ export class Anchors {
       else if (weight !== 'evidence') this.unreadable.push(name);
     }
     this.sizes = new Set(this.claims.map(({ checkpoint }) => checkpoint.size));
-    this.lastSize = Math.max(0, ...this.sizes);
+    for (const { size } of options.cosignatures ?? []) this.sizes.add(size);
+    this.lastSize = [...this.sizes].reduce((a, b) => Math.max(a, b), 0);
     this.tree = new GrowingTree(crypto);
     if (!options.resume) return;
     const { origin, keys, size, peaks } = options.resume;
@@ -82,12 +93,15 @@ export class Anchors {
   }
 
   private noteRoot(keys: Uint8Array[]): void {
-    const found = { root: this.tree.root(), keys };
-    for (const claim of this.claims) if (claim.checkpoint.size === this.tree.size) claim.found = found;
+    this.roots.set(this.tree.size, { root: this.tree.root(), keys });
+  }
+
+  rootAt(size: number): Uint8Array | undefined {
+    return this.roots.get(size)?.root;
   }
 
   /** `isComplete` is false where the log broke off after `size` events, so that what lies beyond cannot be judged. */
-  judge(size: number, isComplete: boolean): { anchors: Anchor[]; witnessed?: number; findings: LogFinding[] } {
+  judge(size: number, isComplete: boolean): Judged {
     const findings = this.unreadable.map((name): LogFinding => ({
       code: 'checkpoint_invalid',
       seq: 0,
@@ -113,11 +127,12 @@ export class Anchors {
         size: weight === 'anchor' ? covered : Math.min(covered, witnessed ?? 0),
         witnesses,
       }));
-    return { anchors, witnessed, findings };
+    return { anchors, held, witnessed, findings };
   }
 
   private faultOf(claim: Claim, size: number): Finding | undefined {
-    const { name, checkpoint, found } = claim;
+    const { name, checkpoint } = claim;
+    const found = this.roots.get(checkpoint.size);
     const invalid = (cause: string): Finding => ({ code: 'checkpoint_invalid', message: `${name} ${cause}` });
     if (checkpoint.origin !== this.origin)
       return { code: 'checkpoint_foreign', message: `${name} is of the log ${checkpoint.origin}, not ${this.origin}` };

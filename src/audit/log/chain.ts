@@ -43,6 +43,20 @@ export interface LogPosition {
   peaks: readonly Uint8Array[];
 }
 
+/** What the chain alone needs of a position. Only the last of its keys counts. */
+export type ChainEnd = Pick<LogPosition, 'size' | 'head' | 'keys'>;
+
+export function endAfter({ seq, hash, key, body }: Link): ChainEnd {
+  return { size: seq + 1, head: hash, keys: [(body.type === 'log.key_rotated' && logKeyOf(body)) || key] };
+}
+
+export interface Pin {
+  /** The log's first key, from somewhere other than the log. */
+  key?: Uint8Array;
+  /** The log that the key is for, where it came as a verifier key. */
+  origin?: string;
+}
+
 export class Chain {
   size = 0;
   /** The key that signs the next record. */
@@ -51,8 +65,8 @@ export class Chain {
 
   constructor(
     private readonly crypto: Primitives,
-    private readonly pinnedKey?: Uint8Array,
-    resume?: LogPosition,
+    private readonly pin: Pin = {},
+    resume?: ChainEnd,
   ) {
     if (resume) [this.size, this.head, this.key] = [resume.size, resume.head, resume.keys.at(-1)];
   }
@@ -77,13 +91,24 @@ export class Chain {
       const other = blobs ? weakKey(seq) : malformed(seq, 'names its blobs wrongly');
       return { ...(fault ?? other), signed: key && { frame, key } };
     }
-    if (seq === 0 && this.pinnedKey && !equalBytes(key, this.pinnedKey))
-      return { code: 'log_key_mismatch', message: 'the first key of the log is not the pinned one' };
+    const unpinned = seq === 0 ? this.pinFault(body, key) : undefined;
+    if (unpinned) return unpinned;
 
     this.head = recordHash(this.crypto, record);
     this.key = nextKey;
     this.size++;
     return new Link(seq, record, this.head, frame, body, blobs, key);
+  }
+
+  private pinFault({ data }: Body, key: Uint8Array): Finding | undefined {
+    const mismatch = (message: string): Finding => ({ code: 'log_key_mismatch', message });
+    if (this.pin.key && !equalBytes(key, this.pin.key))
+      return mismatch(
+        'the first key of the log is not the pinned one; after a rotation, the first is still the one to pin',
+      );
+    const origin = isObject(data) ? String(data.origin) : '';
+    if ((this.pin.origin ?? origin) === origin) return undefined;
+    return mismatch(`the pinned key is for the log ${this.pin.origin}, and this is ${truncate(origin, 300)}`);
   }
 
   private placeFault({ seq, prev }: Body): Finding | undefined {

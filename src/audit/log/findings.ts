@@ -29,7 +29,10 @@ export type FindingCode =
   | 'checkpoint_invalid'
   | 'proof_invalid'
   | 'cosignature_invalid'
-  | 'witness_quorum_not_met';
+  | 'witness_quorum_not_met'
+  | 'event_postdated'
+  | 'anchor_stale'
+  | 'too_many_unanchored';
 
 export interface Finding {
   code: FindingCode;
@@ -56,9 +59,14 @@ export function isLoss({ code }: Finding): boolean {
   return code === 'log_truncated' || code === 'log_forked';
 }
 
+/** Whether it says only that the anchors fall short of the auditor's limits, and nothing against the log. */
+export function isStaleness({ code }: Finding): boolean {
+  return code === 'anchor_stale' || code === 'too_many_unanchored';
+}
+
 /** Worth knowing, and no sign of tampering. */
 export interface LogWarning {
-  code: 'clock_stepped_back' | 'findings_omitted' | 'truncation_accepted' | 'recorded_audit_failed';
+  code: 'clock_stepped_back' | 'event_backdated' | 'findings_omitted' | 'truncation_accepted' | 'recorded_audit_failed';
   seq: number;
   message: string;
 }

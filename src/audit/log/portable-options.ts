@@ -1,10 +1,11 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import { logError } from '../../events/errors.js';
-import { requireCheckpoint } from '../../events/tlog/checkpoint.js';
+import { parseCheckpoints, requireCheckpoint } from '../../events/tlog/checkpoint.js';
 import { looksLikeVkey, parseVkey } from '../../events/tlog/note.js';
 import { parseAuditorPolicy, publicKeyIn } from '../../rules/auditor-policy.js';
 import { utf8 } from '../../system/bytes.js';
 import type { Options } from '../../verify-types.js';
+import type { Pin } from './chain.js';
 import type { VerifyOptions } from './verify.js';
 import { witnessPolicy } from './witnesses.js';
 
@@ -15,7 +16,10 @@ export function portableOptions(crypto: Primitives, options: Options): VerifyOpt
     full,
     policy: policy === undefined ? undefined : parseAuditorPolicy(utf8(policy), 'the policy'),
     accept,
-    key: key === undefined ? undefined : parseLogKey(crypto, key),
+    ...(key !== undefined && parsePin(crypto, key)),
+    maxAge: options.maxAge,
+    maxUnanchored: options.maxUnanchored,
+    cosignatures: parseCheckpoints(options.cosignatures ?? ''),
     witnesses: witnessPolicy(crypto, witnesses, quorum),
     checkpoints: checkpoints.map((text, index) => {
       const name = `checkpoint ${index + 1}`;
@@ -24,10 +28,13 @@ export function portableOptions(crypto: Primitives, options: Options): VerifyOpt
   };
 }
 
-function parseLogKey(crypto: Primitives, text: string): Uint8Array {
-  if (looksLikeVkey(text)) return parseVkey(crypto, 'log', text).publicKey;
+function parsePin(crypto: Primitives, text: string): Pin {
+  if (looksLikeVkey(text)) {
+    const { publicKey, name } = parseVkey(crypto, 'log', text);
+    return { key: publicKey, origin: name };
+  }
   const key = publicKeyIn(text);
-  if (key) return key;
+  if (key) return { key };
   throw logError(
     'vkey_malformed',
     'the key is not an Ed25519 public key',

@@ -5,7 +5,7 @@ import { canBeAcknowledged } from '../../rules/events/incidents.js';
 import { plural } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 import type { Anchor } from './anchors.js';
-import type { Acknowledgement, LogFinding, LogWarning } from './findings.js';
+import { type Acknowledgement, isStaleness, type LogFinding, type LogWarning } from './findings.js';
 
 export interface LogReport {
   ok: boolean;
@@ -50,7 +50,7 @@ export function assertReplayed(report: LogReport, hint?: string): void {
 
 /** The findings that put the records themselves in doubt, and not only what one event decided. */
 export function faultsOfRecord({ findings, judged }: LogReport): LogFinding[] {
-  return judged ? findings.filter((finding) => !canBeAcknowledged(finding)) : findings;
+  return findings.filter((finding) => !isStaleness(finding) && !(judged && canBeAcknowledged(finding)));
 }
 
 /** The verdict, the findings and what the verdict rests on. The lines hold outside text. */
@@ -119,7 +119,11 @@ export function describeAnchors({ anchors, events, first_key }: LogReport): stri
     const cosigned = witnesses.map((witness) => `, cosigned by ${witness.name} at ${formatTime(witness.time)}`);
     return `Anchored to ${name}, which covers ${plural(size, 'event')}${cosigned.join('')}.`;
   });
-  if (witnessed) lines.push(`A quorum of witnesses has seen the first ${plural(witnessed, 'event')}.`);
+  if (witnessed)
+    lines.push(
+      `A quorum of witnesses has seen the first ${plural(witnessed, 'event')}.`,
+      "Each event's time was held against the times that they signed.",
+    );
   if (key) lines.unshift(`Anchored to the pinned key ${first_key}.`);
   else if (checkpoints.length > 0)
     lines.push('No key was pinned (--key): the checkpoint alone says which log this is.');

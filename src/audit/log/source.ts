@@ -30,6 +30,8 @@ export interface LogSource {
   /** The number of records, where it is known beforehand. */
   readonly size?: number;
   readonly checkpoints: readonly OwnCheckpoint[];
+  /** The cosigned checkpoints that were kept with the log, end to end. */
+  cosignatures?: () => Promise<string | undefined>;
   /** The records, oldest first. Each call starts from the beginning. */
   batches(): Iterable<Batch> | AsyncIterable<Batch>;
   /** The records from `seq` on, where the source has a signed checkpoint to show that it holds the earlier ones. */

@@ -6,7 +6,7 @@ import { isTable } from '../../events/is-table.js';
 import { MAX_RECORD_BYTES } from '../../events/record.js';
 import { leafHash } from '../../events/tlog/merkle.js';
 import { formatNote } from '../../events/tlog/note.js';
-import { readCosigned } from '../../store/checkpoints.js';
+import { readCosignatures, readCosigned } from '../../store/checkpoints.js';
 import { translateSqliteError } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import { AxiomError, errorMessage } from '../../system/errors.js';
@@ -18,9 +18,9 @@ const FETCHED_BYTES = 4 * MiB;
 
 /**
  * The log as long as it is now. Each batch is a read of its own, so a long verification holds up no writer. Closing
- * the source leaves the store open.
+ * the source leaves the store open. Its batches start at event `from`.
  */
-export function storeSource(store: Store): LogSource {
+export function storeSource(store: Store, from = 0): LogSource {
   const cosigned = readCosigned(store.layout);
   const moment = store.database.transaction(() => ({
     last: unlessDamaged(store, () => store.log.size() - 1),
@@ -33,7 +33,8 @@ export function storeSource(store: Store): LogSource {
     name: store.layout.root,
     size: last === undefined ? undefined : last + 1,
     checkpoints,
-    batches: () => batchesOf(store, last ?? Number.MAX_SAFE_INTEGER),
+    cosignatures: () => Promise.resolve(readCosignatures(store.layout)),
+    batches: () => batchesOf(store, from, last ?? Number.MAX_SAFE_INTEGER),
     ...blobsOf(store),
     close: () => undefined,
   };
@@ -77,7 +78,7 @@ function disagreeingCheckpoint(store: Store): OwnCheckpoint | undefined {
   return resumed ? undefined : { name: "the store's own checkpoint", note: formatNote(checkpoint), weight: 'evidence' };
 }
 
-function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
+function* batchesOf(store: Store, from: number, last: number): Generator<Batch, void, void> {
   const { database } = store;
   let records: RawRecord[] = [];
   try {
@@ -90,7 +91,7 @@ function* batchesOf(store: Store, last: number): Generator<Batch, void, void> {
         `SELECT seq || ' ' || ${bounded} FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ${ROWS_AT_ONCE}`,
       )
       .pluck();
-    for (let after = -Infinity, expected = 0; after < last; records = []) {
+    for (let after = from > 0 ? from - 1 : -Infinity, expected = from; after < last; records = []) {
       let fault: Batch['fault'];
       for (const row of select.iterate(after, last)) {
         const space = row.indexOf(' ');

@@ -6,15 +6,18 @@ import { parseCheckpoint } from '../../events/tlog/checkpoint.js';
 import { HASH_BYTES } from '../../events/tlog/merkle.js';
 import {
   CHECKPOINT_PATH,
+  COSIGNATURES_PATH,
   type FilledTile,
   HashTiles,
   MAX_BUNDLE_BYTES,
+  MAX_COSIGNATURES_BYTES,
   type Tile,
   TILE_WIDTH,
   tilePath,
   unpackBundle,
 } from '../../events/tlog/tiles.js';
 import { concatBytes, equalBytes, fromUtf8 } from '../../system/bytes.js';
+import { errorCode } from '../../system/errors.js';
 import { MiB } from '../../system/sizes.js';
 import { restoreNote } from '../../validation/transit.js';
 import type { Finding } from './findings.js';
@@ -45,9 +48,18 @@ export async function tilesSource(crypto: Primitives, files: PublishedFiles): Pr
     ...files,
     size,
     checkpoints: size === undefined ? [] : [{ name, note, weight: 'binding' }],
+    cosignatures: () => readCosignatures(files),
     batches: () => (size === undefined ? [{ records: [], fault: unreadable }] : batchesOf(crypto, files, size)),
     batchesFrom: size === undefined ? undefined : (seq) => entriesFrom(files, seq, size),
   };
+}
+
+async function readCosignatures(files: PublishedFiles): Promise<string | undefined> {
+  const bytes = await files.read(COSIGNATURES_PATH, MAX_COSIGNATURES_BYTES).catch((error: unknown) => {
+    // The file is optional, and S3 answers 403 for a missing one unless the reader may list the bucket.
+    if (errorCode(error) !== 'http_error') throw error;
+  });
+  return bytes ? fromUtf8(bytes) : undefined;
 }
 
 async function* batchesOf(crypto: Primitives, files: PublishedFiles, size: number): AsyncGenerator<Batch> {

@@ -1,4 +1,5 @@
 import type { Primitives } from '../../crypto/primitives.js';
+import { parseCheckpoints } from '../../events/tlog/checkpoint.js';
 import type { Projecting } from '../../projections/state.js';
 import { toBase64 } from '../../system/bytes.js';
 import { type Reporter, silentReporter } from '../../system/reporter.js';
@@ -11,9 +12,11 @@ import { Observations } from './findings.js';
 import { isJudging, type JudgeOptions, Replayer, type ReplayHooks } from './replayer.js';
 import type { LogReport } from './report.js';
 import type { LogSource } from './source.js';
+import { type TimeOptions, Times } from './times.js';
 import { vouchedRecords, type VouchOptions } from './vouch.js';
 
-export interface VerifyOptions extends VouchOptions, AnchorOptions, JudgeOptions {
+export interface VerifyOptions
+  extends Omit<VouchOptions, 'resume'>, Omit<AnchorOptions, 'resume'>, TimeOptions, JudgeOptions {
   /** The acknowledgements that the auditor accepts, besides those in `policy`. */
   accept?: readonly string[];
   reporter?: Reporter;
@@ -62,7 +65,10 @@ async function readLog(
   blobs: Blobs,
   seen: Observations,
 ): Promise<LogReport> {
-  const anchors = new Anchors(crypto, source.checkpoints, options);
+  const kept = options.witnesses && (await source.cosignatures?.());
+  const cosignatures = [...(options.cosignatures ?? []), ...parseCheckpoints(kept ?? '')];
+  const anchors = new Anchors(crypto, source.checkpoints, { ...options, cosignatures });
+  const times = new Times(crypto, { ...options, cosignatures });
   const acknowledgements = new Acknowledgements([...(options.accept ?? []), ...(options.policy?.accept ?? [])]);
   const disclosures = new Disclosures();
   const progress = (options.reporter ?? silentReporter).progress('Verifying the log', 'items', source.size);
@@ -72,6 +78,7 @@ async function readLog(
     for await (const { links, finding } of vouchedRecords(crypto, source, options)) {
       for (const link of links) {
         anchors.follow(link);
+        times.follow(link);
         acknowledgements.follow(link);
         disclosures.follow(link);
         if (last) noteClock(last, link, seen);
@@ -89,7 +96,9 @@ async function readLog(
 
   const events = last ? last.seq + 1 : 0;
   const judged = anchors.judge(events, isComplete);
-  const all = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings];
+  times.judge(judged.held, anchors, seen);
+  const stale = isComplete ? times.staleness(judged.anchors, events) : [];
+  const all = [...seen.findings.sort((a, b) => a.seq - b.seq), ...judged.findings, ...stale];
   // Otherwise a thousand harmless findings, all accepted, would hide the one after them.
   const { findings, accepted } = seen.hasOmitted ? { findings: all, accepted: [] } : acknowledgements.sort(all);
   const [firstKey] = anchors.keys;

@@ -5,7 +5,7 @@
 // bad event in one pass, also when the chain was hashed again after it.
 import type { Primitives } from '../../crypto/primitives.js';
 import { type Frame, isSignedBy } from '../../events/record.js';
-import { type Break, Chain, type Link, type LogPosition } from './chain.js';
+import { type Break, Chain, type ChainEnd, type Link, type Pin } from './chain.js';
 import type { LogFinding } from './findings.js';
 import type { LogSource } from './source.js';
 
@@ -20,14 +20,12 @@ export interface SignaturePool {
   firstUnsigned(key: Uint8Array, frames: Frame[]): Promise<number>;
 }
 
-export interface VouchOptions {
-  /** The log's first key, from somewhere other than the log. */
-  key?: Uint8Array;
+export interface VouchOptions extends Pin {
   /** Checks every signature. */
   full?: boolean;
   pool?: SignaturePool;
   /** Goes on from here. The source's batches then have to start with the next record. */
-  resume?: LogPosition;
+  resume?: ChainEnd;
 }
 
 export interface Vouched {
@@ -50,7 +48,7 @@ export async function* vouchedRecords(
 ): AsyncGenerator<Vouched> {
   const ahead = options.full ? (options.pool?.depth ?? 0) : 0;
   const waiting: Promise<Vouched>[] = [];
-  const windows = windowsOf(source, new Chain(crypto, options.key, options.resume));
+  const windows = windowsOf(source, new Chain(crypto, options, options.resume));
   try {
     for (let isRead = false; !isRead || waiting.length > 0;) {
       const next = isRead ? undefined : await windows.next();

@@ -8,13 +8,15 @@ import { ThreadedSignatures } from '../../audit/log/signature-pool.js';
 import type { Judging, VerifyOptions } from '../../audit/log/verify.js';
 import { witnessPolicy, type WitnessPolicy } from '../../audit/log/witnesses.js';
 import { nodeCrypto } from '../../crypto/node.js';
-import { requireCheckpoint } from '../../events/tlog/checkpoint.js';
+import { type Checkpoint, parseCheckpoints, requireCheckpoint } from '../../events/tlog/checkpoint.js';
 import { looksLikeVkey, parseVkey } from '../../events/tlog/note.js';
+import { MAX_COSIGNATURES_BYTES } from '../../events/tlog/tiles.js';
 import type { Context } from '../../operations/context.js';
 import { ACKNOWLEDGEMENT_HASH, parseAuditorPolicy } from '../../rules/auditor-policy.js';
 import { inputError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
 import { MiB } from '../../system/sizes.js';
+import { parseDuration } from '../../validation/numbers.js';
 import { decodeText, truncate } from '../../validation/text.js';
 import { looksLikeUrl, parseUrl, publicUrl } from '../../validation/url.js';
 import { integerFlag } from './common.js';
@@ -73,6 +75,13 @@ export const verificationFlags = {
     multipleNonGreedy: true,
   }),
   ...witnessFlags,
+  cosignatures: Flags.string({
+    summary: "A copy of the store's log/cosignatures, to hold an export's times against.",
+    helpValue: 'FILE',
+    dependsOn: ['witness'],
+  }),
+  'max-age': Flags.string({ summary: 'Fail unless an anchor is at most this old, such as 2h.', helpValue: 'DURATION' }),
+  'max-unanchored': Flags.string({ summary: 'Fail if more events lie past the last anchor.', helpValue: 'N' }),
   ...judgingFlags,
   full: Flags.boolean({ summary: 'Check every signature, and make every decision again.' }),
   ca: Flags.string({ summary: 'The certificate of a private authority, for HTTPS addresses.', helpValue: 'FILE' }),
@@ -83,17 +92,25 @@ export interface VerificationFlags extends JudgingFlags {
   checkpoint?: string[];
   witness?: string[];
   quorum?: string;
+  cosignatures?: string;
+  'max-age'?: string;
+  'max-unanchored'?: string;
   full?: boolean;
   ca?: string;
 }
 
 export async function readVerification({ reporter }: Context, flags: VerificationFlags): Promise<VerifyOptions> {
+  const pinned = flags.key === undefined ? undefined : await readLogKey(flags.key);
   return {
     reporter,
     ...readJudging(flags),
     full: flags.full,
     pool: flags.full ? new ThreadedSignatures() : undefined,
-    key: flags.key === undefined ? undefined : (await readLogKey(flags.key)).publicKey,
+    key: pinned?.publicKey,
+    origin: pinned?.name,
+    maxAge: flags['max-age'] === undefined ? undefined : parseDuration(flags['max-age'], '--max-age'),
+    maxUnanchored: integerFlag(flags['max-unanchored'], '--max-unanchored', 0),
+    cosignatures: flags.cosignatures === undefined ? undefined : readCosignatures(flags.cosignatures),
     witnesses: readWitnessPolicy(flags),
     checkpoints: await Promise.all((flags.checkpoint ?? []).map((place) => readCheckpoint(place, flags.ca))),
   };
@@ -123,6 +140,12 @@ export async function readLogKey(given: string): Promise<{ publicKey: Uint8Array
 
 export function readText(path: string): string {
   return decodeText(readInputFile(path), path);
+}
+
+function readCosignatures(path: string): Checkpoint[] {
+  const checkpoints = parseCheckpoints(decodeText(readInputFile(path, MAX_COSIGNATURES_BYTES), path));
+  if (checkpoints.length > 0) return checkpoints;
+  throw inputError('usage', `${path} holds no signed checkpoint`, "Give a copy of the store's log/cosignatures.");
 }
 
 async function readCheckpoint(place: string, caFile: string | undefined): Promise<NamedCheckpoint> {

@@ -1,10 +1,12 @@
 import { Args } from '@oclif/core';
 
 import { integerFlag, variadic } from '../../cli/flags/common.js';
-import { judgingFlags, readJudging } from '../../cli/flags/verification.js';
+import { readVerification, verificationFlags } from '../../cli/flags/verification.js';
 import { MutatingCommand } from '../../cli/mutating-command.js';
 import { type Acknowledged, acknowledgeFindings } from '../../operations/log/acknowledge.js';
 import { inputError } from '../../system/errors.js';
+
+const { policy, witness, quorum, checkpoint, cosignatures, ca } = verificationFlags;
 
 export default class LogAcknowledge extends MutatingCommand {
   static override summary = 'Record that the findings at these events are known, and why.';
@@ -13,7 +15,7 @@ export default class LogAcknowledge extends MutatingCommand {
   static override examples = ['axiom log acknowledge 57 58 --reason "incident 42: the package was removed"'];
   static override strict = false;
   static override args = { seq: Args.string({ description: 'The events that have the findings.', required: true }) };
-  static override flags = { policy: judgingFlags.policy };
+  static override flags = { policy, witness, quorum, checkpoint, cosignatures, ca };
 
   async run(): Promise<Acknowledged> {
     const { argv, flags } = await this.parse(LogAcknowledge);
@@ -21,7 +23,7 @@ export default class LogAcknowledge extends MutatingCommand {
     if (!flags.reason?.trim())
       throw inputError('usage', 'an acknowledgement needs a reason', 'Say what happened with --reason TEXT.');
     const context = await this.writeContext(flags);
-    const result = await acknowledgeFindings(context, seqs, { reporter: context.reporter, ...readJudging(flags) });
+    const result = await acknowledgeFindings(context, seqs, await readVerification(context, flags));
     return this.report(
       result,
       `Event ${result.seq} acknowledges:`,

@@ -1,12 +1,15 @@
+import { hostname } from 'node:os';
+
 import { Flags, type Interfaces } from '@oclif/core';
 
 import { type EventFilter, expandTypes } from '../../audit/history/filter.js';
 import { FLEET_FORMATS, FORMAT_NAMES, FORMATS } from '../../audit/history/formats.js';
 import { firstSeqOf, type Page, sourcePages, storePages } from '../../audit/history/read.js';
+import { syslogAlarm } from '../../audit/history/syslog.js';
 import { AxiomCommand } from '../../cli/base-command.js';
 import { askedFleet, askFleetFlag } from '../../cli/flags/fleet.js';
 import type { Layout } from '../../store/layout.js';
-import { Exit } from '../../system/errors.js';
+import { AxiomError, Exit } from '../../system/errors.js';
 import { parseWhen } from '../../validation/when.js';
 
 export default class Log extends AxiomCommand {
@@ -30,7 +33,8 @@ export default class Log extends AxiomCommand {
     format: Flags.option({ options: FORMAT_NAMES, summary: 'Default: text. `syslog` is RFC 5424.' })(),
     follow: Flags.boolean({
       char: 'f',
-      summary: 'Go on printing new events. JSON is then one event a line.',
+      summary:
+        'Go on printing new events, verified, and exit 3 if the log is cut or forked. JSON is then one event a line.',
       exclusive: ['source', 'until', 'fleet'],
     }),
     source: Flags.string({ summary: 'Read an export, another store or published tiles.', helpValue: 'SOURCE' }),
@@ -56,7 +60,15 @@ export default class Log extends AxiomCommand {
       return this.write(text);
     };
 
-    if (flags.follow) return (await import('../../audit/history/follow.js')).followLog(layout, filter, deliver);
+    if (flags.follow) {
+      const { followLog } = await import('../../audit/history/follow.js');
+      return followLog({ layout, reporter }, filter, deliver).catch(async (error: unknown) => {
+        // A SIEM sees the stream, and not the exit status.
+        if (asked === 'syslog' && error instanceof AxiomError && error.exit === Exit.security)
+          await this.write(`${syslogAlarm(error, hostname(), new Date())}\n`);
+        throw error;
+      });
+    }
     if (place !== undefined) {
       const { printFleetLog } = await import('../../cli/fleet.js');
       if (await printFleetLog(place, filter, reporter, deliver)) await this.write(opening + format.closing);

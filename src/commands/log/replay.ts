@@ -1,8 +1,9 @@
 import { Flags } from '@oclif/core';
 
+import { replayUntil } from '../../audit/inquiry/recall.js';
 import { withLogSource } from '../../audit/log/open-source.js';
 import { describeReport, type LogReport } from '../../audit/log/report.js';
-import { replayLog, type ReplayOptions } from '../../audit/log/verify.js';
+import { replayLog } from '../../audit/log/verify.js';
 import { AxiomCommand } from '../../cli/base-command.js';
 import { readVerification, sourceArg, verificationFlags } from '../../cli/flags/verification.js';
 import { packageTable } from '../../cli/output/packages.js';
@@ -19,7 +20,7 @@ import {
   summarizePackage,
 } from '../../projections/summaries.js';
 import { summarizeKeys } from '../../projections/trust.js';
-import { isAfter, parseWhen } from '../../validation/when.js';
+import { parseWhen } from '../../validation/when.js';
 
 interface Inventory {
   packages: PackageSummary[];
@@ -42,14 +43,11 @@ export default class LogReplay extends AxiomCommand {
     const { args, flags } = await this.parse(LogReplay);
     const context = await this.context(flags);
     const when = flags.at === undefined ? undefined : parseWhen(flags.at, '--at', new Date());
-    const options: ReplayOptions = {
-      ...(await readVerification(context, flags)),
-      stopBefore: when && ((event) => isAfter(event, when)),
-    };
+    const options = await readVerification(context, flags);
     const { state, seq, report } = await withLogSource(
       args.source,
       context.layout,
-      (source) => replayLog(nodeCrypto, source, options),
+      (source) => (when ? replayUntil(nodeCrypto, source, when, options) : replayLog(nodeCrypto, source, options)),
       flags,
     );
     if (report.ok && when && 'seq' in when && when.seq > seq)

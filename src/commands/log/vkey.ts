@@ -2,6 +2,7 @@ import { Flags } from '@oclif/core';
 
 import { AxiomCommand } from '../../cli/base-command.js';
 import { creationOf } from '../../operations/write-path/writer.js';
+import { storeOf } from '../../projections/store.js';
 import { currentCheckpoint, logVkey } from '../../store/checkpoints.js';
 import { readStore } from '../../store/store.js';
 
@@ -14,10 +15,12 @@ export default class LogVkey extends AxiomCommand {
 
   async run(): Promise<{ vkey: string }> {
     const { flags } = await this.parse(LogVkey);
-    const { layout } = await this.context(flags);
+    const { layout, reporter } = await this.context(flags);
     const vkey = readStore(layout, (store) => {
       // A key from an edited projection must not be handed out.
       currentCheckpoint(store);
+      if (!flags.first && storeOf(store.state).rotations)
+        reporter.warn('the log key was rotated, so this one is for witnesses: auditors pin `axiom log vkey --first`');
       return logVkey(store.state, flags.first ? creationOf(store).log_key : undefined);
     });
     return this.report({ vkey }, vkey);

@@ -30,6 +30,19 @@ export function parseCheckpoint(signedNote: string): Checkpoint | undefined {
   return note && size !== undefined && root && !lines.includes('') ? { ...note, origin, size, root } : undefined;
 }
 
+/** Checkpoints that were written end to end. Each ends with its last signature line, and all else is passed over. */
+export function parseCheckpoints(signedNotes: string): Checkpoint[] {
+  const lines = signedNotes.split('\n');
+  const isSignature = (index: number): boolean => lines[index]?.startsWith('— ') ?? false;
+  let start = 0;
+  return lines.flatMap((_, index) => {
+    if (!isSignature(index) || isSignature(index + 1)) return [];
+    const note = `${lines.slice(start, index + 1).join('\n')}\n`;
+    start = index + 1;
+    return parseCheckpoint(note) ?? [];
+  });
+}
+
 /** As `parseCheckpoint`, for one that a person supplied, perhaps by mail or from a terminal. */
 export function requireCheckpoint(signedNote: string, name: string): Checkpoint {
   const checkpoint = parseCheckpoint(restoreNote(signedNote));

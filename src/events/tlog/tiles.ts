@@ -4,17 +4,21 @@
 //   tile/entries/N        records 256 N onward, each as two bytes of length and its bytes
 //   tile/L/N              256 hashes of the tree at height 8 L
 //   blob/HEX              our addition: the blobs that the records name
+//   cosignatures          our addition: the cosigned checkpoints that the store has kept, end to end
 //
 // N is written in groups of three digits, as in x001/x234/067. A tile of fewer than 256 adds `.p/WIDTH`.
 import type { Primitives } from '../../crypto/primitives.js';
 import { concatBytes } from '../../system/bytes.js';
+import { MiB } from '../../system/sizes.js';
 import { MAX_RECORD_BYTES } from '../record.js';
-import { GrowingTree } from './merkle.js';
+import { GrowingTree, HASH_BYTES } from './merkle.js';
 
 const TILE_HEIGHT = 8;
 export const TILE_WIDTH = 2 ** TILE_HEIGHT;
 export const MAX_BUNDLE_BYTES = TILE_WIDTH * (2 + MAX_RECORD_BYTES);
 export const CHECKPOINT_PATH = 'checkpoint';
+export const COSIGNATURES_PATH = 'cosignatures';
+export const MAX_COSIGNATURES_BYTES = 256 * MiB;
 
 export interface Tile {
   level: number | 'entries';
@@ -30,6 +34,20 @@ export function tilePath({ level, index, width }: Tile): string {
   const digits = String(index);
   const groups = digits.padStart(3 * Math.ceil(digits.length / 3), '0').replace(/\d{3}(?!$)/g, 'x$&/');
   return `tile/${level}/${groups}${width === TILE_WIDTH ? '' : `.p/${width}`}`;
+}
+
+/** The width that a tile had when the log had `size` records, were there no limit to it. */
+export function widthAt({ level, index }: Tile, size: number): number {
+  return Math.floor(size / TILE_WIDTH ** (level === 'entries' ? 0 : level)) - index * TILE_WIDTH;
+}
+
+/** A tile as it was when it held only its first `width` entries or hashes. */
+export function narrowTile(tile: FilledTile, width: number): FilledTile {
+  const bytes =
+    tile.level === 'entries'
+      ? packBundle(unpackBundle(tile.bytes).entries.slice(0, width))
+      : tile.bytes.subarray(0, width * HASH_BYTES);
+  return { ...tile, width, bytes };
 }
 
 export function blobPath(digest: string): string {

@@ -2,13 +2,19 @@
 import { join } from 'node:path';
 
 import { nodeCrypto } from '../../crypto/node.js';
-import { type Checkpoint, parseCheckpoint } from '../../events/tlog/checkpoint.js';
+import { type Checkpoint, parseCheckpoint, parseCheckpoints } from '../../events/tlog/checkpoint.js';
 import { checkConsistency, GrowingTree, proveConsistency } from '../../events/tlog/merkle.js';
 import { formatNote, type NoteSignature } from '../../events/tlog/note.js';
 import { treeDamaged } from '../../events/tlog/stored-tree.js';
 import { readCa } from '../../net/ca.js';
 import { type WitnessConfiguration, WITNESSES_FILE } from '../../rules/witnesses-file.js';
-import { COSIGNED_CHECKPOINT, currentCheckpoint, readCosigned } from '../../store/checkpoints.js';
+import {
+  COSIGNATURES,
+  COSIGNED_CHECKPOINT,
+  currentCheckpoint,
+  readCosignatures,
+  readCosigned,
+} from '../../store/checkpoints.js';
 import { replaceFile } from '../../store/durable.js';
 import type { Layout } from '../../store/layout.js';
 import { lockForWriting } from '../../store/lock.js';
@@ -101,8 +107,22 @@ async function keep({ layout, command, reporter }: Context, checkpoint: Checkpoi
   const lock = await lockForWriting(layout, command, reporter);
   try {
     const kept = parseCheckpoint(readCosigned(layout)?.note ?? '');
-    if (!kept || kept.size <= checkpoint.size) replaceFile(layout.path(COSIGNED_CHECKPOINT), formatNote(checkpoint));
+    if (kept && kept.size > checkpoint.size) return;
+    if (kept) archive(layout, kept, checkpoint);
+    replaceFile(layout.path(COSIGNED_CHECKPOINT), formatNote(checkpoint));
   } finally {
     lock.release();
   }
+}
+
+/**
+ * A witness's first cosignature of a size bounds the events before it, and its last one those after it. The ones in
+ * between add nothing, so an idle store's file does not grow.
+ */
+function archive(layout: Layout, replaced: Checkpoint, next: Checkpoint): void {
+  const archived = readCosignatures(layout) ?? '';
+  const earlier = parseCheckpoints(archived).filter(({ text }) => text === replaced.text);
+  const signers = new Set(earlier.flatMap(({ signatures }) => signatures.map(({ name }) => name)));
+  if (next.text === replaced.text && replaced.signatures.every(({ name }) => signers.has(name))) return;
+  replaceFile(layout.path(COSIGNATURES), archived + formatNote(replaced));
 }

@@ -8,19 +8,24 @@ import type { LogSource } from '../../audit/log/source.js';
 import { checkpointedSource, verifyAgainst } from '../../audit/log/verified-checkpoint.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { logError } from '../../events/errors.js';
-import { type Checkpoint, requireCheckpoint } from '../../events/tlog/checkpoint.js';
+import { type Checkpoint, parseCheckpoints, requireCheckpoint } from '../../events/tlog/checkpoint.js';
 import { checkConsistency, proveConsistency } from '../../events/tlog/merkle.js';
 import { formatNote } from '../../events/tlog/note.js';
 import {
   blobPath,
   CHECKPOINT_PATH,
+  COSIGNATURES_PATH,
   type FilledTile,
   HashTiles,
+  MAX_COSIGNATURES_BYTES,
+  narrowTile,
   packBundle,
   TILE_WIDTH,
   tilePath,
+  widthAt,
 } from '../../events/tlog/tiles.js';
 import type { Bucket, BucketOptions } from '../../net/bucket.js';
+import { readCosignatures, readCosigned } from '../../store/checkpoints.js';
 import { makeFolders, replaceFile, statOf } from '../../store/durable.js';
 import { tryLockFolder } from '../../store/folder-lock.js';
 import { Store } from '../../store/store.js';
@@ -51,6 +56,7 @@ interface Target {
   /** Whether to take it on trust that the files which that checkpoint covers are there. */
   isIncremental: boolean;
   put(path: string, bytes: Uint8Array): boolean | Promise<boolean>;
+  putCosignatures(bytes: Uint8Array): boolean | Promise<boolean>;
   putCheckpoint(bytes: Uint8Array): boolean | Promise<boolean>;
   /** Readers of an older checkpoint fall back to the full tile. */
   dropPartials?(tile: string): void;
@@ -92,7 +98,13 @@ async function publishTo({ reporter }: Context, store: Store, target: Target): P
   if (old) assertExtendsPublished(store, checkpoint, old, target.name);
   const files = new LogFiles(target, source, old && target.isIncremental ? old.size : 0);
   await verifyAgainst(source, checkpoint, { reporter, onRecords: (links) => files.add(links) });
-  await files.finish(checkpoint);
+  // The latest is read first, since cosigning moves it to the end of the others.
+  const latest = readCosigned(store.layout)?.note ?? '';
+  const cosigned = [readCosignatures(store.layout) ?? '', latest].flatMap(parseCheckpoints);
+  await files.finish(
+    checkpoint,
+    cosigned.filter(({ size }) => size <= checkpoint.size),
+  );
   return { directory: target.name, origin: checkpoint.origin, size: checkpoint.size, files_written: files.written };
 }
 
@@ -128,12 +140,13 @@ function folderTarget(directory: string): Target {
     published: ifExists(() => readInputFile(join(directory, CHECKPOINT_PATH))),
     isIncremental: false,
     put,
+    putCosignatures: (bytes) => put(COSIGNATURES_PATH, bytes),
     putCheckpoint: (bytes) => put(CHECKPOINT_PATH, bytes),
     dropPartials: (tile) => rmSync(join(directory, `${tile}.p`), { recursive: true, force: true }),
   };
 }
 
-/** It deletes nothing and replaces only the checkpoint, so a second copy of a store cannot spoil the first one's tiles. */
+/** It deletes nothing and replaces no tile, so a second copy of a store cannot spoil the first one's. */
 async function bucketTarget(bucket: Bucket): Promise<Target> {
   const published = await bucket.read(CHECKPOINT_PATH, MiB);
   return {
@@ -145,6 +158,10 @@ async function bucketTarget(bucket: Bucket): Promise<Target> {
       const hint =
         'Another copy of this store may be publishing there. Keep the object as evidence. The checkpoint was not changed.';
       throw logError('publish_conflict', `${bucket.name}/${path} is there already, and differs from this log`, hint);
+    },
+    async putCosignatures(bytes) {
+      const old = await bucket.read(COSIGNATURES_PATH, MAX_COSIGNATURES_BYTES);
+      return !old?.body.equals(bytes) && bucket.replace(COSIGNATURES_PATH, bytes, old);
     },
     async putCheckpoint(bytes) {
       if (published?.body.equals(bytes)) return false;
@@ -187,9 +204,15 @@ class LogFiles {
     await this.putTiles([...tiles, ...this.hashes.takeFull()]);
   }
 
-  async finish(checkpoint: Checkpoint): Promise<void> {
+  /** A reader who got a checkpoint from a witness asks for the partial tiles of its size. */
+  async finish(checkpoint: Checkpoint, cosigned: readonly Checkpoint[]): Promise<void> {
     const bundles = this.entries.length > 0 ? [this.takeBundle(checkpoint.size - 1)] : [];
-    await this.putTiles([...bundles, ...this.hashes.partial()]);
+    for (const tile of [...bundles, ...this.hashes.partial()]) {
+      const widths = new Set(cosigned.map(({ size }) => widthAt(tile, size)));
+      const narrower = [...widths].filter((width) => width > 0 && width < tile.width);
+      await this.putTiles([...narrower.map((width) => narrowTile(tile, width)), tile]);
+    }
+    if (cosigned.length > 0) this.count(await this.target.putCosignatures(utf8(cosigned.map(formatNote).join(''))));
     this.count(await this.target.putCheckpoint(utf8(formatNote(checkpoint))));
   }
 

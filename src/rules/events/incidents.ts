@@ -10,6 +10,7 @@ const ACKNOWLEDGEABLE = new Set([
   'decision_refused',
   'decision_differs',
   'event_invalid',
+  'event_postdated',
   'not_canonical',
   'policy_broken',
 ]);
