@@ -1,6 +1,7 @@
 import { createPublicKey, hash, type KeyObject, verify } from 'node:crypto';
 
 import { verifySignatures } from './openpgp.js';
+import { verifyCatalogue } from './pkg-signatures.js';
 import type { Primitives } from './primitives.js';
 
 const SPKI_PREFIX = Buffer.from('302a300506032b6570032100', 'hex');
@@ -28,4 +29,5 @@ export const nodeCrypto: Primitives = {
     return verify(null, message, lastKey.object, signature);
   },
   verifyOpenPgp: verifySignatures,
+  verifyPkg: verifyCatalogue,
 };

@@ -2,18 +2,10 @@
 import type { Key } from 'openpgp';
 
 import { equalBytes } from '../system/bytes.js';
-import { type AxiomError, defineErrors, errorMessage, Exit } from '../system/errors.js';
+import { type AxiomError, errorMessage } from '../system/errors.js';
 import { abridge } from '../validation/text.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
-
-const pgpError = defineErrors({
-  keyring_invalid: Exit.usage,
-  upstream_signature_invalid: Exit.security,
-  upstream_key_unknown: Exit.security,
-  upstream_key_expired: Exit.security,
-  upstream_key_revoked: Exit.security,
-  upstream_key_weak: Exit.security,
-});
+import { upstreamError } from './errors.js';
 
 const ARMOURED_KEYS = /-----BEGIN PGP [A-Z]+ KEY BLOCK-----[^]*?-----END PGP [A-Z]+ KEY BLOCK-----/g;
 /** Debian's files have three. Each costs a pass over the text, before anything is known of the sender. */
@@ -81,16 +73,24 @@ export async function verifySignatures(
   const signers = abridge(signatures.map(({ keyID }) => keyID.toHex().toUpperCase()));
   throw (
     refusals[0] ??
-    pgpError('upstream_key_unknown', `it is signed by ${signers}, and the keyring has no such key`, NEW_KEYRING_HINT)
+    upstreamError(
+      'upstream_key_unknown',
+      `it is signed by ${signers}, and the keyring has no such key`,
+      NEW_KEYRING_HINT,
+    )
   );
 }
 
 function whyUnusable(key: Key, cause: string, now: Date): AxiomError {
   const signed = `it is signed by key ${fingerprintOf(key)}, which`;
-  if (/revoked/i.test(cause)) return pgpError('upstream_key_revoked', `${signed} is revoked`, NEW_KEYRING_HINT);
+  if (/revoked/i.test(cause)) return upstreamError('upstream_key_revoked', `${signed} is revoked`, NEW_KEYRING_HINT);
   return /expired/i.test(cause)
-    ? pgpError('upstream_key_expired', `${signed} had expired by ${formatTime(now.toISOString())}`, NEW_KEYRING_HINT)
-    : pgpError('upstream_key_weak', `${signed} cannot be relied on (${cause})`, NEW_KEYRING_HINT);
+    ? upstreamError(
+        'upstream_key_expired',
+        `${signed} had expired by ${formatTime(now.toISOString())}`,
+        NEW_KEYRING_HINT,
+      )
+    : upstreamError('upstream_key_weak', `${signed} cannot be relied on (${cause})`, NEW_KEYRING_HINT);
 }
 
 export async function readKeys({ name, bytes }: KeyringFile): Promise<Key[]> {
@@ -112,10 +112,10 @@ export function fingerprintOf(key: Key): string {
 
 export function invalidKeyring(name: string, why: string): AxiomError {
   const hint = "Give the publisher's public keys, as `gpg --export` writes them, with or without --armor.";
-  return pgpError('keyring_invalid', `${name}: ${why}`, hint);
+  return upstreamError('keyring_invalid', `${name}: ${why}`, hint);
 }
 
 function invalidSignature(why: string): AxiomError {
   const hint = 'The file was damaged or changed on its way. Try again, or use another mirror.';
-  return pgpError('upstream_signature_invalid', `its signature ${why}`, hint);
+  return upstreamError('upstream_signature_invalid', `its signature ${why}`, hint);
 }

@@ -12,6 +12,14 @@ export interface Primitives {
     keyring: Uint8Array,
     now: Date,
   ) => Promise<string[]>;
+  /** The same for the signatures of a pkg catalogue. */
+  verifyPkg?: (hashes: CatalogueHashes, signatures: Uint8Array, keys: Uint8Array) => string[];
+}
+
+/** What pkg signs of a catalogue, in hex. */
+export interface CatalogueHashes {
+  sha256: string;
+  blake2b?: string;
 }
 
 /** The `sha256:<hex>` form that names blobs and contents. */

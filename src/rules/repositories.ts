@@ -2,6 +2,7 @@
 import type { Admission } from '../events/catalogue/packages.js';
 import type { AcceptedRelease, RepositorySetting, Selection } from '../events/catalogue/repositories.js';
 import { indexesOf, isReleaseOf, parseRelease } from '../packages/debian/release.js';
+import { parseCatalogueHashes } from '../packages/freebsd/catalogue.js';
 import { getRelease, latestReleases } from '../projections/repositories.js';
 import type { State } from '../projections/state.js';
 import { policyOf } from '../projections/trust.js';
@@ -33,6 +34,9 @@ export const repositoryError = defineErrors({
   index_mismatch: Exit.security,
 });
 
+const ROLLBACK_HINT =
+  'If the mirror is only behind, wait. To use an older archive on purpose, add it under another name.';
+
 /** A suite's signed statement of which indexes it has, in the bytes that the repository sent. */
 export interface ReleaseFile {
   suite: string;
@@ -46,6 +50,7 @@ export type ReleaseFacts = Pick<AcceptedRelease, 'date' | 'valid_until' | 'ecosy
 
 /** Reads a release file, and throws unless it is that suite's. It checks no signature. */
 export function factsOf(selection: Selection, { suite, release: bytes, signature }: ReleaseFile): ReleaseFacts {
+  if (selection.type === 'pkg') return { indexes: [`sha256:${parseCatalogueHashes(bytes).sha256}`] };
   const release = parseRelease(bytes, signature !== undefined);
   // One key signs all of Debian's suites, so a server could otherwise answer for the security suite with another.
   if (!isReleaseOf(release, suite)) {
@@ -64,25 +69,31 @@ export function factsOf(selection: Selection, { suite, release: bytes, signature
 export function assertCurrent(
   state: State,
   repository: RepositorySetting,
-  { suite, date, valid_until }: Pick<AcceptedRelease, 'suite' | 'date' | 'valid_until'>,
+  { suite, date, valid_until, blobs }: Pick<AcceptedRelease, 'suite' | 'date' | 'valid_until' | 'blobs'>,
   now: Date,
 ): void {
   if (valid_until !== undefined && now >= new Date(valid_until)) {
     const hint = "Use a mirror that is up to date, or correct this host's clock.";
     throw repositoryError('index_expired', `it expired at ${formatTime(valid_until)}`, hint);
   }
-  if (date === undefined) return;
+  const last = latestReleases(state, repository).find((each) => each.suite === suite);
+  if (date === undefined) {
+    // pkg signs no date, so only a catalogue that this store has seen replaced is known to be old.
+    const earlier = getRelease(state, repository.name, suite, blobs.release);
+    if (!earlier || !last || last.release === blobs.release) return;
+    const message = `it was accepted in event ${earlier.seq}, and replaced by another in event ${last.seq}`;
+    throw repositoryError('index_rolled_back', message, ROLLBACK_HINT);
+  }
   // A day allows for a wrong time zone. A date far ahead would make every honest file after it look like a replay.
   if (Date.parse(date) > now.getTime() + DAY_MS) {
     const message = `it is dated ${formatTime(date)}, in the future`;
     throw repositoryError('index_from_future', message, "Check this host's clock.");
   }
-  const last = latestReleases(state, repository).find((each) => each.suite === suite);
   if (last?.date === undefined || Date.parse(date) >= Date.parse(last.date)) return;
   throw repositoryError(
     'index_rolled_back',
     `it is dated ${formatTime(date)}, before the one accepted in event ${last.seq} (${formatTime(last.date)})`,
-    'If the mirror is only behind, wait. To use an older archive on purpose, add it under another name.',
+    ROLLBACK_HINT,
   );
 }
 

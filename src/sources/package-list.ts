@@ -16,18 +16,59 @@ import { makeFolders, statOf, temporaryName } from '../store/durable.js';
 import { INDEXES, KEPT_INDEX_NAME, type Layout } from '../store/layout.js';
 import { errorCode } from '../system/errors.js';
 import type { Measured } from '../system/hashed-file.js';
+import type { Upstream } from '../trust/key-record.js';
+import type { Promised } from './remote.js';
 
 const HEADER = /^axiom-index-v1 (\d+) ([0-9a-f]{64})\n/;
 
 /** A package as an index lists it. `path` is below the repository's URL. */
 export interface Listed {
   metadata: PackageMetadata;
-  archive: Measured & { path: string };
+  archive: Promised & { path: string };
+}
+
+/** Where the records of an index start and end. */
+export interface Framing {
+  spans(text: Buffer): Iterable<[start: number, end: number]>;
+  /** Returns undefined unless a record can start there. */
+  endOf(text: Buffer, start: number): number | undefined;
+}
+
+export function separatedBy(separator: string): Framing {
+  const endOf = (text: Buffer, start: number): number => {
+    const end = text.indexOf(separator, start);
+    return end < 0 ? text.length : end;
+  };
+  return {
+    *spans(text) {
+      for (let start = 0; start < text.length;) {
+        const end = endOf(text, start);
+        yield [start, end];
+        start = end + separator.length;
+      }
+    },
+    endOf: (text, start) =>
+      start === 0 || text.toString('latin1', start - separator.length, start) === separator
+        ? endOf(text, start)
+        : undefined,
+  };
+}
+
+/** An archive's path as a record gives it, unless that would lead out of the repository. */
+export function pathBelowRepository(written: string): string | undefined {
+  const path = written.replace(/^(\.\/)+/, '');
+  const staysInside = path.length <= 1000 && path.split('/').every((part) => /^(?!\.\.$)[^\\\p{Cc}]+$/u.test(part));
+  return staysInside ? path : undefined;
+}
+
+/** Whether this is the record of the archive that a package was converted from. */
+export function isSourceOf({ archive }: Listed, upstream: Upstream | undefined): boolean {
+  return archive.sum === undefined ? upstream?.archive === `sha256:${archive.sha256}` : upstream?.sum === archive.sum;
 }
 
 /** How one type of repository writes its records. */
 export interface RecordFormat {
-  separator: string;
+  framing: Framing;
   /** At least the names that `namesOf` gives for the record. It is called on every record, so it has to be quick. */
   namesIn(record: string): string[];
   /** Returns undefined for a record that cannot be used, which must not cost the user all the others. */
@@ -131,28 +172,19 @@ export class PackageList {
 
   private at(offset: number): Listed | undefined {
     if (!this.listed.has(offset)) {
-      const { separator } = this.format;
       // The table is not signed, so it may only point at the start of a record.
-      const isStart = offset === 0 || this.text.toString('latin1', offset - separator.length, offset) === separator;
+      const end = this.format.framing.endOf(this.text, offset);
       this.listed.set(
         offset,
-        isStart ? this.format.read(this.text.toString('utf8', offset, this.endOf(offset))) : undefined,
+        end === undefined ? undefined : this.format.read(this.text.toString('utf8', offset, end)),
       );
     }
     return this.listed.get(offset);
   }
 
   private *records(): Generator<[offset: number, record: string]> {
-    for (let offset = 0; offset < this.text.length;) {
-      const end = this.endOf(offset);
-      yield [offset, this.text.toString('utf8', offset, end)];
-      offset = end + this.format.separator.length;
-    }
-  }
-
-  private endOf(offset: number): number {
-    const end = this.text.indexOf(this.format.separator, offset);
-    return end < 0 ? this.text.length : end;
+    for (const [start, end] of this.format.framing.spans(this.text))
+      yield [start, this.text.toString('utf8', start, end)];
   }
 }
 

@@ -1,11 +1,15 @@
 import { readCa } from '../net/ca.js';
 import { getBytes, getFile, type TransferOptions } from '../net/client.js';
+import { fileHasSum } from '../packages/freebsd/checksum.js';
 import { errorCode } from '../system/errors.js';
 import type { Measured } from '../system/hashed-file.js';
 import { urlInside } from '../validation/url.js';
 import { cacheError } from './errors.js';
 
 export const DEFAULT_TIMEOUT_SECONDS = 15;
+
+/** A copy held by a CDN would look like a rollback. */
+const UNCACHED = { 'cache-control': 'no-cache' };
 
 /** Failures that say nothing of one file and everything of the server. */
 const FATAL = [
@@ -25,6 +29,9 @@ interface RemoteSettings {
   timeout?: number;
   allow_http?: boolean;
 }
+
+/** A file as a signed index describes it. pkg's catalogues may give a `sum` of another kind in place of its SHA-256. */
+export type Promised = { size: number } & ({ sha256: string; sum?: undefined } | { sha256?: undefined; sum: string });
 
 /** One source's server, for the length of one command. Nothing about it is remembered for the next. */
 export class Remote {
@@ -52,20 +59,24 @@ export class Remote {
 
   /** Reads a file that changes under one name, such as a signed index. */
   async read(path: string, maxBytes: number): Promise<Uint8Array> {
-    // A copy held by a CDN would look like a rollback.
-    const headers = { 'cache-control': 'no-cache' };
-    return getBytes(this.urlOf(path), { ...this.options(), headers, maxBytes });
+    return getBytes(this.urlOf(path), { ...this.options(), headers: UNCACHED, maxBytes });
+  }
+
+  /** As `read`, into the new file `to`. */
+  async save(path: string, to: string, maxBytes: number): Promise<void> {
+    await getFile(this.urlOf(path), to, { ...this.options(), headers: UNCACHED, maxBytes });
   }
 
   /** Saves a file at `path`, and fails unless it is the very one that a signed index promised. */
   async download(
-    { url, size, sha256 }: Measured & { url: URL },
+    { url, size, sha256, sum }: Promised & { url: URL },
     path: string,
     onProgress: (received: number) => void,
-  ): Promise<void> {
+  ): Promise<Measured> {
     try {
       const received = await getFile(url, path, { ...this.options(), maxBytes: size, onProgress });
-      if (received.sha256 === sha256 && received.size === size) return;
+      const isSame = sum === undefined ? received.sha256 === sha256 : await fileHasSum(path, sum);
+      if (isSame && received.size === size) return received;
       const message = `${url.href}: it does not have the hash that was signed for it`;
       throw cacheError('archive_mismatch', message, 'It was damaged or replaced. Get a good copy from its publisher.');
     } catch (error) {

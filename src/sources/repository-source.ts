@@ -26,12 +26,13 @@ import { readRepositoryKey } from '../store/repository-keys.js';
 import { signStaged } from '../store/sign-staged.js';
 import { readStore } from '../store/store.js';
 import { about, aboutAsync, AxiomError } from '../system/errors.js';
+import type { Measured } from '../system/hashed-file.js';
 import type { Reporter } from '../system/reporter.js';
 import type { Upstream } from '../trust/key-record.js';
 import type { SigningKey } from '../trust/signing-key.js';
 import { standingOf } from '../trust/standing.js';
 import { cacheError } from './errors.js';
-import type { Listed, PackageList } from './package-list.js';
+import { isSourceOf, type Listed, type PackageList } from './package-list.js';
 import { Remote } from './remote.js';
 import type { SuiteLists } from './repository-type.js';
 import { REPOSITORY_TYPES } from './repository-types.js';
@@ -119,16 +120,16 @@ export class RepositorySource implements Source {
     const file = await type.fetchRelease(remote, suite);
     const now = new Date();
     const fingerprints = await aboutAsync(file.url.href, () => type.verifyRelease(file, keys, now));
-    const facts = about(file.url.href, () => {
-      const found = factsOf(setting.selection, file);
-      readStore(layout, ({ state }) => assertCurrent(state, setting, { suite, ...found }, now));
-      return found;
-    });
-    const read = await type.readLists(file, setting.selection, { remote, layout, reporter });
     const blobs = {
       release: digestOf(nodeCrypto, file.release),
       ...(file.signature && { signature: digestOf(nodeCrypto, file.signature) }),
     };
+    const facts = about(file.url.href, () => {
+      const found = factsOf(setting.selection, file);
+      readStore(layout, ({ state }) => assertCurrent(state, setting, { suite, ...found, blobs }, now));
+      return found;
+    });
+    const read = await type.readLists(file, setting.selection, { remote, layout, reporter });
     const indexes = read.lists.map(({ digest }) => digest);
     return { ...read, file, accepted: { name, suite, fingerprints, ...facts, indexes, blobs } };
   }
@@ -160,7 +161,7 @@ export class RepositorySource implements Source {
     if (known) return known;
     const { metadata, archive } = listed;
     const { suite: suiteName, fingerprints, ecosystem, blobs } = suite.accepted;
-    const upstream: Upstream = {
+    const upstream = (received: Measured): Upstream => ({
       type: this.repository.setting.selection.type,
       repository: this.name,
       suite: suiteName,
@@ -169,18 +170,21 @@ export class RepositorySource implements Source {
       release: blobs.release,
       index: list.digest,
       path: archive.path,
-      archive: `sha256:${archive.sha256}`,
-    };
+      archive: `sha256:${received.sha256}`,
+      ...(archive.sum !== undefined && { sum: archive.sum }),
+    });
     const url = this.remote.urlOfFile(archive.path);
     const offer: Offer = {
       source: this,
       priority: this.priority + (suite.isLastResort ? LAST_RESORT : 0),
-      id: storedConversionOf(state, listed) ?? archive.sha256,
+      id:
+        storedConversionOf(state, listed) ??
+        (archive.sum === undefined ? archive.sha256 : nodeCrypto.sha256Hex(archive.sum)),
       metadata,
       archive: { ...archive, url },
-      accept: (staged) => {
+      accept: (staged, received) => {
         assertIsListed(listed, staged.documents);
-        return signStaged(staged, this.openKey(), provenanceOf(url, upstream));
+        return signStaged(staged, this.openKey(), provenanceOf(url, upstream(received)));
       },
     };
     this.offers.set(listed, offer);
@@ -204,10 +208,11 @@ function evidenceOf({ accepted, file: { release, signature } }: Suite): Evidence
 }
 
 /** The id of the stored package that was converted from this archive. One on a revoked key has to be signed anew. */
-function storedConversionOf(state: State, { metadata, archive }: Listed): string | undefined {
+function storedConversionOf(state: State, listed: Listed): string | undefined {
+  const { metadata } = listed;
   return state.package_names.get(metadata.name)?.find((id) => {
     const row = state.packages.get(id);
-    if (!row?.provenance?.signer || row.provenance.upstream?.archive !== `sha256:${archive.sha256}`) return false;
+    if (!row?.provenance?.signer || !isSourceOf(listed, row.provenance.upstream)) return false;
     return row.name === metadata.name && row.version === metadata.version && standingOf(row, state.keys).usable;
   });
 }

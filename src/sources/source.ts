@@ -4,7 +4,7 @@ import type { PackageMetadata } from '../packages/metadata-schema.js';
 import type { State } from '../projections/state.js';
 import type { StagedPackage } from '../store/files/stage-packages.js';
 import type { Measured } from '../system/hashed-file.js';
-import type { Remote } from './remote.js';
+import type { Promised, Remote } from './remote.js';
 
 /** A cache or a repository, for the length of one command. */
 export interface Source {
@@ -49,7 +49,7 @@ export interface Offer {
   readonly id: string;
   readonly content?: string;
   readonly metadata: PackageMetadata;
-  readonly archive: Measured & { url: URL };
+  readonly archive: Promised & { url: URL };
   /** Throws unless this is the package that was offered. Returns it with whatever the source adds, ready to import. */
-  accept(staged: StagedPackage): StagedPackage;
+  accept(staged: StagedPackage, received: Measured): StagedPackage;
 }

@@ -65,6 +65,8 @@ export const upstream = z.strictObject({
   release: digest,
   index: digest,
   archive: digest,
+  /** The archive's sum in a pkg catalogue, where that is not its SHA-256. */
+  sum: z.string().max(200).optional(),
   /** Where the archive is, below the repository's URL. */
   path: z.string().max(1000),
 });

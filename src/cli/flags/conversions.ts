@@ -5,6 +5,7 @@ import type { Context } from '../../operations/context.js';
 import type { CheckedPackage } from '../../operations/packages/verify.js';
 import type { ConversionOptions, ConversionVerification } from '../../operations/packages/verify-conversions.js';
 import { joinKeyrings, readKeyringFile } from '../../sources/apt/openpgp.js';
+import { pkgTrustOf, readPkgKeys } from '../../sources/pkg/keys.js';
 import { plural } from '../../validation/text.js';
 import { parseSourceUrl } from '../../validation/url.js';
 import { typedLocation } from './sources.js';
@@ -30,6 +31,17 @@ export const conversionFlags = {
     dependsOn: ['rebuild'],
     ...repeatable,
   }),
+  pubkey: Flags.string({
+    summary: "Your own copy of a pkg repository's public key.",
+    helpValue: 'FILE',
+    dependsOn: ['rebuild'],
+    exclusive: ['fingerprints'],
+  }),
+  fingerprints: Flags.string({
+    summary: "Your own copy of a pkg repository's fingerprints.",
+    helpValue: 'DIR',
+    dependsOn: ['rebuild'],
+  }),
   key: verificationFlags.key,
   checkpoint: verificationFlags.checkpoint,
   ca: verificationFlags.ca,
@@ -39,6 +51,8 @@ interface ConversionFlags {
   log?: string;
   mirror?: string[];
   keyring?: string[];
+  pubkey?: string;
+  fingerprints?: string;
   key?: string;
   checkpoint?: string[];
   ca?: string;
@@ -46,13 +60,16 @@ interface ConversionFlags {
 
 export async function readConversionFlags(
   context: Context,
-  { log, mirror = [], keyring, key, checkpoint, ca }: ConversionFlags,
+  { log, mirror = [], keyring, pubkey, fingerprints, key, checkpoint, ca }: ConversionFlags,
 ): Promise<Omit<ConversionOptions, 'targets'>> {
+  const apt = keyring && (await joinKeyrings(keyring.map(readKeyringFile)));
+  const trust = pkgTrustOf({ pubkey, fingerprints });
+  const pkg = trust && readPkgKeys(trust);
   return {
     log,
     ca,
     mirrors: mirror.map((text) => parseSourceUrl(typedLocation(text), '--mirror', { allowHttp: true })),
-    keys: keyring && (await joinKeyrings(keyring.map(readKeyringFile))),
+    keys: (apt ?? pkg) && { apt, pkg },
     verification: await readVerification(context, { key, checkpoint, ca }),
   };
 }
@@ -69,7 +86,8 @@ export function describeCoverage({
 }: ConversionVerification): string[] {
   return [
     fingerprints.length > 0 && `Upstream's signatures are by ${fingerprints.join(', ')}.`,
-    !own_keyring && "Upstream's keys came from the log itself: compare those fingerprints, or give your own --keyring.",
+    !own_keyring &&
+      "Upstream's keys came from the log itself: compare those fingerprints, or give your own --keyring, --pubkey or --fingerprints.",
     !anchored && 'Without --key and --checkpoint, nothing shows that this is the whole log of that host.',
     not_converted > 0 && `Not checked: ${plural(not_converted, 'package')} that came from no repository.`,
   ].filter((line) => line !== false);

@@ -8,7 +8,7 @@ export function requestTable(settings: readonly RepositorySetting[]): string[] {
     name,
     url,
     selection.suites.join(' '),
-    selection.components.join(' ') || '-',
+    (selection.type === 'apt' && selection.components.join(' ')) || '-',
     fingerprints.length,
   ]);
   return table(['NAME', 'URL', 'SUITES', 'COMPONENTS', 'KEYS'], rows, '');

@@ -20,8 +20,16 @@ const aptSelection = z.strictObject({
 });
 export type AptSelection = z.infer<typeof aptSelection>;
 
+/** A pkg repository has one catalogue. Its one suite is the ABI of the packages that are taken from it. */
+const pkgSelection = z.strictObject({
+  type: z.literal('pkg'),
+  suites: z
+    .array(z.string().regex(/^FreeBSD:(\d{1,8}|\*):[a-z0-9_]{1,32}$/, 'expected an ABI such as FreeBSD:14:amd64'))
+    .length(1),
+});
+
 /** The type of a repository, and which of its parts to read. Each of its `suites` has one signed release file. */
-const selection = z.discriminatedUnion('type', [aptSelection]);
+const selection = z.discriminatedUnion('type', [aptSelection, pkgSelection]);
 export type Selection = z.infer<typeof selection>;
 
 export const repositorySetting = z.strictObject({

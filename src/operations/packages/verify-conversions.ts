@@ -19,7 +19,7 @@ import { append } from '../../resolver/groups.js';
 import { documentsOf } from '../../rules/admission.js';
 import { factsOf, type ReleaseFile, repositoryError } from '../../rules/repositories.js';
 import { cacheError } from '../../sources/errors.js';
-import type { Listed, PackageList } from '../../sources/package-list.js';
+import { isSourceOf, type PackageList } from '../../sources/package-list.js';
 import { Remote } from '../../sources/remote.js';
 import { REPOSITORY_TYPES } from '../../sources/repository-types.js';
 import { readPackage } from '../../store/files/stage-packages.js';
@@ -44,7 +44,7 @@ export interface ConversionOptions {
   mirrors: readonly string[];
   ca?: string;
   /** The auditor's copy of upstream's keys. Without it the log's copy is used. */
-  keys?: Uint8Array;
+  keys?: Partial<Record<Upstream['type'], Uint8Array>>;
 }
 
 export interface ConversionVerification extends Verification {
@@ -250,7 +250,11 @@ async function readLists({ context, options, fingerprints }: Check, accepted: Ac
   const { setting, file, time } = accepted;
   const { selection } = setting;
   const type = REPOSITORY_TYPES[selection.type];
-  const keys = options.keys ?? accepted.keys;
+  const keys = options.keys ? options.keys[selection.type] : accepted.keys;
+  if (!keys) {
+    const hint = selection.type === 'apt' ? 'Add --keyring.' : 'Add --pubkey or --fingerprints.';
+    throw repositoryError('upstream_unavailable', `you gave no keys for ${selection.type} repositories`, hint);
+  }
   for (const each of await type.verifyRelease(file, keys, time)) fingerprints.add(each);
 
   const mirrors = options.mirrors.map((url) => ({ url, ca: options.ca, allow_http: url.startsWith('http:') }));
@@ -277,8 +281,7 @@ async function checkPackage(
   item: Converted,
 ): Promise<{ notes: string[] }> {
   const { upstream, name } = item;
-  const isIt = ({ archive }: Listed): boolean => `sha256:${archive.sha256}` === upstream.archive;
-  const listed = lists.flatMap((list) => list.find(name)).find(isIt);
+  const listed = lists.flatMap((list) => list.find(name)).find((each) => isSourceOf(each, upstream));
   if (!listed && !areLogged) throw unavailable("no mirror has the index that it names, and today's does not list it");
   if (!listed) {
     const message = `the signed index of ${upstream.suite} lists no ${name} with the hash ${upstream.archive}`;
@@ -287,7 +290,7 @@ async function checkPackage(
 
   const path = join(mkdtempSync(join(check.folder, 'archive-')), 'archive');
   try {
-    const failure = await fromAny(remotes, (remote) =>
+    const received = await fromAny(remotes, (remote) =>
       remote
         .download({ ...listed.archive, url: remote.urlOfFile(listed.archive.path) }, path, () => undefined)
         .catch((error: unknown) => {
@@ -295,7 +298,11 @@ async function checkPackage(
           throw error;
         }),
     );
-    if (failure instanceof AxiomError) throw unavailable(`no mirror has its archive: ${failure.message}`);
+    if (received instanceof AxiomError) throw unavailable(`no mirror has its archive: ${received.message}`);
+    if (`sha256:${received.sha256}` !== upstream.archive) {
+      const message = `the archive that the signed index lists does not have the hash ${upstream.archive}`;
+      throw repositoryError('upstream_unlisted', message, SUSPECT_HINT);
+    }
     const { documents } = await readPackage(path, silentReporter);
     if (identify(nodeCrypto, documents).id === item.id) {
       return { notes: areLogged ? [] : ["no mirror has the index that it names, so it was found in today's"] };

@@ -11,6 +11,7 @@ import { Unpacker } from '../../store/files/unpacker.js';
 import { readStore } from '../../store/store.js';
 import type { Workspace } from '../../store/workspace.js';
 import { about, AxiomError } from '../../system/errors.js';
+import type { Measured } from '../../system/hashed-file.js';
 import { inParallel } from '../../system/in-parallel.js';
 import { silentReporter } from '../../system/reporter.js';
 import { plural } from '../../validation/text.js';
@@ -82,7 +83,7 @@ async function receive(
     if (!(error instanceof AxiomError)) throw error;
     session.fail(offer.source, error, offer);
   };
-  const unpack = async (offer: Offer, path: string): Promise<void> => {
+  const unpack = async (offer: Offer, path: string, received: Measured): Promise<void> => {
     const { url, size } = offer.archive;
     const archive = { path, source: url.href };
     const staged = await unpacker.unpack({ path, into }).catch((thrown: unknown) => {
@@ -93,7 +94,8 @@ async function receive(
     rmSync(path);
     advance(size);
     try {
-      if (staged) arrivals.push({ offer, staged: about(url.href, () => offer.accept(stagedFrom(archive, staged))) });
+      if (staged)
+        arrivals.push({ offer, staged: about(url.href, () => offer.accept(stagedFrom(archive, staged), received)) });
     } catch (error) {
       fail(offer, error);
     }
@@ -102,8 +104,9 @@ async function receive(
     if (fatal.length > 0) return;
     const path = join(into, offer.id);
     let counted = 0;
+    let measured: Measured;
     try {
-      await offer.source.remote.download(offer.archive, path, (received) => {
+      measured = await offer.source.remote.download(offer.archive, path, (received) => {
         advance(received - counted);
         counted = received;
       });
@@ -111,7 +114,7 @@ async function receive(
       rmSync(path, { force: true });
       return fail(offer, error);
     }
-    unpacking.push(unpack(offer, path).catch((error: unknown) => void fatal.push(error)));
+    unpacking.push(unpack(offer, path, measured).catch((error: unknown) => void fatal.push(error)));
   };
 
   try {

@@ -5,6 +5,8 @@ import { hostArchitecture } from '../../packages/host-platform.js';
 import { repositoryError } from '../../rules/repositories.js';
 import { type HostSource, keyringsOf, readHostSources } from '../../sources/apt/host-sources.js';
 import { joinKeyrings, readKeyringFile } from '../../sources/apt/openpgp.js';
+import { expandVariables, hostAbi, PKG_FOLDERS, readHostRepositories } from '../../sources/pkg/host-repositories.js';
+import { type PkgTrust, readPkgKeys } from '../../sources/pkg/keys.js';
 import { REPOSITORY_TYPES } from '../../sources/repository-types.js';
 import { aboutAsync, inputError } from '../../system/errors.js';
 import type { Reporter } from '../../system/reporter.js';
@@ -55,17 +57,62 @@ export async function aptHostRequests(
     if (!skipped.includes(name))
       requests.push(await aboutAsync(`repository ${name}`, () => hostRequest(folder, name, source, settings)));
   }
-  const unknown = skipped.find((name) => !names.has(name));
-  if (unknown !== undefined) {
-    throw inputError(
-      'usage',
-      `--skip: no source is called ${unknown}`,
-      `${didYouMean(unknown, names)}--dry-run shows their names.`,
-    );
-  }
+  assertSkippedAmong(names, skipped);
   if (requests.length > 0) return requests;
   const hint = 'Name one: `axiom repo add NAME --type apt --url URL --suite SUITE --keyring FILE`.';
   throw repositoryError('no_sources', `${folder} has no source of packages for ${hostArchitecture()}`, hint);
+}
+
+/** `url` may be as pkg's own files have it, with `pkg+` before it and variables in it. */
+export function pkgRequest(
+  { name, url, abi = hostAbi() }: { name: string; url: string; abi?: string },
+  trust: PkgTrust,
+  settings: CommonSettings,
+): Promise<RepositoryRequest> {
+  const location = { name, url: expandVariables(url, abi).replace(/^pkg\+/i, '') };
+  return requestOf(location, { type: 'pkg', suites: [abi] }, readPkgKeys(trust), settings);
+}
+
+/** The signed repositories that pkg's files in `folders` enable, less those whose names are in `skipped`. */
+export async function pkgHostRequests(
+  reporter: Reporter,
+  { folders = PKG_FOLDERS, skipped, abi }: { folders?: readonly string[]; skipped: readonly string[]; abi?: string },
+  settings: CommonSettings,
+): Promise<RepositoryRequest[]> {
+  const found = readHostRepositories(folders);
+  assertSkippedAmong(new Set(found.map(({ name }) => name)), skipped);
+  const requests: RepositoryRequest[] = [];
+  for (const { name, file, url, trust, priority = 0 } of found.filter((each) => !skipped.includes(each.name))) {
+    if (!trust || !/^(pkg\+)?(https?|file):/i.test(url)) {
+      reporter.warn(`${file}: left out ${name}, which is not ${trust ? 'an HTTP server or a folder' : 'signed'}`);
+      continue;
+    }
+    const { secure, ...guess } = preferHttps(url.replace(/^pkg\+/i, ''), file, settings);
+    const ranked = { ...settings, priority: settings.priority + priority };
+    const request = await aboutAsync(`repository ${name}`, () => pkgRequest({ name, url: secure, abi }, trust, ranked));
+    requests.push({ ...request, ...guess });
+  }
+  if (requests.length > 0) return requests;
+  const hint = 'Name one: `axiom repo add NAME --type pkg --url URL --fingerprints DIR`.';
+  throw repositoryError('no_sources', `no signed repository is enabled in ${folders.join(' or ')}`, hint);
+}
+
+function assertSkippedAmong(names: ReadonlySet<string>, skipped: readonly string[]): void {
+  const unknown = skipped.find((name) => !names.has(name));
+  if (unknown === undefined) return;
+  const hint = `${didYouMean(unknown, names)}--dry-run shows their names.`;
+  throw inputError('usage', `--skip: no source is called ${unknown}`, hint);
+}
+
+/** Debian's and older FreeBSD's own settings say http:, and their mirrors answer on https: as well. */
+function preferHttps(
+  url: string,
+  file: string,
+  { allowHttp }: CommonSettings,
+): { secure: string; hintIfSilent?: string } {
+  if (allowHttp || !/^http:/i.test(url)) return { secure: url };
+  const hintIfSilent = `${file} names it by plain HTTP. To use that, add --allow-http.`;
+  return { secure: url.replace(/^http:/i, 'https:'), hintIfSilent };
 }
 
 async function hostRequest(
@@ -75,13 +122,10 @@ async function hostRequest(
   settings: CommonSettings,
 ): Promise<RepositoryRequest> {
   const { files, only } = keyringsOf(folder, source);
-  // Debian's own sources say http:, and its mirrors answer on https: as well.
-  const isUpgraded = !settings.allowHttp && /^http:/i.test(source.url);
-  const url = source.url.replace(/^copy:/i, 'file:').replace(/^http:/i, isUpgraded ? 'https:' : 'http:');
-  const location = { ...source, name, url };
+  const { secure, ...guess } = preferHttps(source.url.replace(/^copy:/i, 'file:'), source.file, settings);
+  const location = { ...source, name, url: secure };
   const request = await requestOf(location, aptSelection(location), await joinKeyrings(files, only), settings);
-  const hintIfSilent = `${source.file} names it by plain HTTP. To use that, add --allow-http.`;
-  return { ...request, ...(isUpgraded && { hintIfSilent }) };
+  return { ...request, ...guess };
 }
 
 function aptSelection({ suites, components, architecture = hostArchitecture() }: AptLocation): Selection {
@@ -113,7 +157,14 @@ async function requestOf(
     allow_http: allowHttp && url.startsWith('http:'),
     fingerprints: await REPOSITORY_TYPES[selection.type].fingerprintsOf(keys),
   });
-  if (error) throw inputError('usage', describeIssue(error).replace(/^selection\./, ''), 'Correct that value.');
+  if (error) {
+    const message = describeIssue(error).replace(/^selection\./, '');
+    throw inputError(
+      'usage',
+      selection.type === 'pkg' ? message.replace(/^suites\S*/, '--abi:') : message,
+      'Correct that value.',
+    );
+  }
   return { setting, keys };
 }
 

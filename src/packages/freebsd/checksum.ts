@@ -1,5 +1,6 @@
 // The sums in a .pkg manifest: bare hex for SHA-256, else `<type>$<digest>`.
 import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 
 import { truncate } from '../../validation/text.js';
 import { pkgError } from './errors.js';
@@ -30,6 +31,15 @@ export function parseChecksum(text: string): Checksum | undefined {
   }
   const message = `"${truncate(text, 120)}" is not a kind of checksum that Axiom knows`;
   throw pkgError('pkg_malformed', message, 'Get an undamaged copy, or a newer Axiom if a newer pkg wrote it.');
+}
+
+export async function fileHasSum(path: string, sum: string): Promise<boolean> {
+  const checksum = parseChecksum(sum);
+  if (!checksum) return false;
+  const hash = createHash(checksum.algorithm);
+  const chunks: AsyncIterable<Buffer> = createReadStream(path);
+  for await (const chunk of chunks) hash.update(chunk);
+  return checksum.matches(hash.digest());
 }
 
 /** pkg hashes an absolute target from its second byte but at its full length, so the terminating NUL gets in. */

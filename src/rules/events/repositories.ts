@@ -1,6 +1,7 @@
 import type { Events, TypesOf } from '../../events/catalogue.js';
 import type { repositoryEvents } from '../../events/catalogue/repositories.js';
 import { signedPartsOf } from '../../packages/debian/release.js';
+import { parseCatalogueHashes } from '../../packages/freebsd/catalogue.js';
 import { getRepository } from '../../projections/repositories.js';
 import { AxiomError } from '../../system/errors.js';
 import { DAY_MS } from '../../validation/time.js';
@@ -44,15 +45,19 @@ export const repositoryRules: Rules<TypesOf<typeof repositoryEvents>> = {
  */
 export async function judgeUpstreamSignature(
   { data: { name, blobs, fingerprints }, time }: Events['repo.index_accepted'],
-  { crypto: { verifyOpenPgp }, state, blob }: Pick<RuleContext, 'crypto' | 'state' | 'blob'>,
+  { crypto: { verifyOpenPgp, verifyPkg }, state, blob }: Pick<RuleContext, 'crypto' | 'state' | 'blob'>,
 ): Promise<Mismatch> {
   const repository = getRepository(state, name);
   if (!repository) return undefined;
-  if (!verifyOpenPgp) return "this verifier cannot check upstream's signature, and `axiom log verify` can";
+  if (!verifyOpenPgp || !verifyPkg)
+    return "this verifier cannot check upstream's signature, and `axiom log verify` can";
   const file = { release: blob(blobs.release), ...(blobs.signature && { signature: blob(blobs.signature) }) };
   const mismatchAt = async (now: number): Promise<Mismatch> => {
     try {
-      const signers = await verifyOpenPgp(...signedPartsOf(file), blob(repository.keys), new Date(now));
+      const signers =
+        repository.selection.type === 'pkg'
+          ? verifyPkg(parseCatalogueHashes(file.release), file.signature ?? new Uint8Array(), blob(repository.keys))
+          : await verifyOpenPgp(...signedPartsOf(file), blob(repository.keys), new Date(now));
       const absent = fingerprints.find((each) => !signers.includes(each));
       return absent && `key ${absent} did not sign the release file`;
     } catch (error) {

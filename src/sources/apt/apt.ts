@@ -10,7 +10,7 @@ import { join } from 'node:path';
 import { readArchiveFile } from '../../archive/compression.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { verifySignatures } from '../../crypto/openpgp.js';
-import type { AptSelection } from '../../events/catalogue/repositories.js';
+import type { Selection } from '../../events/catalogue/repositories.js';
 import { ESSENTIAL } from '../../packages/constraint.js';
 import { parseStanza } from '../../packages/debian/control.js';
 import { metadataOf } from '../../packages/debian/metadata.js';
@@ -29,7 +29,7 @@ import { formatSize, GiB, MiB } from '../../system/sizes.js';
 import { abridge } from '../../validation/text.js';
 import { MAX_ARCHIVE_BYTES } from '../entry.js';
 import { cacheError } from '../errors.js';
-import { type Listed, PackageList, type RecordFormat } from '../package-list.js';
+import { type Listed, PackageList, pathBelowRepository, type RecordFormat, separatedBy } from '../package-list.js';
 import type { Remote } from '../remote.js';
 import type { ListAccess, RepositoryType, SuiteLists } from '../repository-type.js';
 import { keyringFingerprints } from './openpgp.js';
@@ -45,7 +45,7 @@ export const apt: RepositoryType = {
   readLists,
 };
 
-const stanzas: RecordFormat = { separator: '\n\n', namesIn, read: readStanza };
+const stanzas: RecordFormat = { framing: separatedBy('\n\n'), namesIn, read: readStanza };
 
 async function fetchRelease(remote: Remote, suite: string): Promise<ReleaseFile & { url: URL }> {
   const pathOf = (name: string): string => `${suiteFolder(suite)}${name}`;
@@ -66,7 +66,8 @@ async function fetchRelease(remote: Remote, suite: string): Promise<ReleaseFile 
   }
 }
 
-async function readLists(file: ReleaseFile, selection: AptSelection, access: ListAccess): Promise<SuiteLists> {
+async function readLists(file: ReleaseFile, selection: Selection, access: ListAccess): Promise<SuiteLists> {
+  if (selection.type !== 'apt') throw new TypeError(`${selection.type} is not apt`);
   const release = parseRelease(file.release, file.signature !== undefined);
   const lists: PackageList[] = [];
   for (const { folder, forms } of indexesOf(release, file.suite, selection)) {
@@ -175,11 +176,10 @@ function namesIn(stanza: string): string[] {
 function readStanza(text: string): Listed | undefined {
   try {
     const stanza = parseStanza(text);
-    const path = (stanza.get('filename') ?? '').replace(/^(\.\/)+/, '');
+    const path = pathBelowRepository(stanza.get('filename') ?? '');
     const sha256 = stanza.get('sha256')?.toLowerCase() ?? '';
     const size = Number(/^\d+$/.exec(stanza.get('size') ?? '')?.[0]);
-    const staysInside = path.length <= 1000 && path.split('/').every((part) => /^(?!\.\.$)[^\\\p{Cc}]+$/u.test(part));
-    if (!staysInside || !/^[0-9a-f]{64}$/.test(sha256) || !(size <= MAX_ARCHIVE_BYTES)) return undefined;
+    if (path === undefined || !/^[0-9a-f]{64}$/.test(sha256) || !(size <= MAX_ARCHIVE_BYTES)) return undefined;
     return { metadata: metadataOf(stanza), archive: { path, size, sha256 } };
   } catch (error) {
     if (error instanceof AxiomError) return undefined;
