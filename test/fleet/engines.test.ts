@@ -275,7 +275,7 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
 
     it('loses and doubles nothing when workers share it and are killed', async () => {
       const fleet = await newFleet();
-      const hosts = Array.from({ length: 20 }, (_, index) => new ForgedHost(`h${index}`, 60));
+      const hosts = Array.from({ length: 20 }, (_, index) => new ForgedHost(`h${index}`, 150));
       for (const host of hosts) {
         await fleet.add(host);
         host.trustKey();
@@ -304,10 +304,10 @@ for (const engine of ['SQLite', 'PostgreSQL']) {
             .updateTable('leases')
             .set({ expires_at: new Date(table === 'events' ? Date.now() + 700 : 0).toISOString() })
             .execute();
-          if (table === 'leases') expect(await count('events')).to.be.below(20 * 61);
+          if (table === 'leases') expect(await count('events')).to.be.below(20 * 151);
         }
         (await Promise.all([start(), start()])).forEach(expectOk);
-        expect(await count('events')).to.equal(20 * 61);
+        expect(await count('events')).to.equal(20 * 151);
       });
       for (const host of hosts) expect(await fleet.records(host.name)).to.deep.equal(host.log.records);
       const alerted = readFileSync(file, 'utf8')
