@@ -41,7 +41,7 @@ export function applyEnvironment(change: Change, wanted: Application, options: S
   }
   setSettings(change, name, settings);
   const resolution = resolveProfile(change, name, { ...options, upgrade: [], locked: before, exactly: lockOf(chosen) });
-  const changes = lockChanges(heldBy(state, name) ?? [], resolution.lock);
+  const changes = lockChanges(heldBy(state, name) ?? [], resolution.lock, state.packages);
   return realizeIfNeeded(change, name, { ...resolution, cycles: chosen.cycles, changes }, conflictPolicy, options);
 }
 

@@ -62,7 +62,7 @@ export function editEnvironment(change: Change, edit: EnvironmentEdit, options: 
   }
 
   const resolution = resolveProfile(change, name, { ...options, locked });
-  const result = { ...resolution, changes: lockChanges(current?.packages ?? [], resolution.lock) };
+  const result = { ...resolution, changes: lockChanges(current?.packages ?? [], resolution.lock, state.packages) };
   return realizeIfNeeded(change, edit.env, result, edit.conflictPolicy ?? current?.conflict_policy ?? 'error', options);
 }
 

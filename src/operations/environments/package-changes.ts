@@ -21,7 +21,7 @@ export async function withPackageChanges<Result>(
     const changed =
       from?.lock === to?.lock
         ? []
-        : lockChanges(withoutConfigured(from?.packages ?? []), withoutConfigured(to?.packages ?? []));
+        : lockChanges(withoutConfigured(from?.packages ?? []), withoutConfigured(to?.packages ?? []), state.packages);
     if (changed.length > 0) changes.set(name, changed);
   }
   return { result, changes };

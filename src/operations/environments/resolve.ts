@@ -36,6 +36,6 @@ export function resolveProfile(change: Change, name: string, options: SolveOptio
     const data = { ...version, packages: lock.length, raised_limits: raisedLimits(options.limits) };
     change.emit({ type: 'profile.resolved', data });
   }
-  const changes = lockChanges(options.locked ?? profile.lock ?? [], lock);
+  const changes = lockChanges(options.locked ?? profile.lock ?? [], lock, state.packages);
   return { profile: name, lock, changes, cycles: resolution.cycles, missing, stats: resolution.stats };
 }

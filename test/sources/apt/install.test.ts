@@ -150,7 +150,9 @@ describe('an apt repository', () => {
       await store.ok(...upgrade, '--offline');
       writeFileSync(path, bytes);
     }
-    expect(versionsOf(await store.json(...upgrade))).to.include('lib 1.0+deb12u1');
+    const upgraded = [{ name: 'lib', change: 'upgraded', from: '1.0', to: '1.0+deb12u1' }];
+    expect((await store.json(...upgrade, '--dry-run')).changes).to.eql(upgraded);
+    expect((await store.json(...upgrade)).changes).to.eql(upgraded);
     security.publish({ date: ago(1) });
     await store.fails(3, 'index_rolled_back', 'install', 'lib', '--env', 'new', '--no-configure');
   });
