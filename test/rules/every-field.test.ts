@@ -28,10 +28,17 @@ const CLAIMS = MANUAL.split("### The host's claims")[1]
 
 /** The changes that give a history which honest commands could have written. */
 const HONEST = [
-  // The store is simply not a successor.
-  ({ type, field, data }) => type === 'store.created' && field === 'predecessor' && !data.predecessor,
-  // The admin's file was another, which says the same or was deleted.
-  ({ type, field, blob = '' }) => type === 'policy.changed' && field === 'blobs.file' && !blob.includes('echo'),
+  // An empty file lists no cache either.
+  ({ type, blob }) => type === 'cache.removed' && blob === '',
+  // Another profile has the very same lock.
+  ({ type, field, data, history }) =>
+    type === 'env.realized' && field === 'profile' && history.events.some((one) => one.data.name === data.profile),
+  // Another event made the very same version.
+  ({ type, field, data, history }) =>
+    type === 'profile.rolled_back' && field === 'to' && history.events[data.to].data.blobs.lock === data.blobs.lock,
+  // One key signed twice.
+  ({ type, field, data }) =>
+    type === 'repo.index_accepted' && field === 'fingerprints' && data.fingerprints[0] === data.fingerprints[1],
 ];
 
 const isAllowed = (change) =>
@@ -102,12 +109,14 @@ describe('the rules, against the holder of the log key', () => {
   });
 
   // Signing a log again and verifying it takes a thousand times as long as one rule, so this tries one forgery of each
-  // type. AXIOM_TEST_ALL_FORGERIES=1 tries them all.
+  // noun. AXIOM_TEST_ALL_FORGERIES=1 tries them all.
   it('fail it in a log that is signed again, under --full and in the portable verifier', async () => {
     const caught = forgeries.filter(
       ({ isCaught, isWellFormed, field }) => isCaught && isWellFormed && field !== 'log_key',
     );
-    const earliest = new Map(caught.toSorted((a, b) => b.seq - a.seq).map((forgery) => [forgery.type, forgery]));
+    const earliest = new Map(
+      caught.toSorted((a, b) => b.seq - a.seq).map((forgery) => [forgery.type.split('.')[0], forgery]),
+    );
     for (const forgery of process.env.AXIOM_TEST_ALL_FORGERIES ? caught : earliest.values()) {
       const { history, seq, type, field } = forgery;
       const exported = signedAgain(history, seq, forgery).export();

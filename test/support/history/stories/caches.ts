@@ -16,7 +16,7 @@ export default async function caches(store) {
     await store.ok('cache-add', server.url, '--trust', 'other', ...ca);
     await store.fails(3, 'index_wrong_key', 'cache-fetch', 'app');
     await store.ok('cache-remove', server.url);
-    await store.ok('cache-add', server.url, '--trust', 'signer', '--priority', '7', ...ca);
+    await store.ok('cache-add', server.url, '--trust', 'signer', '--priority', '7', '--timeout', '60', ...ca);
     await store.ok('cache-fetch', 'app');
   } finally {
     await server.close();
