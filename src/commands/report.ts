@@ -36,9 +36,8 @@ export default class Report extends AxiomCommand {
     const { flags } = await this.parse(Report);
     const context = await this.context(flags);
     const { layout } = context;
-    const disk =
-      flags.source === undefined ? await auditStore(layout, await readVerification(context, flags)) : undefined;
     const options = await readVerification(context, flags);
+    const disk = flags.source === undefined ? await auditStore(layout, options) : undefined;
     const survey = await withLogSource(
       flags.source,
       layout,

@@ -4,10 +4,15 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
 
+import { recall } from '../../src/audit/inquiry/recall.js';
+import { withLogSource } from '../../src/audit/log/open-source.js';
 import { readMoment } from '../../src/cli/flags/moment.js';
+import { nodeCrypto } from '../../src/crypto/node.js';
 import { Layout } from '../../src/store/layout.js';
 import { storedTables } from '../../src/store/stored-state.js';
 import { silentReporter } from '../../src/system/reporter.js';
+import { parseWhen } from '../../src/validation/when.js';
+import { quick } from '../support/quick.js';
 import { scratch } from '../support/scratch.js';
 import { copyStore, TestStore, writePackage } from '../support/store.js';
 

@@ -4,6 +4,7 @@ import { buildIdOf } from '../../packages/statement.js';
 import { currentGenerations } from '../../projections/environments.js';
 import type { State } from '../../projections/state.js';
 import { policyOf } from '../../projections/trust.js';
+import type { Policy } from '../../trust/policy-schema.js';
 import { standingOf } from '../../trust/standing.js';
 import { compareText } from '../../validation/text.js';
 
@@ -45,8 +46,17 @@ export function diffStates(before: State, after: State): StateDiff {
     keys: compare(keyItems),
     profiles: compare(profileItems),
     environments: compare(environmentItems),
-    policy: diffFacts(flatten(policyOf(before)), flatten(policyOf(after))),
+    policy: diffPolicies(policyOf(before), policyOf(after)),
   };
+}
+
+export function diffPolicies(before: Policy, after: Policy): FieldChange[] {
+  return diffFacts(policySettings(before), policySettings(after));
+}
+
+/** Each setting by its dotted name, with its value as JSON. */
+export function policySettings(policy: Policy): Fact[] {
+  return flatten(policy);
 }
 
 function packageItems(state: State): Item[] {

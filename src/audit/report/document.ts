@@ -10,6 +10,7 @@ import { livesSection } from './lives.js';
 import type { ReportData } from './report-data.js';
 import { inventorySection, timelineTable, verdictBox } from './sections.js';
 import { STYLE } from './style.js';
+import { provenanceTable, trustSections } from './trust.js';
 
 const MOST_FINDINGS_SHOWN = 2000;
 
@@ -29,7 +30,7 @@ export function reportDocument(survey: ReportData, advisories: ReportedAdvisorie
 }
 
 function body(
-  { origin, source, ok, isAnchored, verdict, findings, lifetimes, state, latest }: ReportData,
+  { origin, source, tone, anchored, verdict, findings, lifetimes, trust, state, latest }: ReportData,
   advisories: Markup,
   now: Date,
 ): Markup {
@@ -40,13 +41,15 @@ function body(
   return html`<h1>Audit report: ${origin}</h1>
     <p class="quiet">Made by Axiom at ${formatTime(now.toISOString())}, from ${source}</p>
     <div class="pair">
-      <section><h2>Verdict of the machine that made this report</h2>${verdictBox(ok, isAnchored, verdict)}</section>
+      <section><h2>Verdict of the machine that made this report</h2>${verdictBox(tone, verdict)}</section>
       <section><h2>The log, checked again in your browser</h2>
         <div id="check" aria-live="polite"><p class="quiet">Not checked yet. This needs JavaScript.</p></div></section>
     </div>
     <form id="anchors">
       <label class="wide">The log's public key, from somewhere you trust<textarea name="key" rows="2" spellcheck="false"></textarea></label>
       <label class="wide">A checkpoint that you kept<textarea name="checkpoint" rows="2" spellcheck="false"></textarea></label>
+      <label class="wide">Witnesses' verifier keys, one a line<textarea name="witnesses" rows="2" spellcheck="false"></textarea></label>
+      <label>Acknowledgements to accept<input name="accept" placeholder="event numbers" size="12"></label>
       <label class="tick"><input type="checkbox" name="full"> Every signature (slow)</label>
       <button>Verify</button><button type="button" id="save">Save the log</button>
     </form>
@@ -54,6 +57,7 @@ function body(
     <section id="findings"><h2>Findings</h2><div>${htmlTable(['Code', 'Event', 'Path', 'What is wrong'], rows, 'None.')}</div>
       ${omitted > 0 ? [html`<p>And ${omitted} more, which <code>axiom audit</code> lists.</p>`] : []}</section>
     <section><h2>Lives</h2><div id="lives">${livesSection(lifetimes)}</div></section>
+    <div id="trust">${trustSections(trust, state)}</div>
     <section><h2>Vulnerabilities</h2><div id="advisories">${advisories}</div></section>
     <section><h2>Timeline</h2>
       <form id="filters">
@@ -62,6 +66,8 @@ function body(
         <label>From (UTC)<input type="date" name="from"></label><label>To<input type="date" name="to"></label>
         <button type="button" id="newer">Newer</button><button type="button" id="older">Older</button>
       </form>
-      <p id="shown" class="quiet">The latest events.</p><div id="timeline">${timelineTable(latest)}</div></section>
-    <section><h2>Inventory</h2><div id="inventory">${inventorySection(state)}</div></section>`;
+      <p class="quiet"><span id="shown">The latest events.</span> Amber marks those past the anchor. Click an event for its data.</p>
+      <div id="timeline" data-anchored="${anchored}">${timelineTable(latest, { size: anchored, by: 'this report' })}</div></section>
+    <section><h2>Inventory</h2><div id="inventory">${inventorySection(state)}</div></section>
+    <section><h2>Provenance</h2><div id="provenance">${provenanceTable(state)}</div></section>`;
 }

@@ -12,7 +12,8 @@ import { replayLog, type VerifyOptions } from '../log/verify.js';
 import { exportOf } from '../log/write-export.js';
 import { findRevoked } from '../revoked.js';
 import { Lifetimes } from './lifetimes.js';
-import { PAGE_LENGTH, timelineEntry, type TimelineEntry } from './sections.js';
+import { PAGE_LENGTH, type Tone, toneOf } from './sections.js';
+import { TrustHistory } from './trust.js';
 
 export interface ReportFinding {
   code: string;
@@ -27,7 +28,9 @@ export interface ReportData {
   origin: string;
   source: string;
   ok: boolean;
-  isAnchored: boolean;
+  tone: Tone;
+  /** How many events the anchors cover. */
+  anchored: number;
   /** The verdict, then what it rests on. */
   verdict: string[];
   findings: ReportFinding[];
@@ -35,9 +38,10 @@ export interface ReportData {
   exported: Uint8Array;
   lifetimes: Lifetimes;
   history: EnvironmentHistory;
+  trust: TrustHistory;
   state: State;
   /** Newest first. */
-  latest: TimelineEntry[];
+  latest: LogEvent[];
 }
 
 /** `disk` is the audit of the store that the log is in, where there is one. */
@@ -52,14 +56,17 @@ export async function gatherReportData(
 
   const lifetimes = new Lifetimes();
   const history = new EnvironmentHistory();
+  const trust = new TrustHistory();
   const latest: LogEvent[] = [];
   const onEvent = (event: LogEvent, state: State): void => {
     lifetimes.observe(event, state);
     history.observe(event, state);
+    trust.observe(event, state);
     if (latest.unshift(event) > PAGE_LENGTH) latest.pop();
   };
   // The very bytes that the page carries, with the checkpoints that came beside them.
-  const carried = Object.assign(exportInMemory(exported, source.name), { checkpoints: source.checkpoints });
+  const { checkpoints, cosignatures } = source;
+  const carried = Object.assign(exportInMemory(exported, source.name), { checkpoints, cosignatures });
   const { state, report } = await replayLog(nodeCrypto, carried, { ...options, judge: true, onEvent });
 
   const fromDisk: ReportFinding[] =
@@ -79,20 +86,21 @@ export async function gatherReportData(
     ...describeBasis(report, disk ? AUDIT_COVERAGE : LOG_ONLY),
   ];
   const { origin = source.name, events, anchors } = report;
-  const isAnchored = anchors.checkpoints.length > 0;
   return {
     origin,
     source: source.name,
     ok,
-    isAnchored,
+    tone: toneOf(ok, report),
+    anchored: events - anchors.events_past,
     verdict,
     findings,
     events,
     exported,
     lifetimes,
     history,
+    trust,
     state,
-    latest: latest.map(timelineEntry),
+    latest,
   };
 }
 

@@ -9,38 +9,43 @@ import { formatSize } from '../../system/sizes.js';
 import { abridge } from '../../validation/text.js';
 import { formatTime } from '../../validation/time.js';
 import { actorLabel } from '../history/formats.js';
+import type { LogReport } from '../log/report.js';
 import { html, htmlTable, type Markup } from './html.js';
 
 export const PAGE_LENGTH = 50;
 
-export interface TimelineEntry {
-  seq: number;
-  time: string;
-  type: string;
-  actor: string;
-  what: string;
-  reason: string;
+/** How many events the anchors cover, and whose word that is. */
+export interface AnchorEnd {
+  size: number;
+  by: 'this report' | 'your checkpoint';
 }
 
-export function timelineEntry(event: LogEvent): TimelineEntry {
-  const { seq, time, type, actor, reason = '' } = event;
-  return { seq, time, type, actor: actorLabel(actor), what: describeEvent(event), reason };
+/** The events come newest first. A click on one shows its data, with or without JavaScript. */
+export function timelineTable(events: readonly LogEvent[], anchor: AnchorEnd): Markup {
+  if (events.length === 0) return html`<p class="quiet">No event matches.</p>`;
+  const firstAnchored = events.find(({ seq }) => seq < anchor.size);
+  const end = html`<tr class="anchor passed"><th colspan="5">The anchor of ${anchor.by} ends at event ${anchor.size - 1}, and covers all below.</th></tr>`;
+  const rows = events.map((event) => {
+    const { seq, time, type, actor, reason = '' } = event;
+    const data = JSON.stringify(event.data, undefined, 2).split('\n').map((line) => html`${line}\n`);
+    return html`${event === firstAnchored ? end : ''}<tr class="${seq < anchor.size ? 'passed' : 'unanchored'}"><td>${seq}</td>
+      <td><time>${formatTime(time)}</time></td><td>${actorLabel(actor)}</td><td><code>${type}</code></td>
+      <td><details><summary>${describeEvent(event)} <em>${reason}</em></summary><pre>${data}</pre></details></td></tr>`;
+  });
+  const headings = ['Event', 'Time', 'Who', 'Type', 'What, and why'].map((heading) => html`<th>${heading}</th>`);
+  return html`<table><thead><tr>${headings}</tr></thead><tbody>${rows}</tbody></table>`;
 }
 
-export function timelineTable(entries: readonly TimelineEntry[]): Markup {
-  const rows = entries.map(({ seq, time, type, actor, what, reason }) => [
-    seq,
-    html`<time>${formatTime(time)}</time>`,
-    actor,
-    html`<code>${type}</code>`,
-    html`${what} <em>${reason}</em>`,
-  ]);
-  return htmlTable(['Event', 'Time', 'Who', 'Type', 'What, and why'], rows, 'No event matches.');
+export type Tone = 'passed' | 'unanchored' | 'failed';
+
+/** A pass is green only if no event lies past the anchor, since the holder of the log key could have rewritten those. */
+export function toneOf(ok: boolean, { anchors }: LogReport): Tone {
+  if (!ok) return 'failed';
+  return anchors.checkpoints.length > 0 && anchors.events_past === 0 ? 'passed' : 'unanchored';
 }
 
-/** The first line is the verdict. A pass with nothing to anchor it is not shown as green. */
-export function verdictBox(ok: boolean, isAnchored: boolean, [verdict = '', ...grounds]: readonly string[]): Markup {
-  const tone = !ok ? 'failed' : isAnchored ? 'passed' : 'unanchored';
+/** The first line is the verdict. */
+export function verdictBox(tone: Tone, [verdict = '', ...grounds]: readonly string[]): Markup {
   return html`<div class="verdict ${tone}"><strong>${verdict}</strong><ul>${grounds.map((line) => html`<li>${line}</li>`)}</ul></div>`;
 }
 

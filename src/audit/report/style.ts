@@ -8,7 +8,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: var(--ink); background: var
 h1 { margin: 0; font-size: 1.6rem; overflow-wrap: anywhere; }
 h2 { margin: 1.8rem 0 .6rem; font-size: 1.15rem; }
 h3 { margin: 1rem 0 .3rem; font-size: .95rem; }
-code, textarea { font: 12.5px ui-monospace, monospace; }
+code, pre, textarea { font: 12.5px ui-monospace, monospace; }
 time, .size, td code { white-space: nowrap; }
 .quiet, em, th { color: var(--quiet); }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(20rem, 1fr)); gap: 0 1.5rem; }
@@ -24,7 +24,13 @@ time, .size, td code { white-space: nowrap; }
 table { border-collapse: collapse; width: 100%; font-size: .9rem; }
 th, td { text-align: left; vertical-align: top; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid var(--line); }
 td:last-child, #findings td, #advisories li { overflow-wrap: anywhere; }
-#timeline td:not(:last-child) { white-space: nowrap; }
+#timeline td:not(:last-child), #trust td:not(:last-child) { white-space: nowrap; width: 1%; }
+#timeline td:first-child { border-left: 4px solid var(--tone); padding-left: .5rem; }
+.anchor th { color: var(--tone); background: var(--panel); border-top: 2px solid var(--tone); padding-left: .7rem; }
+summary { cursor: pointer; }
+pre { margin: .3rem 0; padding: .5rem; background: var(--panel); white-space: pre-wrap; }
+.plain { list-style: none; margin: 0; padding: 0; font-size: .9rem; }
+.plain, .path { overflow-wrap: anywhere; }
 section > div { overflow-x: auto; }
 form { display: flex; flex-wrap: wrap; gap: .5rem .8rem; align-items: end; margin: .6rem 0; }
 label { display: grid; font-size: .85rem; color: var(--quiet); }

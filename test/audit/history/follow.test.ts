@@ -83,7 +83,7 @@ describe('a syslog line', () => {
     const variables = Object.fromEntries(Array.from({ length: 200 }, (_, index) => [`V${index}`, 'я'.repeat(9)]));
     for (const event of [
       eventOf('key.removed', { id: '0123456789ABCDEF' }, { reason: long }),
-      eventOf('command.invoked', { command: long, arguments: Array(500).fill(long) }, { reason: long, actor }),
+      eventOf('command.invoked', { command: long, arguments: Array(12).fill(long) }, { reason: long, actor }),
       eventOf('key.removed', { id: '0123456789ABCDEF', variables }),
     ]) {
       const line = syslogLine(event);

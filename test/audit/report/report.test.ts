@@ -6,12 +6,17 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { chromium } from 'playwright-core';
 
+import { nodeCrypto } from '../../../src/crypto/node.js';
+import { formatVkey, noteKey } from '../../../src/events/tlog/note.js';
 import { findTool, requires } from '../../support/requires.js';
 import { scratch } from '../../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../../support/store.js';
-import { fileWith, Forge } from '../log/forge.js';
+import { fileWith, Forge, newKey } from '../log/forge.js';
 
 const HOSTILE = '</script><img src="x.png" onerror="document.title=1">\u001b[31m\n=1+1';
+const WITNESS = {
+ url: 'https://witness.example.org',
+ vkey: formatVkey(noteKey(nodeCrypto, 'witness', 'witness.example.org', newKey().publicKey)) };
 const QUIET = [
   '--disable-gpu',
   '--disable-quic',
@@ -79,6 +84,36 @@ describe('the HTML report', () => {
     expect((await paste(readFileSync(store.key.pub, 'utf8'), '')).text).to.include('log_key_mismatch');
     expect((await paste('nonsense', '')).tone).to.equal('verdict failed');
     expect(incidents).to.deep.equal([]);
+  });
+
+  it('is amber while an event lies past the anchor, and shows where the anchor ends', async () => {
+    const later = copyStore(store);
+    const checkpoint = later.ok('log', 'checkpoint').stdout;
+    later.ok('profile-create', 'later');
+    const last = store.events().length - 1;
+    await open(write(later, '--checkpoint', fileWith(checkpoint)).output);
+    expect(await page.locator('.verdict.unanchored').count()).to.equal(2);
+    expect(await page.innerText('#timeline .anchor')).to.include(`this report ends at event ${last}`);
+    expect((await paste('', checkpoint)).tone).to.equal('verdict unanchored');
+    expect(await page.locator('#timeline .unanchored td:first-child').allInnerTexts()).to.deep.equal([`${last + 1}`]);
+
+    expect(await page.innerText('#timeline')).not.to.include('"name": "later"');
+    await page.click('#timeline summary');
+    expect(await page.innerText('#timeline')).to.include('"name": "later"');
+  });
+
+  it('shows the policy over time, sources and provenance, and fails in the browser on a revoked key', async () => {
+    const changed = copyStore(store);
+    writeFileSync(changed.path('etc/policy.yaml'), 'signatures: {threshold: 2}\n');
+    writeFileSync(changed.path('etc/witnesses.yaml'), JSON.stringify({ witnesses: [WITNESS] }));
+    changed.ok('cache', 'add', 'https://cache.example.org', '--trust', store.key.id);
+    changed.ok('key-revoke', store.key.id, '--yes', '--reason', 'stolen');
+    const { tone, text } = await open(write(changed).output);
+    expect([tone, text.includes('environment_revoked')]).to.deep.equal(['verdict failed', true]);
+    expect(await page.innerText('#policy')).to.include('signatures.threshold: 1 → 2');
+    expect(await page.innerText('#witnesses')).to.include('witness.example.org');
+    expect(await page.innerText('#sources')).to.include('https://cache.example.org');
+    expect(await page.innerText('#provenance')).to.include(store.events()[2].data.source);
   });
 
   it('keeps hostile text as text, and asks the network for nothing', async () => {

@@ -6,12 +6,14 @@ import { fromBase64 } from '../../../system/bytes.js';
 import { AxiomError, errorMessage } from '../../../system/errors.js';
 import { exportInMemory } from '../../log/export-source.js';
 import { portableOptions } from '../../log/portable-options.js';
-import { describeReport } from '../../log/report.js';
+import { describeReport, type LogReport } from '../../log/report.js';
 import { replayLog } from '../../log/verify.js';
+import { findRevoked } from '../../revoked.js';
 import { html } from '../html.js';
 import { Lifetimes } from '../lifetimes.js';
 import { livesSection } from '../lives.js';
-import { inventorySection, timelineEntry, type TimelineEntry, verdictBox } from '../sections.js';
+import { type AnchorEnd, inventorySection, toneOf, verdictBox } from '../sections.js';
+import { provenanceTable, TrustHistory, trustSections } from '../trust.js';
 import { draw, element, valuesOf } from './dom.js';
 import { Timeline } from './timeline.js';
 
@@ -30,31 +32,44 @@ async function check(isLatest: () => boolean): Promise<void> {
   const anchors = {
     key: value('key') || undefined,
     checkpoints: value('checkpoint') ? [value('checkpoint')] : [],
+    witnesses: value('witnesses').split(/\s+/).filter(Boolean),
+    accept: value('accept').split(/[\s,]+/).filter(Boolean),
     full: value('full') !== '',
   };
   const options = portableOptions(portableCrypto, anchors);
   const source = exportInMemory(new Uint8Array(await (await carriedLog()).arrayBuffer()));
 
   const lifetimes = new Lifetimes();
-  const entries: TimelineEntry[] = [];
+  const trust = new TrustHistory();
+  const events: LogEvent[] = [];
   let nextBreath = 0;
   const onEvent = async (event: LogEvent, state: State): Promise<void> => {
     lifetimes.observe(event, state);
-    entries.push(timelineEntry(event));
+    trust.observe(event, state);
+    events.push(event);
     if (performance.now() < nextBreath) return;
     if (!isLatest()) throw new Error('overtaken');
     draw(element('check'), html`<p class="quiet">Checking event ${event.seq}…</p>`);
     await new Promise((resolve) => setTimeout(resolve));
     nextBreath = performance.now() + BREATHE_EVERY_MS;
   };
-  const { state, report } = await replayLog(portableCrypto, source, { ...options, onEvent });
+  const { state, report } = await replayLog(portableCrypto, source, { ...options, judge: true, onEvent });
   if (!isLatest()) return;
 
   draw(element('lives'), livesSection(lifetimes));
   draw(element('inventory'), inventorySection(state));
-  timeline.show(entries);
-  const lines = describeReport(report).map((line) => line.replace(/(Pin|Give) one with --\w+\./, 'Paste one below.'));
-  draw(element('check'), verdictBox(report.ok, report.anchors.checkpoints.length > 0, lines));
+  draw(element('trust'), trustSections(trust, state));
+  draw(element('provenance'), provenanceTable(state));
+  timeline.show(events, anchorEnd(report, anchors.checkpoints.length > 0));
+  const lines = describeReport(report).map((line) => line.replace(/(Pin|Give) one with --\w+\./, 'Paste one below.').replace(/add --accept (\d+)\.$/, 'enter $1 below.'));
+  const revoked = findRevoked(state).findings.map(({ code, message }) => `FAILED: ${message} [${code}]`);
+  draw(element('check'), verdictBox(toneOf(report.ok && revoked.length === 0, report), [...revoked, ...lines]));
+}
+
+/** Until the reader pastes a checkpoint, the timeline shows the anchor that the report was made with. */
+function anchorEnd({ events, anchors }: LogReport, isPasted: boolean): AnchorEnd {
+  if (isPasted) return { size: events - anchors.events_past, by: 'your checkpoint' };
+  return { size: Number(element('timeline').dataset.anchored), by: 'this report' };
 }
 
 function startCheck(): void {
@@ -63,7 +78,7 @@ function startCheck(): void {
   draw(element('check'), html`<p class="quiet">Checking…</p>`);
   check(isLatest).catch((error: unknown) => {
     const hint = error instanceof AxiomError ? error.hint : 'The page may be damaged.';
-    if (isLatest()) draw(element('check'), verdictBox(false, false, [`Not checked: ${errorMessage(error)}.`, hint]));
+    if (isLatest()) draw(element('check'), verdictBox('failed', [`Not checked: ${errorMessage(error)}.`, hint]));
   });
 }
 
