@@ -27,7 +27,9 @@ export function timelineTable(events: readonly LogEvent[], anchor: AnchorEnd): M
   const end = html`<tr class="anchor passed"><th colspan="5">The anchor of ${anchor.by} ends at event ${anchor.size - 1}, and covers all below.</th></tr>`;
   const rows = events.map((event) => {
     const { seq, time, type, actor, reason = '' } = event;
-    const data = JSON.stringify(event.data, undefined, 2).split('\n').map((line) => html`${line}\n`);
+    const data = JSON.stringify(event.data, undefined, 2)
+      .split('\n')
+      .map((line) => html`${line}\n`);
     return html`${event === firstAnchored ? end : ''}<tr class="${seq < anchor.size ? 'passed' : 'unanchored'}"><td>${seq}</td>
       <td><time>${formatTime(time)}</time></td><td>${actorLabel(actor)}</td><td><code>${type}</code></td>
       <td><details><summary>${describeEvent(event)} <em>${reason}</em></summary><pre>${data}</pre></details></td></tr>`;

@@ -15,8 +15,9 @@ import { fileWith, Forge, newKey } from '../log/forge.js';
 
 const HOSTILE = '</script><img src="x.png" onerror="document.title=1">\u001b[31m\n=1+1';
 const WITNESS = {
- url: 'https://witness.example.org',
- vkey: formatVkey(noteKey(nodeCrypto, 'witness', 'witness.example.org', newKey().publicKey)) };
+  url: 'https://witness.example.org',
+  vkey: formatVkey(noteKey(nodeCrypto, 'witness', 'witness.example.org', newKey().publicKey)),
+};
 const QUIET = [
   '--disable-gpu',
   '--disable-quic',

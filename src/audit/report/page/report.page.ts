@@ -33,7 +33,9 @@ async function check(isLatest: () => boolean): Promise<void> {
     key: value('key') || undefined,
     checkpoints: value('checkpoint') ? [value('checkpoint')] : [],
     witnesses: value('witnesses').split(/\s+/).filter(Boolean),
-    accept: value('accept').split(/[\s,]+/).filter(Boolean),
+    accept: value('accept')
+      .split(/[\s,]+/)
+      .filter(Boolean),
     full: value('full') !== '',
   };
   const options = portableOptions(portableCrypto, anchors);
@@ -61,7 +63,9 @@ async function check(isLatest: () => boolean): Promise<void> {
   draw(element('trust'), trustSections(trust, state));
   draw(element('provenance'), provenanceTable(state));
   timeline.show(events, anchorEnd(report, anchors.checkpoints.length > 0));
-  const lines = describeReport(report).map((line) => line.replace(/(Pin|Give) one with --\w+\./, 'Paste one below.').replace(/add --accept (\d+)\.$/, 'enter $1 below.'));
+  const lines = describeReport(report).map((line) =>
+    line.replace(/(Pin|Give) one with --\w+\./, 'Paste one below.').replace(/add --accept (\d+)\.$/, 'enter $1 below.'),
+  );
   const revoked = findRevoked(state).findings.map(({ code, message }) => `FAILED: ${message} [${code}]`);
   draw(element('check'), verdictBox(toneOf(report.ok && revoked.length === 0, report), [...revoked, ...lines]));
 }
