@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 
 import { isVersion } from '../src/packages/version.js';
 import { NAME_PATTERN } from '../src/validation/names.js';
-import { axiom, type Command, compare, measure, newStore, run, scratch } from './measure.js';
+import { axiom, type Command, compare, measure, newStore, run, scratch, type Settings } from './measure.js';
 
 const PACKAGES = 1000;
 const READ_WITH_PYTHON =
@@ -19,9 +19,9 @@ with zipfile.ZipFile(sys.argv[2],'w',zipfile.ZIP_DEFLATED,compresslevel=1) as ou
     record.pop('aliases',0);record.pop('upstream',0);record.get('database_specific',{}).pop('vid',0)
     for copy in range(10): out.writestr(f'{copy}-{name}',json.dumps({**record,'id':f"{record['id']}-{copy}"},indent=4))`;
 
-export function benchAdvisories(feed: string, rounds: number): void {
+export function benchAdvisories({ rounds, scale }: Settings, feed: string): void {
   const zip = resolve(feed);
-  const root = storeWith(upstreamsIn(zip));
+  const root = storeWith(upstreamsIn(zip).slice(0, Math.ceil(PACKAGES * scale)));
   const larger = join(scratch, 'larger.zip');
   run(['python3', '-c', MULTIPLY, zip, larger]);
   for (const [work, path] of Object.entries({ 'the records': zip, 'ten times the records': larger })) {
@@ -51,7 +51,7 @@ function upstreamsIn(zip: string): { ecosystem: string; name: string; version: s
       fixes.set(item.name, { ecosystem: item.ecosystem, versions: [...(fixes.get(item.name)?.versions ?? []), fixed] });
     }
   }
-  return [...fixes].slice(0, PACKAGES).map(([name, { ecosystem, versions }], index) => ({
+  return [...fixes].map(([name, { ecosystem, versions }], index) => ({
     ecosystem,
     name,
     version: versions[index % 10 === 0 ? 1 : 0] ?? versions[0],

@@ -1,12 +1,20 @@
-// What a launcher adds to the start of a program. It also runs alone: node --import tsx bench/launcher.ts [ENV-FOLDER PROGRAM]
+// What a launcher adds to the start of a program. The work has one size.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 
-import { axiom, type Command, median, newStore, run, scratch, signingKey } from './measure.js';
-
-const STARTS = 100;
+import {
+  axiom,
+  type Command,
+  newStore,
+  row,
+  run,
+  scratch,
+  type Settings,
+  signingKey,
+  spread,
+  takeTurns,
+} from './measure.js';
 
 /** A root-mode environment with the top-level folders of a Debian system, and a few of the host's programs. */
 function smallEnvironment(): string {
@@ -50,17 +58,16 @@ function millisecondsOf([program, ...args]: Command): number {
   return performance.now() - started;
 }
 
-export function benchLauncher(environment = smallEnvironment(), program = 'true'): void {
+export function benchLauncher({ rounds }: Settings): void {
+  const environment = smallEnvironment();
   const root = `--ro-bind ${environment} / --dev-bind /dev /dev --bind /tmp /tmp`.split(' ');
-  const sides = [
-    [join(environment, 'launchers', program), '--version'],
-    ['/usr/bin/bwrap', ...root, `/usr/bin/${program}`, '--version'],
-    [`/usr/bin/${program}`, '--version'],
-  ];
-  const rounds = Array.from({ length: STARTS }, () => sides.map(millisecondsOf));
-  const [ours, bubblewrap, direct] = sides.map((_, side) => median(rounds.map((round) => round[side])));
-  console.log(`a launcher adds ${(ours - direct).toFixed(1)} ms to ${program} (${direct.toFixed(1)} ms on the host)`);
-  console.log(`    ${(ours / bubblewrap).toFixed(2)} x bubblewrap alone (${bubblewrap.toFixed(1)} ms)`);
+  const { ours, ...peers } = takeTurns(rounds, {
+    ours: () => millisecondsOf([join(environment, 'launchers/true'), '--version']),
+    'Bubblewrap alone': () => millisecondsOf(['/usr/bin/bwrap', ...root, '/usr/bin/true', '--version']),
+    "The host's own": () => millisecondsOf(['/usr/bin/true', '--version']),
+  });
+  for (const [name, theirs] of Object.entries(peers)) {
+    const ratios = ours.map((time, round) => time / theirs[round]);
+    row('`true` through a launcher', spread(ours, 1, ' ms'), `${name}: ${spread(theirs, 1, ' ms')}`, spread(ratios, 2));
+  }
 }
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) benchLauncher(process.argv[2], process.argv[3]);

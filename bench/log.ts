@@ -15,7 +15,20 @@ import { Layout } from '../src/store/layout.js';
 import { silentReporter } from '../src/system/reporter.js';
 import { signDetached, withSignature } from '../src/trust/signing.js';
 import { openSigningKey } from '../src/trust/signing-key.js';
-import { axiom, compare, describe, measure, median, newStore, run, scratch, signingKey } from './measure.js';
+import {
+  axiom,
+  compare,
+  describe,
+  measure,
+  median,
+  newStore,
+  row,
+  run,
+  scratch,
+  type Settings,
+  signingKey,
+  spread,
+} from './measure.js';
 
 const BATCH = 10_000;
 
@@ -76,13 +89,14 @@ function opensslVerifiesPerSecond(): number {
   return 30_000 / ((performance.now() - started) / 1000);
 }
 
-export async function benchLog(events: number, rounds: number): Promise<void> {
+export async function benchLog({ rounds, scale }: Settings): Promise<void> {
+  const events = Math.ceil(1_000_000 * scale);
   const [long, fresh] = [await storeWith('long', events / 100, events), await storeWith('fresh', 1, 0)];
   const rate = (times: number, ...args: string[]): number => {
     const samples = Array.from({ length: times }, () => measure(axiom(long, ...args)));
-    const perSecond = events / median(samples.map(({ seconds }) => seconds));
-    console.log(`${args.join(' ')}, ${events} events: ${perSecond.toFixed(0)} events/s (${describe(samples)})`);
-    return perSecond;
+    const rates = samples.map(({ seconds }) => events / seconds);
+    row(`\`${args.join(' ')}\`, ${events} events`, `${spread(rates, 0, ' events/s')}; ${describe(samples)}`);
+    return median(rates);
   };
   rate(rounds, 'log', 'verify');
   rate(rounds, 'log', 'replay');
@@ -91,7 +105,7 @@ export async function benchLog(events: number, rounds: number): Promise<void> {
   const before = opensslVerifiesPerSecond();
   const full = rate(1, 'log', 'verify', '--full');
   const openssl = (before + opensslVerifiesPerSecond()) / 2;
-  console.log(`    ${(full / openssl).toFixed(2)} x one thread of OpenSSL's Ed25519 verify (${openssl.toFixed(0)}/s)`);
+  row('', '', `One thread of OpenSSL's Ed25519 verify: ${spread([openssl], 0, '/s')}`, spread([full / openssl], 2));
 
   const commands = {
     'profile-create': (round: number) => ['profile-create', `new${round}`],

@@ -1,39 +1,88 @@
-import { availableParallelism, cpus } from 'node:os';
+// Runs benchmarks by name. Each prints rows of one Markdown table.
+import { availableParallelism, cpus, loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
 
 import { benchAdvisories } from './advisories.js';
 import { benchApt } from './apt.js';
-import { benchFiles } from './files.js';
+import { benchFiles, FILE_PARTS } from './files.js';
+import { benchFleet } from './fleet.js';
 import { benchLargePackages } from './large-packages.js';
 import { benchLauncher } from './launcher.js';
 import { benchLog } from './log.js';
+import type { Settings } from './measure.js';
 
-const USAGE = `usage: npm run bench -- [FOLDER] [--only files,log,large,launcher] [--rounds 5] [--copies 1] [--events 1000000]
-                        [--only advisories --feed OSV.zip] [--only apt --mirror DIR]
+interface Benchmark {
+  about: string;
+  /** The usual number of rounds. An even one lets each side run first equally often. */
+  rounds: number;
+  /** The option that names its input. */
+  needs?: 'packages' | 'feed' | 'mirror';
+  /** Rows that can be asked for alone, as `NAME:PART`. */
+  parts?: readonly string[];
+  run: (settings: Settings, input: string, parts: readonly string[]) => void | Promise<void>;
+}
 
-FOLDER holds package directories, which are copied and left as they are. Without it, \`files\` is left out.
-It needs GNU time, nix-store, ostree and zstd, and about 15 GB in TMPDIR.`;
+const BENCHMARKS: Record<string, Benchmark> = {
+  files: {
+    about: 'a folder of package directories, beside Nix and OSTree',
+    rounds: 4,
+    needs: 'packages',
+    parts: FILE_PARTS,
+    run: benchFiles,
+  },
+  large: { about: 'a file of 5 GB, and a package of 100,000 files', rounds: 1, run: benchLargePackages },
+  log: { about: 'a log of 1,000,000 events', rounds: 4, run: benchLog },
+  launcher: { about: 'what a launcher adds to the start of a program', rounds: 100, run: benchLauncher },
+  advisories: { about: '1,000 packages against a zip of OSV records', rounds: 4, needs: 'feed', run: benchAdvisories },
+  apt: { about: "installing from a copy of Debian's archive", rounds: 2, needs: 'mirror', run: benchApt },
+  fleet: {
+    about: '1,000 hosts of 1,000 events, in SQLite or in the database that --fleet names',
+    rounds: 4,
+    run: (settings) => benchFleet(settings, values.fleet),
+  },
+};
+
+function usage(complaint?: string): never {
+  const lines = Object.entries(BENCHMARKS).map(([name, { about, rounds, needs, parts }]) => {
+    const notes = [`${rounds} rounds`, needs && `needs --${needs} PATH`, parts && `parts: ${parts.join(', ')}`];
+    return `  ${name.padEnd(12)}${about}\n${' '.repeat(14)}${notes.filter(Boolean).join('; ')}`;
+  });
+  console.error(`usage: npm run bench -- NAME[:PART,...]... [--rounds N] [--scale N]
+
+${lines.join('\n')}
+
+--scale multiplies the size of the work. Inputs are copied, and left as they are. The work is done in TMPDIR.`);
+  if (complaint) console.error(`\n${complaint}`);
+  process.exit(complaint ? 2 : 0);
+}
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    only: { type: 'string', default: 'files,log,large' },
-    rounds: { type: 'string', default: '5' },
-    copies: { type: 'string', default: '1' },
-    events: { type: 'string', default: '1000000' },
+    rounds: { type: 'string' },
+    scale: { type: 'string', default: '1' },
+    packages: { type: 'string' },
     feed: { type: 'string' },
     mirror: { type: 'string' },
+    fleet: { type: 'string' },
     help: { type: 'boolean' },
   },
 });
-const [folder] = positionals;
-const wants = (part: string): boolean => !values.help && values.only.split(',').includes(part);
+if (values.help) usage();
+if (positionals.length === 0) usage('Name a benchmark.');
+if (!/^[1-9]\d*$/.test(values.rounds ?? '1')) usage('--rounds takes a whole number above 0.');
+if (!(Number(values.scale) > 0)) usage('--scale takes a number above 0.');
 
-if (values.help || (wants('files') && !folder)) console.log(`${USAGE}\n`);
-console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node.js ${process.versions.node}`);
-if (wants('files') && folder) benchFiles(folder, Number(values.rounds), Number(values.copies));
-if (wants('log')) await benchLog(Number(values.events), Number(values.rounds));
-if (wants('launcher')) benchLauncher();
-if (wants('large')) benchLargePackages();
-if (wants('advisories') && values.feed) benchAdvisories(values.feed, Number(values.rounds));
-if (wants('apt') && values.mirror) benchApt(values.mirror, Number(values.rounds));
+const chosen = positionals.map((word) => {
+  const [name, list] = word.split(':');
+  const benchmark = BENCHMARKS[name] ?? usage(`No benchmark is called ${name}.`);
+  const parts = list?.split(',') ?? benchmark.parts ?? [];
+  for (const part of parts) if (!benchmark.parts?.includes(part)) usage(`${name} has no part ${part}.`);
+  const input = benchmark.needs ? (values[benchmark.needs] ?? usage(`${name} needs --${benchmark.needs}.`)) : '';
+  return { benchmark, input, parts };
+});
+
+const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}`;
+console.log(`${machine}, Node.js ${process.versions.node}, load ${loadavg()[0].toFixed(1)} at the start\n`);
+for (const { benchmark, input, parts } of chosen)
+  await benchmark.run({ rounds: Number(values.rounds ?? benchmark.rounds), scale: Number(values.scale) }, input, parts);
