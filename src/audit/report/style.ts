@@ -35,6 +35,7 @@ section > div { overflow-x: auto; }
 form { display: flex; flex-wrap: wrap; gap: .5rem .8rem; align-items: end; margin: .6rem 0; }
 label { display: grid; font-size: .85rem; color: var(--quiet); }
 label.wide { flex: 1 1 12rem; }
+#anchors label.wide { flex-basis: 20rem; }
 label.tick { display: block; }
 input, select, button { font: inherit; padding: .2rem .5rem; }
 .lives { display: grid; grid-template-columns: min(17rem, 35%) 1fr; gap: .25rem 1rem; align-items: start; font-size: .9rem; overflow-wrap: anywhere; }

@@ -52,18 +52,19 @@ export function trustSections({ policy, witnesses, sources }: TrustHistory, stat
       ${changesTable(sources, 'Change', 'No repository or cache was ever configured.')}${repositoriesTable(state)}</div></section>`;
 }
 
+/** An edit to a file is recorded by the next command, whose user need not be the one who made it. */
 function changesTable(changes: readonly TrustChange[], heading: string, whenEmpty: string): Markup {
   const rows = changes
     .slice(-MOST_CHANGES)
-    .map(({ event: { seq, time, actor, reason = '' }, lines }) => [
+    .map(({ event: { seq, time, actor }, lines }) => [
       seq,
       html`<time>${formatTime(time)}</time>`,
       actorLabel(actor),
-      html`${list(lines)}<em>${reason}</em>`,
+      list(lines),
     ]);
   const omitted = changes.length - rows.length;
   const note = html`<p class="quiet">${plural(omitted, 'earlier change is', 'earlier changes are')} only in the timeline.</p>`;
-  return html`${omitted > 0 ? note : ''}${htmlTable(['Event', 'Time', 'Who', heading], rows, whenEmpty)}`;
+  return html`${omitted > 0 ? note : ''}${htmlTable(['Event', 'Time', 'Recorded by', heading], rows, whenEmpty)}`;
 }
 
 function repositoriesTable(state: State): Markup {

@@ -8,6 +8,7 @@ import { chromium } from 'playwright-core';
 
 import { nodeCrypto } from '../../../src/crypto/node.js';
 import { formatVkey, noteKey } from '../../../src/events/tlog/note.js';
+import { APT_TOOLS, AptRepository, stopGpg } from '../../support/apt-repository.js';
 import { findTool, requires } from '../../support/requires.js';
 import { scratch } from '../../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../../support/store.js';
@@ -72,6 +73,7 @@ describe('the HTML report', () => {
 
   afterEach(() => page?.close());
   after(() => browser?.close());
+  after(stopGpg);
 
   it('verifies its log in the browser, against what the reader pastes', async () => {
     const key = readFileSync(store.path('log/log.pub'), 'utf8');
@@ -115,6 +117,17 @@ describe('the HTML report', () => {
     expect(await page.innerText('#witnesses')).to.include('witness.example.org');
     expect(await page.innerText('#sources')).to.include('https://cache.example.org');
     expect(await page.innerText('#provenance')).to.include(store.events()[2].data.source);
+  });
+
+  it("traces a converted package to its repository's key", async function () {
+    requires(this, ...APT_TOOLS);
+    const repository = new AptRepository().add('app', '1.0').publish();
+    const converting = copyStore(store);
+    converting.ok(...repository.addArguments());
+    converting.ok('install', 'app', '--env', 'apt');
+    expect((await open(write(converting).output)).tone).to.equal('verdict unanchored');
+    const [fingerprint] = converting.events().find(({ type }) => type === 'repo.index_accepted').data.fingerprints;
+    for (const section of ['#sources', '#provenance']) expect(await page.textContent(section)).to.include(fingerprint);
   });
 
   it('keeps hostile text as text, and asks the network for nothing', async () => {
