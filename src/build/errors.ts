@@ -19,6 +19,8 @@ export const buildError = defineErrors({
   flavor_not_found: Exit.failed,
   port_ignored: Exit.failed,
   port_unsupported: Exit.failed,
+  port_incomplete: Exit.failed,
+  option_not_found: Exit.usage,
   port_cycle: Exit.failed,
   port_unsatisfied: Exit.failed,
   too_many_ports: Exit.limit,

@@ -7,8 +7,9 @@ import type { BuildArea } from './build-area.js';
 import { mergeDependencies } from './dependencies.js';
 import { type Environment, environmentWith } from './environment.js';
 import { buildError } from './errors.js';
+import { loaderHints } from './loader-hints.js';
 import type { BuildPlan } from './plan.js';
-import { viewOfTree } from './ports/make.js';
+import { confMounts, viewOfTree } from './ports/make.js';
 import { scriptCommand } from './script.js';
 import { type FetchedSource, fetchSource } from './sources.js';
 
@@ -38,6 +39,9 @@ export async function runBuild(
   const placed = { OUTPUT: INSIDE.output, ...(archive && { SOURCE: `${INSIDE.sources}/${archive.name}` }) };
   Object.assign(environment, placed);
   const tree = plan.port && viewOfTree(plan.port.directory);
+  const dependencies = { from: dependenciesFolder, to: INSIDE.dependencies };
+  const libraries = environmentWith(merged).LD_LIBRARY_PATH?.split(':');
+  const hints = plan.port && libraries ? [await loaderHints(area, dependencies, libraries)] : [];
 
   const started_at = new Date().toISOString();
   const output = await area.build({
@@ -45,7 +49,9 @@ export async function runBuild(
     environment,
     mounts: [
       { from: sourcesFolder, to: INSIDE.sources },
-      { from: dependenciesFolder, to: INSIDE.dependencies },
+      dependencies,
+      ...hints,
+      ...confMounts(area, plan.port?.make_conf),
       ...(tree?.mounts ?? []),
     ],
     hidden: tree?.hidden,

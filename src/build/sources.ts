@@ -17,7 +17,7 @@ import { parseUrl, publicUrl } from '../validation/url.js';
 import { buildError } from './errors.js';
 
 const MAX_SOURCE_SIZE = 10 * GiB;
-const MAX_LOCATIONS = 20;
+export const MAX_LOCATIONS = 20;
 
 export const sourceName = z
   .string()

@@ -16,6 +16,10 @@ const READ_ME =
 const GENERATED_INDEX =
   /(^|\/)(info\/dir(\.gz|\.old)?|perllocal\.pod|(charset|locale)\.alias|(mimeinfo|icon-theme|giomodule|loaders|immodules|mime)\.cache|gschemas\.compiled|fonts\.(dir|scale)|encodings\.dir|man\/([^/]+\/)?(whatis|mandoc\.db|index\.db)|share\/mime\/[a-zA-Z2-]+|\.crates(\.toml|2\.json))$/;
 
+export function isGeneratedIndex(path: string): boolean {
+  return GENERATED_INDEX.test(path);
+}
+
 /** `movedFrom` is the path in the package, where that lies behind another package's link. */
 export type MergedEntry = Entry & { movedFrom?: string };
 

@@ -14,14 +14,27 @@ const SYSTEM_FOLDERS = [
   ...['bin', 'sbin', 'lib', 'lib32', 'libexec', 'libdata', 'include', 'share'].map((name) => `/usr/${name}`),
 ];
 const NOBODY = 65534;
-const ACCOUNTS = {
-  'master.passwd': `root:*:0:0::0:0::/:/usr/sbin/nologin\nnobody:*:${NOBODY}:${NOBODY}::0:0::${INSIDE.work}:/bin/sh\n`,
-  group: `wheel:*:0:\nnobody:*:${NOBODY}:\n`,
+/** The base system's accounts, which ports name when they install files. Each is NAME:UID:GID or NAME:GID. */
+const USERS = `root:0:0 daemon:1:1 operator:2:5 bin:3:7 tty:4:65533 kmem:5:65533 games:7:13 news:8:8 man:9:9 sshd:22:22
+  smmsp:25:25 mailnull:26:26 bind:53:53 unbound:59:59 proxy:62:62 _pflogd:64:64 _dhcp:65:65 uucp:66:66 pop:68:6
+  auditdistd:78:77 www:80:80 ntpd:123:123 _ypldap:160:160 hast:845:845 tests:977:977`.split(/\s+/);
+const GROUPS = `wheel:0 daemon:1 kmem:2 sys:3 tty:4 operator:5 mail:6 bin:7 news:8 man:9 games:13 ftp:14 staff:20 sshd:22
+  smmsp:25 mailnull:26 guest:31 video:44 realtime:47 idletime:48 bind:53 unbound:59 proxy:62 authpf:63 _pflogd:64
+  _dhcp:65 uucp:66 dialer:68 network:69 audit:77 www:80 u2f:116 ntpd:123 _ypldap:160 hast:845 tests:977 nogroup:65533
+  nobody:${NOBODY}`.split(/\s+/);
+const ETC = {
+  'master.passwd': [
+    ...USERS.map((user) => `${user.replace(':', ':*:')}::0:0::/:/usr/sbin/nologin\n`),
+    `nobody:*:${NOBODY}:${NOBODY}::0:0::${INSIDE.work}:/bin/sh\n`,
+  ].join(''),
+  group: GROUPS.map((group) => `${group.replace(':', ':*:')}:\n`).join(''),
   'login.conf': 'default:umask=022:\n',
+  hosts: `127.0.0.1 localhost ${SANDBOX_HOST}\n::1 localhost\n`,
 };
+// With `vnet` the loopback is the jail's own. An address on the host's, as poudriere gives, would reach its services.
 const RESTRICTIONS = [
-  ...['ip4=disable', 'ip6=disable', 'enforce_statfs=2', 'children.max=0', 'securelevel=3', 'allow.noset_hostname'],
-  ...['mount.devfs', 'devfs_ruleset=4'],
+  ...['vnet=new', 'enforce_statfs=2', 'children.max=0', 'securelevel=3', 'allow.noset_hostname'],
+  ...['mount.devfs', 'devfs_ruleset=4', 'mount.fdescfs'],
 ];
 const ENTER_WORK = ['/bin/sh', '-c', `cd ${INSIDE.work} && exec "$@"`, 'sandbox'];
 
@@ -63,8 +76,10 @@ async function runInJail(parent: string, host: JailHost, job: Job): Promise<numb
       setUp(['/sbin/mount', '-t', 'nullfs', '-o', options, from, join(root, to)], ['/sbin/umount', join(root, to)]);
     }
     const identity = [`name=${name}`, `path=${root}`, `host.hostname=${SANDBOX_HOST}`, 'persist'];
-    // The kernel does not remember mount.devfs, so removing the jail leaves it mounted.
-    setUp(['/usr/sbin/jail', '-c', ...identity, ...RESTRICTIONS], remove, ['/sbin/umount', join(root, 'dev')]);
+    // The kernel does not remember mount.devfs or mount.fdescfs, so removing the jail leaves both mounted.
+    const unmount = ['dev/fd', 'dev'].map((path) => ['/sbin/umount', join(root, path)]);
+    setUp(['/usr/sbin/jail', '-c', ...identity, ...RESTRICTIONS], remove, ...unmount);
+    setUp(['/usr/sbin/jexec', name, '/sbin/ifconfig', 'lo0', 'inet', '127.0.0.1/8', 'up']);
 
     const environment = Object.entries(job.environment).map(([variable, value]) => `${variable}=${value}`);
     const asNobody = ['/usr/sbin/jexec', '-U', 'nobody', name, '/usr/bin/env', '-i', ...environment];
@@ -87,7 +102,7 @@ function layOut(folder: string, root: string, job: Job): Mount[] {
   for (const path of ['/dev', '/etc']) mkdirSync(join(root, path), { recursive: true });
   for (const { from, to } of shown) makeEmpty(join(root, to), statSync(from).isDirectory());
   symlinkSync(`${INSIDE.dependencies}/usr/local`, join(root, 'usr/local'));
-  for (const [name, text] of Object.entries(ACCOUNTS)) writeFileSync(join(root, 'etc', name), text);
+  for (const [name, text] of Object.entries(ETC)) writeFileSync(join(root, 'etc', name), text);
 
   const masks = masksFor(shown, job.hidden).map(({ to, isFolder }, index) => {
     const from = join(folder, `mask-${index}`);

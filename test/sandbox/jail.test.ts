@@ -68,17 +68,19 @@ describe('the jail', () => {
       '/sbin/mount -t nullfs -o ro,nosuid TREE JAIL/root/usr/ports',
       '/sbin/mount -t nullfs -o rw,nosuid WORK JAIL/root/build',
       '/sbin/mount -t nullfs -o ro,nosuid JAIL/mask-0 JAIL/root/usr/ports/signer.priv',
-      '/usr/sbin/jail -c name=NAME path=JAIL/root host.hostname=build persist ip4=disable ip6=disable ' +
-        'enforce_statfs=2 children.max=0 securelevel=3 allow.noset_hostname mount.devfs devfs_ruleset=4',
+      '/usr/sbin/jail -c name=NAME path=JAIL/root host.hostname=build persist vnet=new ' +
+        'enforce_statfs=2 children.max=0 securelevel=3 allow.noset_hostname mount.devfs devfs_ruleset=4 mount.fdescfs',
+      '/usr/sbin/jexec NAME /sbin/ifconfig lo0 inet 127.0.0.1/8 up',
       '/usr/sbin/jexec -U nobody NAME /usr/bin/env -i PATH=/bin HOME=/build ' +
         '/bin/sh -c cd /build && exec "$@" sandbox make stage',
       '/usr/sbin/jail -r NAME',
-      ...['/dev', '/usr/ports/signer.priv', '/build', '/usr/ports', ...system.toReversed()].map(
+      ...['/dev/fd', '/dev', '/usr/ports/signer.priv', '/build', '/usr/ports', ...system.toReversed()].map(
         (path) => `/sbin/umount JAIL/root${path}`,
       ),
     ]);
     expect(seen.local).to.equal('/deps/usr/local');
-    expect(seen.accounts).to.match(/^root:\*:.*\nnobody:\*:65534:65534:.*\n$/);
+    expect(seen.accounts).to.match(/^root:\*:0:0:[^]*\nwww:\*:80:80:[^]*\nnobody:\*:65534:65534:.*\n$/);
+    for (const line of seen.accounts.trimEnd().split('\n')) expect(line.split(':')).to.have.length(10);
     expect(readdirSync(parent)).to.deep.equal([]);
   });
 

@@ -18,7 +18,7 @@ export interface Step {
 }
 
 export interface Catalogue {
-  read(origin: Origin): Promise<Port>;
+  read(origin: Origin, isWanted: boolean): Promise<Port>;
   isStored(port: Port, isWanted: boolean): boolean;
 }
 
@@ -29,15 +29,13 @@ export async function buildOrder(wanted: Origin, catalogue: Catalogue): Promise<
 
   const visit = async (origin: Origin, trail: readonly string[]): Promise<Port> => {
     const asked = formatOrigin(origin);
-    const port = ports.get(asked) ?? (await aboutAsync(asked, () => catalogue.read(origin)));
+    const port = ports.get(asked) ?? (await aboutAsync(asked, () => catalogue.read(origin, trail.length === 0)));
     ports.set(asked, port);
     const key = formatOrigin(port.origin);
     if (steps.has(key)) return port;
     assertFinite([...trail, key], ports.size);
     const isStored = catalogue.isStored(port, trail.length === 0);
-    if (!isStored && port.ignored !== undefined) {
-      throw buildError('port_ignored', `${key} ${port.ignored}`, 'The port says that it cannot be built here.');
-    }
+    if (!isStored) assertBuildable(key, port);
 
     const step: Step = { port, isStored, buildsWith: [], runsWith: [] };
     for (const kind of isStored ? (['library', 'run'] as const) : (['build', 'library', 'run'] as const)) {
@@ -56,6 +54,19 @@ export async function buildOrder(wanted: Origin, catalogue: Catalogue): Promise<
 
   await visit(wanted, []);
   return [...steps.values()];
+}
+
+function assertBuildable(key: string, { ignored, unsupported }: Port): void {
+  if (unsupported !== undefined) {
+    const hint = 'Install it from a pkg repository, or build it with poudriere and import the .pkg.';
+    throw buildError('port_unsupported', `${key} ${unsupported}, and a build has no network`, hint);
+  }
+  if (ignored === undefined) return;
+  const licenses = /^License (.+) needs confirmation/.exec(ignored)?.[1]?.replaceAll(' ', ',');
+  const hint = licenses
+    ? `Read the licence. If you agree to it, add --accept-license ${licenses}.`
+    : 'The port says that it cannot be built here.';
+  throw buildError('port_ignored', `${key} ${ignored}`, hint);
 }
 
 function assertFinite(trail: readonly string[], count: number): void {

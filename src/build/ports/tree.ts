@@ -17,6 +17,8 @@ import { viewOfTree } from './make.js';
 
 export const PORTS_URL = 'https://git.FreeBSD.org/ports.git';
 const CLONE_TIMEOUT_MS = 3_600_000;
+/** What a new file system holds, the datasets that are often mounted below /usr/ports, and a clone that was killed. */
+const NOT_A_TREE = /^(lost\+found|\.snap|\.sujournal|\.zfs|distfiles|packages|\.partial-\w+)$/;
 const run = promisify(execFile);
 
 export interface Checkout {
@@ -30,14 +32,16 @@ export function choosePortsDirectory(flag: string | undefined): string {
 }
 
 export function isAbsentOrEmpty(directory: string): boolean {
-  return (ifExists(() => readdirSync(directory)) ?? []).length === 0;
+  return (ifExists(() => readdirSync(directory)) ?? []).every((name) => NOT_A_TREE.test(name));
 }
 
-/** Clones beside `directory` and then renames, so that half a tree is never taken for a whole one. */
+/** Clones out of the way and then renames, so that half a tree is never taken for a whole one. */
 export async function clonePortsTree(url: URL, directory: string): Promise<void> {
   const git = systemProgram('git');
   mkdirSync(dirname(directory), { recursive: true });
-  const partial = mkdtempSync(`${directory}.partial-`);
+  // A folder that is there may be a mount point, which nothing can be renamed onto or into from outside.
+  const isThere = existsSync(directory);
+  const partial = mkdtempSync(isThere ? join(directory, '.partial-') : `${directory}.partial-`);
   // The first two hold against any configuration: HTTPS alone, redirects included, with the certificate checked.
   const env = { ...process.env, GIT_ALLOW_PROTOCOL: 'https', GIT_SSL_NO_VERIFY: undefined, GIT_TERMINAL_PROMPT: '0' };
   const settings = [`http.${publicUrl(url)}.sslVerify=true`, 'http.lowSpeedLimit=1', 'http.lowSpeedTime=300'];
@@ -45,7 +49,8 @@ export async function clonePortsTree(url: URL, directory: string): Promise<void>
     const clone = ['clone', '--quiet', '--depth', '1', '--', url.href, join(partial, 'tree')];
     const options = { env, signal: interruption, timeout: CLONE_TIMEOUT_MS };
     await run(git, [...settings.flatMap((setting) => ['-c', setting]), ...clone], options);
-    renameSync(join(partial, 'tree'), directory);
+    if (isThere) moveContents(join(partial, 'tree'), directory);
+    else renameSync(join(partial, 'tree'), directory);
   } catch (error) {
     interruption.throwIfAborted();
     const cause = truncate(withoutSecrets(errorMessage(error).trim().split('\n').at(-1) ?? ''), 500);
@@ -54,6 +59,12 @@ export async function clonePortsTree(url: URL, directory: string): Promise<void>
   } finally {
     rmSync(partial, { recursive: true, force: true, maxRetries: 5 });
   }
+}
+
+/** Mk goes last, since no port can be read without it. */
+function moveContents(from: string, into: string): void {
+  const names = readdirSync(from).sort((a, b) => Number(a === 'Mk') - Number(b === 'Mk'));
+  for (const name of names) renameSync(join(from, name), join(into, name));
 }
 
 /** Undefined where the tree is not a git checkout. */

@@ -2,6 +2,7 @@ import { Args, Flags } from '@oclif/core';
 
 import { buildError } from '../../build/errors.js';
 import { parseOrigin } from '../../build/ports/origin.js';
+import { readMakeSettings } from '../../build/ports/settings.js';
 import { choosePortsDirectory, clonePortsTree, isAbsentOrEmpty, PORTS_URL } from '../../build/ports/tree.js';
 import { portsFlags, sandboxFlags, sandboxOptions } from '../../cli/flags/build.js';
 import { certificateFlag } from '../../cli/flags/signing.js';
@@ -9,6 +10,7 @@ import { dryRunFlag, MutatingCommand, type MutationFlags } from '../../cli/mutat
 import { columns } from '../../cli/output/table.js';
 import { importPorts, planPorts, type PortOutcome } from '../../operations/build/ports-import.js';
 import type { Context } from '../../operations/context.js';
+import { localBuildKey } from '../../operations/keys/store-keys.js';
 import { inputError } from '../../system/errors.js';
 import { whileInterruptible } from '../../system/interrupt.js';
 import { readCertificate } from '../../trust/certificate-file.js';
@@ -23,22 +25,31 @@ const OUTCOMES: Record<PortOutcome['outcome'], string> = {
   unchanged: 'Already had',
 };
 
+const repeated = { multiple: true, multipleNonGreedy: true } as const;
+const list = { ...repeated, delimiter: ',' } as const;
+
 export default class PortsImport extends MutatingCommand {
   static override summary = 'Build a FreeBSD port and its missing dependencies in a sandbox, sign and import them.';
   static override description = 'The tree is --ports-dir, else PORTSDIR, else /usr/ports.';
   static override examples = [
     'axiom ports-import textproc/jq --key builder.priv',
+    'axiom ports-import shells/bash --without DOCS,NLS --make-conf /etc/make.conf',
     'axiom ports-import editors/vim@tiny --dry-run',
   ];
   static override args = { origin: Args.string({ description: 'category/port[@flavor]', required: true }) };
   static override flags = {
-    key: Flags.string({ summary: 'A private key file or a pkcs11: URI. A dry run needs none.', helpValue: 'FILE' }),
+    key: Flags.string({ summary: "A private key file or a pkcs11: URI. Default: the store's own build key.", helpValue: 'FILE' }),
     cert: certificateFlag,
     flavor: Flags.string({ summary: "Default: the port's first.", helpValue: 'NAME' }),
+    with: Flags.string({ summary: 'Turn on this option of the port.', helpValue: 'OPTION', ...list }),
+    without: Flags.string({ summary: 'Turn off this option of the port.', helpValue: 'OPTION', ...list }),
+    'accept-license': Flags.string({ summary: 'Accept a licence that a port asks about.', helpValue: 'NAME', ...list }),
+    'make-var': Flags.string({ summary: 'Set a make variable for every port.', helpValue: 'NAME=VALUE', ...repeated }),
+    'make-conf': Flags.string({ summary: 'A make.conf for every port. Provenance publishes it.', helpValue: 'FILE' }),
     ...portsFlags,
     'ports-url': Flags.string({ summary: 'Where to clone a missing tree from.', default: PORTS_URL, helpValue: 'URL' }),
     force: Flags.boolean({ summary: 'Build the port even if the store has its version.' }),
-    'drop-outside-links': Flags.boolean({ summary: 'Leave out links that lead out of a package.' }),
+    'drop-outside-links': Flags.boolean({ summary: 'Has no effect: links into the base system are always left out.' }),
     'dry-run': dryRunFlag,
     ...sandboxFlags,
   };
@@ -51,16 +62,25 @@ export default class PortsImport extends MutatingCommand {
       directory: choosePortsDirectory(flags['ports-dir']),
       distdir: flags.distdir,
       force: Boolean(flags.force),
-      dropOutsideLinks: Boolean(flags['drop-outside-links']),
+      settings: readMakeSettings({
+        variables: flags['make-var'] ?? [],
+        enabled: flags.with ?? [],
+        disabled: flags.without ?? [],
+        licenses: flags['accept-license'] ?? [],
+        conf: flags['make-conf'],
+      }),
     };
     const sandbox = sandboxOptions(flags);
     if (flags['dry-run']) {
       await this.ensureTree(context, flags, request.directory);
       return this.show(await planPorts(context, request, sandbox));
     }
-    if (flags.key === undefined) throw inputError('usage', '--key is missing', 'Name the key that signs the result.');
-    const signing = { certificate: readCertificate(flags.cert), key: await openSigningKey(flags.key) };
+    if (flags.key === undefined && flags.cert !== undefined)
+      throw inputError('usage', '--cert needs --key', 'Name the key that the certificate is for.');
+    const certificate = readCertificate(flags.cert);
+    const given = flags.key === undefined ? undefined : await openSigningKey(flags.key);
     await this.ensureTree(context, flags, request.directory);
+    const signing = { certificate, key: given ?? (await localBuildKey(context)) };
     return this.show(await importPorts(context, request, { ...sandbox, ...signing }));
   }
 

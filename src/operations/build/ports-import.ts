@@ -1,9 +1,11 @@
 import { join, resolve } from 'node:path';
 
 import { type BuildArea, inBuildArea } from '../../build/build-area.js';
+import type { PortRecord } from '../../build/plan.js';
 import { buildOrder, type Step } from '../../build/ports/order.js';
 import { formatOrigin, type Origin } from '../../build/ports/origin.js';
 import { type Port, readPort, sourcesOf } from '../../build/ports/port.js';
+import { forDependencies, type MakeSettings } from '../../build/ports/settings.js';
 import { checkoutOf } from '../../build/ports/tree.js';
 import { formatMetadata } from '../../packages/metadata.js';
 import { compareVersions } from '../../packages/version.js';
@@ -30,7 +32,7 @@ interface PortsRequest {
   distdir?: string;
   /** Builds the port itself even where the store has its version. */
   force: boolean;
-  dropOutsideLinks: boolean;
+  settings: MakeSettings;
 }
 
 export interface PortOutcome extends Partial<Omit<Imported, 'outcome'>> {
@@ -62,7 +64,7 @@ export function importPorts(context: Context, request: PortsRequest, options: Bu
       for (const { isStored, label, documents } of steps)
         if (!isStored) await assertAdmissible(context, label, documents, options);
 
-      const { directory, dropOutsideLinks } = request;
+      const { directory } = request;
       const distdir = resolve(request.distdir ?? join(directory, 'distfiles'));
       const outcomes: PortOutcome[] = [];
       for (const { port, isStored, label, documents, buildsWith } of steps) {
@@ -73,10 +75,10 @@ export function importPorts(context: Context, request: PortsRequest, options: Bu
         const plan = await aboutAsync(label, async () => ({
           sources: await sourcesOf(area, directory, port, distdir),
           dependencies: storedDependencies(context, label, buildsWith),
-          port: { directory, origin: label, ...(await checkoutOf(area, directory, port.origin.path)) },
+          port: { directory, origin: label, ...(await checkoutOf(area, directory, port.origin.path)), ...choicesOf(port) },
           environment: {},
           commands: port.commands,
-          dropOutsideLinks,
+          dropOutsideLinks: false,
         }));
         const imported = await buildAndImport(context, { label, documents, plan }, options);
         outcomes.push(...imported.map((item) => ({ origin: label, ...item })));
@@ -86,9 +88,12 @@ export function importPorts(context: Context, request: PortsRequest, options: Bu
   );
 }
 
-function stepsFor({ layout }: Context, area: BuildArea, { origin, directory, force }: PortsRequest): Promise<Step[]> {
+function stepsFor({ layout }: Context, area: BuildArea, request: PortsRequest): Promise<Step[]> {
+  const { origin, directory, settings } = request;
+  // The stored build is not known to have these options.
+  const force = request.force || settings.enabled.length + settings.disabled.length > 0;
   return buildOrder(origin, {
-    read: (each) => readPort(area, directory, each),
+    read: (each, isWanted) => readPort(area, { directory, settings: isWanted ? settings : forDependencies(settings) }, each),
     isStored: ({ manifest: { name, version } }, isWanted) =>
       !(isWanted && force) &&
       readStore(layout, ({ state }) =>
@@ -98,6 +103,16 @@ function stepsFor({ layout }: Context, area: BuildArea, { origin, directory, for
         ),
       ),
   });
+}
+
+function choicesOf({ packing, options, settings: { variables, licenses, conf } }: Port): Partial<PortRecord> {
+  return {
+    packing,
+    options,
+    ...(variables.length > 0 && { make_variables: variables }),
+    ...(licenses.length > 0 && { licenses_accepted: licenses }),
+    ...(conf !== undefined && { make_conf: conf }),
+  };
 }
 
 function outcomeOf({ origin, manifest: { name, version } }: Port, outcome: PortOutcome['outcome']): PortOutcome {

@@ -16,14 +16,13 @@ import {
   lockDigest,
 } from '../../rules/configured.js';
 import { inPriorityOrder } from '../../rules/events/environments.js';
-import { isNameFree } from '../../rules/trust.js';
 import { usablePackages } from '../../rules/usable-packages.js';
 import { syncTrees } from '../../store/files/sync-trees.js';
-import { generateRepositoryKey, readRepositoryKey } from '../../store/repository-keys.js';
+import { readRepositoryKey } from '../../store/repository-keys.js';
 import { signStaged } from '../../store/sign-staged.js';
 import type { Workspace } from '../../store/workspace.js';
-import { toBase64 } from '../../system/bytes.js';
 import type { SigningKey } from '../../trust/signing-key.js';
+import { addStoreKey } from '../keys/store-keys.js';
 import { admitMade } from '../packages/import.js';
 import type { Change } from '../write-path/change.js';
 import { Postponed } from '../write-path/postponed.js';
@@ -84,14 +83,7 @@ function configuringKey(change: Change): SigningKey {
   const known = newKeys.get(change) ?? trusted.flatMap(({ id }) => readRepositoryKey(context.layout, id) ?? [])[0];
   if (known) return known;
 
-  const key = generateRepositoryKey(context.layout);
-  const { id } = key;
-  const name = isNameFree(state, KEY_NAME, id) ? KEY_NAME : `${KEY_NAME}-${id}`;
-  change.emit({
-    type: 'key.added',
-    data: { id, name, public_key: toBase64(key.publicKey), purposes: ['configuring'] },
-  });
-  change.beforeCommit(() => key.save());
+  const key = addStoreKey(change, KEY_NAME, ['configuring']);
   newKeys.set(change, key);
   return key;
 }

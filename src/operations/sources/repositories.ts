@@ -7,16 +7,15 @@ import type { RepositoryRow } from '../../projections/rows.js';
 import type { State } from '../../projections/state.js';
 import { isSame } from '../../rules/events/rule.js';
 import { assertTransportAllowed, repositoryError } from '../../rules/repositories.js';
-import { isNameFree } from '../../rules/trust.js';
 import { RepositorySource } from '../../sources/repository-source.js';
 import type { Layout } from '../../store/layout.js';
-import { generateRepositoryKey, readRepositoryKey } from '../../store/repository-keys.js';
+import { readRepositoryKey } from '../../store/repository-keys.js';
 import { readStore } from '../../store/store.js';
-import { toBase64 } from '../../system/bytes.js';
 import { about } from '../../system/errors.js';
 import type { KeyRecord } from '../../trust/key-record.js';
 import { didYouMean } from '../../validation/suggest.js';
 import type { Context } from '../context.js';
+import { addStoreKey } from '../keys/store-keys.js';
 import { mutate } from '../mutate.js';
 import type { Change } from '../write-path/change.js';
 import { recordingFailure, SourceSession } from './session.js';
@@ -90,19 +89,9 @@ function add(change: Change, request: RepositoryRequest): boolean {
   const { setting, keys } = request;
   assertTransportAllowed(state, setting);
   if (isSoAlready(context.layout, state, request)) return false;
-  const key_id = usableKeyOf(context.layout, state, setting.name) ?? addKey(change, setting.name);
+  const key_id = usableKeyOf(context.layout, state, setting.name) ?? addStoreKey(change, `repo-${setting.name.slice(0, 80)}`, ['converting']).id;
   change.emit({ type: 'repo.added', data: { ...setting, key_id, blobs: { keys: change.addBlob(keys) } } });
   return true;
-}
-
-function addKey(change: Change, repository: string): string {
-  const key = generateRepositoryKey(change.context.layout);
-  const { id } = key;
-  const plain = `repo-${repository.slice(0, 80)}`;
-  const name = isNameFree(change.state, plain, id) ? plain : `${plain}-${id}`;
-  change.beforeCommit(() => key.save());
-  change.emit({ type: 'key.added', data: { id, name, public_key: toBase64(key.publicKey), purposes: ['converting'] } });
-  return id;
 }
 
 function isSoAlready(layout: Layout, state: State, { setting, keys }: RepositoryRequest): boolean {

@@ -6,15 +6,13 @@ import { join } from 'node:path';
 
 import { pkgError } from '../../packages/freebsd/errors.js';
 import { parseUcl, scalarsOf } from '../../packages/freebsd/ucl.js';
+import { freebsdArchitecture } from '../../packages/host-platform.js';
 import { about, inputError } from '../../system/errors.js';
 import { ifExists, readInputFile } from '../../system/files.js';
 import { decodeText } from '../../validation/text.js';
 import type { PkgTrust } from './keys.js';
 
 export const PKG_FOLDERS = ['/etc/pkg', '/usr/local/etc/pkg/repos'];
-
-/** FreeBSD's names for the architectures that Node.js calls otherwise. */
-const ARCHITECTURES: Partial<Record<string, string>> = { x64: 'amd64', arm64: 'aarch64', ia32: 'i386', arm: 'armv7' };
 
 export interface HostRepository {
   name: string;
@@ -24,10 +22,6 @@ export interface HostRepository {
   priority?: number;
   /** It is absent where the repository is not signed. */
   trust?: PkgTrust;
-}
-
-export function freebsdArchitecture(): string {
-  return ARCHITECTURES[process.arch] ?? process.arch;
 }
 
 /** On another system the release is `*`, which every release fits. */
