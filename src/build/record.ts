@@ -56,7 +56,15 @@ const repeatable = z.object({
     .object({
       sources: yamlList(z.object({ name: sourceName, url: z.string(), sha256: sourceHash, size: amount })),
       dependencies: yamlList(z.object({ id: sha256Hex, name: safeName, version: z.string(), revision: amount })),
-      port: z.object({ directory: argumentText, origin: z.string(), commit: z.string().optional(), packing: z.object({ prefix: argumentText, listed: yamlBoolean }).optional(), make_conf: argumentText.optional() }).optional(),
+      port: z
+        .object({
+          directory: argumentText,
+          origin: z.string(),
+          commit: z.string().optional(),
+          packing: z.object({ prefix: argumentText, listed: yamlBoolean }).optional(),
+          make_conf: argumentText.optional(),
+        })
+        .optional(),
     })
     .optional(),
 });

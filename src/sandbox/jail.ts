@@ -18,7 +18,8 @@ const NOBODY = 65534;
 const USERS = `root:0:0 daemon:1:1 operator:2:5 bin:3:7 tty:4:65533 kmem:5:65533 games:7:13 news:8:8 man:9:9 sshd:22:22
   smmsp:25:25 mailnull:26:26 bind:53:53 unbound:59:59 proxy:62:62 _pflogd:64:64 _dhcp:65:65 uucp:66:66 pop:68:6
   auditdistd:78:77 www:80:80 ntpd:123:123 _ypldap:160:160 hast:845:845 tests:977:977`.split(/\s+/);
-const GROUPS = `wheel:0 daemon:1 kmem:2 sys:3 tty:4 operator:5 mail:6 bin:7 news:8 man:9 games:13 ftp:14 staff:20 sshd:22
+const GROUPS =
+  `wheel:0 daemon:1 kmem:2 sys:3 tty:4 operator:5 mail:6 bin:7 news:8 man:9 games:13 ftp:14 staff:20 sshd:22
   smmsp:25 mailnull:26 guest:31 video:44 realtime:47 idletime:48 bind:53 unbound:59 proxy:62 authpf:63 _pflogd:64
   _dhcp:65 uucp:66 dialer:68 network:69 audit:77 www:80 u2f:116 ntpd:123 _ypldap:160 hast:845 tests:977 nogroup:65533
   nobody:${NOBODY}`.split(/\s+/);

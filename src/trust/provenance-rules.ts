@@ -7,7 +7,13 @@ import { isForgery, isRevocation, judgeSignature, type TrustContext } from './ch
 import { trustError } from './errors.js';
 import { type ProvenanceSummary, type Signer, upstream } from './key-record.js';
 import type { Policy } from './policy-schema.js';
-import { bindingOf, parseProvenance, type Provenance, type ProvenanceRecord } from './provenance.js';
+import {
+  bindingOf,
+  parseProvenance,
+  type Provenance,
+  type ProvenanceOutput,
+  type ProvenanceRecord,
+} from './provenance.js';
 import { isAmong } from './quorum.js';
 import { parseSignatures } from './signatures.js';
 
@@ -82,7 +88,7 @@ function judgeBinding(
   { record, recordBytes, signature }: Provenance,
   trust: TrustContext,
 ): Signer | AxiomError {
-  if (!signature) {
+  if (!signature || !record.output) {
     return trustError('provenance_unsigned', 'its provenance is not signed', 'Sign it with `axiom provenance-sign`.');
   }
   const certificates = [...(signature.certificates ?? []), ...parseSignatures(documents.signatures).certificates];
@@ -99,7 +105,7 @@ function judgeBinding(
 }
 
 /** The `output` that true provenance of this package holds. */
-export function outputOf(crypto: Primitives, documents: PackageDocuments): ProvenanceRecord['output'] {
+export function outputOf(crypto: Primitives, documents: PackageDocuments): ProvenanceOutput {
   const { id, content } = identify(crypto, documents);
   const { files, size } = listingTotals(parseListing(documents.listing));
   return { hash: content, files_count: files, total_size: size, package_id: id };
@@ -113,6 +119,7 @@ const OUTPUT_CHECKS = [
 ] as const;
 
 function outputFaults(crypto: Primitives, { output }: ProvenanceRecord, documents: PackageDocuments): AxiomError[] {
+  if (!output) return [];
   const actual = outputOf(crypto, documents);
   const hint =
     'The record describes another build. If the package was changed on purpose, run `axiom provenance-sign`.';

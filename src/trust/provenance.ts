@@ -62,7 +62,36 @@ const provenanceRecord = buildRecord.extend({
   }),
   signature: z.never('it has to be the last key, unquoted, at the start of a line of UTF-8').optional(),
 });
-export type ProvenanceRecord = z.infer<typeof provenanceRecord>;
+export type ProvenanceOutput = z.infer<typeof provenanceRecord>['output'];
+/** Only a flat record has no `output`. */
+export type ProvenanceRecord = z.infer<typeof buildRecord> & { output?: ProvenanceOutput };
+
+/** The last second of the year 9999. */
+const LAST_UNIX_TIME = 253_402_300_799;
+
+/** The security model's own implementation writes this. It names no output, so it is never signed. */
+const flatRecord = z
+  .looseObject({
+    builder: buildRecord.shape.builder.shape.host,
+    build_time: yamlInteger(0, LAST_UNIX_TIME).optional(),
+    source_url: z.string().optional(),
+    source_hash: z.string().optional(),
+    output: z.never('a flat record has none').optional(),
+    signature: z.never('a flat record cannot be signed').optional(),
+  })
+  .transform(({ builder, build_time, source_url: url, source_hash: sha256, ...rest }): ProvenanceRecord => {
+    const completed_at = build_time === undefined ? undefined : new Date(build_time * 1000).toISOString();
+    return {
+      format_version: '1.0',
+      builder: { host: builder },
+      ...((url || sha256) && { source: { url, sha256 } }),
+      build: { ...(completed_at && { completed_at }), environment: {}, commands: [] },
+      // They are kept apart, so that none can pass for a field that has a meaning here.
+      other: rest,
+    };
+  });
+
+const flatMark = z.looseObject({ format_version: z.never().optional(), builder: z.string() });
 
 export interface Provenance {
   record: ProvenanceRecord;
@@ -73,6 +102,7 @@ export interface Provenance {
 export function parseProvenance(bytes: Uint8Array): Provenance {
   const recordBytes = bytes.subarray(0, signatureOffset(bytes));
   try {
+    if (isFlat(recordBytes)) return { record: parseYaml(bytes, flatRecord, PROVENANCE_FILE), recordBytes: bytes };
     const record = parseYaml(recordBytes, provenanceRecord, PROVENANCE_FILE);
     if (recordBytes.length === bytes.length) return { record, recordBytes };
     // Blank lines stand in for the record, so that an error gives the line's number in the file.
@@ -94,6 +124,12 @@ export function bindingOf(crypto: Primitives, content: string, recordBytes: Uint
   const contentHash = fromHex(content.slice('sha256:'.length));
   if (!contentHash) throw new TypeError(`${content} is not a content hash`);
   return concatBytes(contentHash, crypto.sha256(recordBytes));
+}
+
+function isFlat(bytes: Uint8Array): boolean {
+  // Looking at the text first spares every other record a second parsing.
+  if (/^"?format_version"?:/m.test(new TextDecoder().decode(bytes))) return false;
+  return flatMark.safeParse(parseYaml(bytes, z.unknown(), PROVENANCE_FILE)).success;
 }
 
 function signatureOffset(bytes: Uint8Array): number {

@@ -14,6 +14,7 @@ export interface Envelope {
 /** The subject's digest is the content hash. To in-toto, a plain `sha256` would be the hash of an archive. */
 export function slsaStatement({ name, version }: { name: string; version: string }, record: ProvenanceRecord): object {
   const { builder, source, build, output } = record;
+  if (!output) throw new TypeError('a record without an output is never proven');
   const sha256 = /^(?:sha256:)?([0-9a-f]{64})$/.exec(source?.sha256?.toLowerCase() ?? '')?.[1];
   return {
     _type: 'https://in-toto.io/Statement/v1',

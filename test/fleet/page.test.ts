@@ -3,14 +3,13 @@ import { once } from 'node:events';
 import { get } from 'node:http';
 
 import { expect } from 'chai';
-import { chromium } from 'playwright-core';
 
 import { getBytes } from '../../src/net/client.js';
 import { record, saved } from '../audit/advisories/support.js';
 import { fileWith } from '../audit/log/forge.js';
 import { axiomAsync, expectOk } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
-import { findTool, requires } from '../support/requires.js';
+import { findTool, requireChromium, requires } from '../support/requires.js';
 import { writePackage } from '../support/store.js';
 import { testAuthority } from '../support/tls.js';
 import { ForgedHost, NOT_PLAINLY_LOOPBACK, realHost, signer, TestFleet } from './support.js';
@@ -69,7 +68,7 @@ describe('fleet serve', () => {
   });
 
   it('shows hosts, alerts, timelines and searches in a browser, with outside text as text', async function () {
-    requires(this, 'chromium');
+    const chromium = await requireChromium(this);
     const browser = await chromium.launch({ executablePath: findTool('chromium'), args: QUIET });
     try {
       const page = await browser.newPage();

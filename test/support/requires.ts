@@ -22,3 +22,10 @@ export function requires(context, ...needs) {
   const missing = needs.filter((need) => !isMet(need));
   if (missing.length > 0) skipBecause(context, `needs ${missing.join(', ')}`);
 }
+
+/** Playwright throws as it loads on a system that it does not know, such as FreeBSD, so it is loaded only here. */
+export async function requireChromium(context) {
+  if (!['linux', 'darwin'].includes(process.platform)) skipBecause(context, `playwright lacks ${process.platform}`);
+  requires(context, 'chromium');
+  return (await import('playwright-core')).chromium;
+}

@@ -32,7 +32,15 @@ export function makeCommand({ path, flavor }: Origin, settings: MakeSettings): s
   const port = ['-C', `${INSIDE.ports}/${path}`, ...OVERRIDES, ...(flavor === undefined ? [] : [`FLAVOR=${flavor}`])];
   if (process.platform === 'freebsd') return ['make', ...port, ...makeArguments(settings)];
   return [
-    ...['bmake', '-m', `${INSIDE.ports}/Mk`, '-m', '/usr/share/mk', ...(settings.conf === undefined ? [] : ['-m', BMAKE_FOLDER]), ...port],
+    ...[
+      'bmake',
+      '-m',
+      `${INSIDE.ports}/Mk`,
+      '-m',
+      '/usr/share/mk',
+      ...(settings.conf === undefined ? [] : ['-m', BMAKE_FOLDER]),
+      ...port,
+    ],
     ...['OPSYS=FreeBSD', `ARCH=${freebsdArchitecture()}`],
     ...['OSREL=15.0', 'OSVERSION=1500000', '_OSRELEASE=15.0-RELEASE'],
     ...makeArguments(settings),
@@ -58,7 +66,11 @@ export function viewOfTree(directory: string): Required<Pick<Task, 'mounts' | 'h
   return { mounts, hidden: [join(directory, '.git')] };
 }
 
-export function askInTree(area: BuildArea, { directory, settings }: PortsTree, command: string[]): ReturnType<BuildArea['ask']> {
+export function askInTree(
+  area: BuildArea,
+  { directory, settings }: PortsTree,
+  command: string[],
+): ReturnType<BuildArea['ask']> {
   const { mounts, hidden } = viewOfTree(directory);
   const task = { command, hidden, mounts: [...mounts, ...confMounts(area, settings.conf)] };
   return area.ask(task, Math.min(QUERY_TIMEOUT_MS, area.options.timeoutMs));

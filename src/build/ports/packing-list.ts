@@ -61,7 +61,8 @@ export function applyPackingList(contents: Contents, directory: string, { prefix
   );
   kept.delete(PACKING_LIST);
   // The links are not made yet, so nothing here can be followed out of the copy.
-  for (const { path } of contents.entries) if (!kept.has(path)) rmSync(join(root, path), { recursive: true, force: true });
+  for (const { path } of contents.entries)
+    if (!kept.has(path)) rmSync(join(root, path), { recursive: true, force: true });
   const entries = new Map([...staged].filter(([path]) => kept.has(path)));
   for (const sample of samples) addLiveCopy(root, entries, sample);
   return {

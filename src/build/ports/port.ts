@@ -66,7 +66,7 @@ export async function readPort(area: BuildArea, tree: PortsTree, asked: Origin):
   const origin = { path: asked.path, flavor: chooseFlavor(asked.flavor ?? value('FLAVOR'), list('FLAVORS')) };
   // The framework sets the default flavor late, so a Makefile may have been read without it.
   if (origin.flavor !== asked.flavor) return readPort(area, tree, origin);
-  assertHasOptions(settings, list('COMPLETE_OPTIONS_LIST', 'PORT_OPTIONS'));
+  assertHasOptions(settings, list('COMPLETE_OPTIONS_LIST'));
 
   const files = value('ALLFILES') ? list('ALLFILES') : list('DISTFILES', 'PATCHFILES').map(withoutGroup);
   const names = [...new Set(files)].map((file) => (value('DIST_SUBDIR') ? `${value('DIST_SUBDIR')}/${file}` : file));
@@ -74,8 +74,16 @@ export async function readPort(area: BuildArea, tree: PortsTree, asked: Origin):
   // The Makefile chooses this path, so it is read with the Makefile's own rights.
   const recorded = names.length > 0 ? (await askInTree(area, tree, ['cat', '--', distinfo])).answer : undefined;
   const hasPlist = async (): Promise<boolean> =>
-    (await askInTree(area, tree, ['/bin/sh', '-c', 'for f; do [ -f "$f" ] && exit; done; false', 'plist', ...list('PLIST')])).status === 0;
-  const listed = value('TMPPLIST') !== '' && (value('PLIST_FILES') !== '' || (await hasPlist()));
+    (
+      await askInTree(area, tree, [
+        '/bin/sh',
+        '-c',
+        'for f; do [ -f "$f" ] && exit; done; false',
+        'plist',
+        ...list('PLIST'),
+      ])
+    ).status === 0;
+  const listed = value('TMPPLIST') !== '' && (list('PLIST_FILES').some(isPortsOwn) || (await hasPlist()));
   const [, base = '', written = ''] = /^(.*)-(.*)$/.exec(value('PKGNAME')) ?? [];
   const name = parseName(value('PKGBASE') || base, 'package (PKGBASE)');
   const version = checkedVersion(value('PKGVERSION') || written);
@@ -128,8 +136,16 @@ export async function sourcesOf(area: BuildArea, directory: string, port: Port, 
     const backups = port.backupSites.map((site) => site + file).filter(isFetchable);
     // A port with dozens of mirrors would otherwise use up the tries before the backup site.
     const mirrors = [...new Set(remote)].filter((url) => isFetchable(url) && !backups.includes(url));
-    return { ...distfile, locations: [local, ...mirrors.slice(0, Math.max(0, MAX_LOCATIONS - 1 - backups.length)), ...backups] };
+    return {
+      ...distfile,
+      locations: [local, ...mirrors.slice(0, Math.max(0, MAX_LOCATIONS - 1 - backups.length)), ...backups],
+    };
   });
+}
+
+/** The framework adds words of its own to PLIST_FILES, for licences and for ldconfig. */
+function isPortsOwn(word: string): boolean {
+  return !/^"?@ldconfig|^\/compat\/linux"$|\/share\/licenses\//.test(word);
 }
 
 function isFetchable(url: string): boolean {
@@ -168,7 +184,11 @@ function stagingCommands(make: readonly string[], stage: string, packingList: st
     throw buildError('port_invalid', message, 'Check that its Makefile includes <bsd.port.mk>.');
   }
   const words = [...make, 'stage'].map((word) => (/^[\w=./+-]+$/.test(word) ? word : shellQuote(word)));
-  return [words.join(' '), `cp -RP ${shellQuote(`${stage}/.`)} "$OUTPUT"`, ...(packingList ? [`cp ${shellQuote(packingList)} "$OUTPUT/${PACKING_LIST}"`] : [])];
+  return [
+    words.join(' '),
+    `cp -RP ${shellQuote(`${stage}/.`)} "$OUTPUT"`,
+    ...(packingList ? [`cp ${shellQuote(packingList)} "$OUTPUT/${PACKING_LIST}"`] : []),
+  ];
 }
 
 function withoutGroup(word: string): string {

@@ -38,7 +38,10 @@ export default class PortsImport extends MutatingCommand {
   ];
   static override args = { origin: Args.string({ description: 'category/port[@flavor]', required: true }) };
   static override flags = {
-    key: Flags.string({ summary: "A private key file or a pkcs11: URI. Default: the store's own build key.", helpValue: 'FILE' }),
+    key: Flags.string({
+      summary: "A private key file or a pkcs11: URI. Default: the store's own build key.",
+      helpValue: 'FILE',
+    }),
     cert: certificateFlag,
     flavor: Flags.string({ summary: "Default: the port's first.", helpValue: 'NAME' }),
     with: Flags.string({ summary: 'Turn on this option of the port.', helpValue: 'OPTION', ...list }),

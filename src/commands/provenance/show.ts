@@ -57,7 +57,7 @@ function describeRecord({ package: checked, record, findings }: ShownProvenance)
       Fetched: time(source?.fetched_at),
       Started: time(build?.started_at),
       Completed: time(build?.completed_at),
-      Output: `${output.hash}, ${plural(output.files_count, 'file')}, ${formatSize(output.total_size)}`,
+      Output: output && `${output.hash}, ${plural(output.files_count, 'file')}, ${formatSize(output.total_size)}`,
       'Signed by': signer && describeSigner(signer),
       Verified: signer && findings.length === 0 ? 'yes' : 'NO',
     }),

@@ -75,7 +75,12 @@ export function importPorts(context: Context, request: PortsRequest, options: Bu
         const plan = await aboutAsync(label, async () => ({
           sources: await sourcesOf(area, directory, port, distdir),
           dependencies: storedDependencies(context, label, buildsWith),
-          port: { directory, origin: label, ...(await checkoutOf(area, directory, port.origin.path)), ...choicesOf(port) },
+          port: {
+            directory,
+            origin: label,
+            ...(await checkoutOf(area, directory, port.origin.path)),
+            ...choicesOf(port),
+          },
           environment: {},
           commands: port.commands,
           dropOutsideLinks: false,
@@ -93,7 +98,8 @@ function stepsFor({ layout }: Context, area: BuildArea, request: PortsRequest): 
   // The stored build is not known to have these options.
   const force = request.force || settings.enabled.length + settings.disabled.length > 0;
   return buildOrder(origin, {
-    read: (each, isWanted) => readPort(area, { directory, settings: isWanted ? settings : forDependencies(settings) }, each),
+    read: (each, isWanted) =>
+      readPort(area, { directory, settings: isWanted ? settings : forDependencies(settings) }, each),
     isStored: ({ manifest: { name, version } }, isWanted) =>
       !(isWanted && force) &&
       readStore(layout, ({ state }) =>

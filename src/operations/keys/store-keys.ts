@@ -29,6 +29,7 @@ export async function localBuildKey(context: Context): Promise<SigningKey> {
       .flatMap(({ id }) => readRepositoryKey(context.layout, id) ?? []);
     return { key: known ?? addStoreKey(change, BUILD_KEY, ['packages']), isNew: !known };
   });
-  if (result.isNew) context.reporter.note(`Made the key ${result.key.id} (${BUILD_KEY}) to sign what this store builds.`);
+  if (result.isNew)
+    context.reporter.note(`Made the key ${result.key.id} (${BUILD_KEY}) to sign what this store builds.`);
   return result.key;
 }

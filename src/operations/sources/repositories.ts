@@ -89,7 +89,9 @@ function add(change: Change, request: RepositoryRequest): boolean {
   const { setting, keys } = request;
   assertTransportAllowed(state, setting);
   if (isSoAlready(context.layout, state, request)) return false;
-  const key_id = usableKeyOf(context.layout, state, setting.name) ?? addStoreKey(change, `repo-${setting.name.slice(0, 80)}`, ['converting']).id;
+  const key_id =
+    usableKeyOf(context.layout, state, setting.name) ??
+    addStoreKey(change, `repo-${setting.name.slice(0, 80)}`, ['converting']).id;
   change.emit({ type: 'repo.added', data: { ...setting, key_id, blobs: { keys: change.addBlob(keys) } } });
   return true;
 }

@@ -4,7 +4,6 @@ import { existsSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { expect } from 'chai';
-import { Header } from 'tar/header';
 
 import { parseChecksum } from '../../../src/packages/freebsd/checksum.js';
 import { parseMetadata } from '../../../src/packages/metadata.js';
@@ -13,6 +12,7 @@ import { stagePackages } from '../../../src/store/files/stage-packages.js';
 import { silentReporter } from '../../../src/system/reporter.js';
 import { sha256 } from '../../build/fixtures.js';
 import { rejectionOf } from '../../support/errors.js';
+import { base32, writeTar } from '../../support/pkg.js';
 import { requires } from '../../support/requires.js';
 import { scratch } from '../../support/scratch.js';
 import { TestStore } from '../../support/store.js';
@@ -20,16 +20,6 @@ import { TestStore } from '../../support/store.js';
 /** From pkg's own tests: the sum of the bytes `foo`. */
 const FOO_BLAKE2B =
   '2$kgygnaah7wxsgn1wkuic4j78zq8dicmx53picmma99ogmkbd7k5nhuxr5xxemz6yzjab15oor3tjt7nupj8mh764y7kddbne7qw9agn';
-
-/** The digest as one little-endian number in base 32. */
-function base32(algorithm, bytes) {
-  const digest = createHash(algorithm).update(bytes).digest();
-  const digits = BigInt(`0x${digest.reverse().toString('hex')}`).toString(32);
-  const padded = digits.padStart(Math.ceil((digest.length * 8) / 5), '0');
-  return [...padded]
-    .reverse()
-    .reduce((text, digit) => text + 'ybndrfg8ejkmcpqxot1uwisza345h769'[parseInt(digit, 32)], '');
-}
 
 const SUMS = {
   'bare SHA-256': sha256,
@@ -55,17 +45,6 @@ const filesWith = (sum) => ({
   '/usr/local/far': sum('usr/local/bin/foo\0'),
   '/usr/local/%c3%a9 100%25': sum('odd'),
 });
-
-function writeTar(members) {
-  const blocks = members.flatMap(({ content = '', ...fields }) => {
-    const [block, body] = [Buffer.alloc(512), Buffer.from(content)];
-    new Header({ type: 'File', mode: 0o644, mtime: new Date(0), size: body.length, ...fields }).encode(block);
-    return [block, body, Buffer.alloc(-body.length & 511)];
-  });
-  const path = join(scratch(), 'foo.pkg');
-  writeFileSync(path, Buffer.concat([...blocks, Buffer.alloc(1024)]));
-  return path;
-}
 
 function writePkg(fields = {}, payload = PAYLOAD) {
   const compact = { name: 'foo', origin: 'misc/foo', version: '1.2_3,1', comment: 'Foo', prefix: '/usr/local' };
