@@ -145,7 +145,7 @@ describe('verdicts', () => {
     await store.ok('key-revoke', store.key.id, '--yes');
     const size = store.events().length;
     store.spawned.tamper((database) => database.prepare('DELETE FROM events WHERE seq = ?').run(size - 1));
-    await store.fails(3, 'log_truncated', 'log', 'rebuild');
+    await store.fails(3, 'log_tampered', 'log', 'rebuild');
     store.spawned.sql((database) => database.exec('DELETE FROM checkpoint'));
     await store.fails(3, 'log_truncated', 'log', 'rebuild');
     await store.ok('log', 'rebuild', '--accept-truncation');

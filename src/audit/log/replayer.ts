@@ -60,8 +60,9 @@ export class Replayer {
 
   async apply(links: readonly Link[]): Promise<void> {
     for (const link of links) {
-      if (this.isBroken || (this.isStopped && !this.judge)) return;
+      if (this.isStopped && !this.judge) return;
       const event = this.eventOf(link);
+      if (this.isBroken) continue;
       const hasBlobs = this.blobs.areSound(link);
       if (!event || !(hasBlobs || this.judge)) {
         this.skip(link.seq);

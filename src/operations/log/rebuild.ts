@@ -23,6 +23,8 @@ const MOST_EVIDENCE = 40;
 
 export interface RebuildOptions extends ReplayOptions {
   hint?: string;
+  /** The error's code where only the stored rows show that the log was cut. */
+  refusal?: 'repair_refused';
   /** Goes on from a log that has lost its last events, and records the loss. */
   acceptTruncation?: boolean;
 }
@@ -53,7 +55,10 @@ export class Rebuild {
     );
     const cut = signOfTruncation(store.database, state);
     const [sign] = [...losses, ...(cut ? [cut] : [])];
-    if (sign && !this.options.acceptTruncation) throw auditError('log_truncated', sign.message, TRUNCATION_HINT);
+    if (!this.options.acceptTruncation) {
+      assertVerified({ ...report, findings: losses }, TRUNCATION_HINT);
+      if (cut) throw auditError(this.options.refusal ?? 'log_truncated', cut.message, TRUNCATION_HINT);
+    }
 
     this.differences = differingRows(store.database, state);
     const seen = new Observations();

@@ -30,7 +30,7 @@ export async function repairStore(context: Context, verification: VerifyOptions)
   const options = { ...verification, hint: `A repair would vouch for it. ${RECOVERY_HINT}` };
   const secured = await secureFoundations(context, options);
   const facts = new LogFacts();
-  const rebuild = new Rebuild(context, { ...options, onEvent: facts.observe });
+  const rebuild = new Rebuild(context, { ...options, refusal: 'repair_refused', onEvent: facts.observe });
   const decide = async (change: Change): Promise<void> => {
     const seen = new Observations();
     const audited = { layout, reporter, facts, owner: currentUid(), state: change.state };
@@ -71,7 +71,11 @@ async function secureFoundations(context: Context, options: VerifyOptions): Prom
     if (seen.findings.length === 0) return [];
     // Whatever would refuse the repair has to do so now, while nothing has been changed.
     const facts = new LogFacts();
-    const state = await new Rebuild(context, { ...options, onEvent: facts.observe }).stateFrom(store);
+    const state = await new Rebuild(context, {
+      ...options,
+      refusal: 'repair_refused',
+      onEvent: facts.observe,
+    }).stateFrom(store);
     if (mayBeUnmounted(layout, state)) throw storeError('store_unmounted', 'a dataset is not mounted', MOUNT_HINT);
     const everything = new Observations();
     const audited = { layout, reporter, facts, state, owner: currentUid() };

@@ -49,10 +49,13 @@ describe('full verification', () => {
         blobs: { ...jq().blobs, listing: dataOf('package.imported', 'spare').blobs.listing },
       }),
     'a revoked key that comes back': () => honest.until().add('key.added', dataOf('key.added')),
-    'a lock on a revoked key': () => honest.until().add('profile.resolved', dataOf('profile.resolved')),
+    'a lock on a revoked key': () =>
+      honest
+        .until(find('key.revoked').seq + 1)
+        .add('profile.resolved', { ...dataOf('profile.resolved'), parent: find('profile.resolved').seq }),
     'a rollback onto a revoked key': () => honest.until().add('env.rolled_back', { name: 'tools', generation: 1 }),
     'an environment on a revoked key': () =>
-      honest.until(find('key.revoked').seq + 1).add('env.realized', { ...dataOf('env.realized'), generation: 9 }),
+      honest.until(find('key.revoked').seq + 1).add('env.realized', { ...dataOf('env.realized'), generation: 3 }),
     'a lock that gives a package another name': () => {
       const forge = upTo('profile.resolved');
       const data = dataOf('profile.resolved');
@@ -63,7 +66,7 @@ describe('full verification', () => {
     'a lock that does not meet its profile': () => {
       const forge = upTo('profile.resolved');
       const data = dataOf('profile.resolved');
-      return forge.add('profile.resolved', { ...data, blobs: { ...data.blobs, lock: forge.blob([]) } });
+      return forge.add('profile.resolved', { ...data, packages: 0, blobs: { ...data.blobs, lock: forge.blob([]) } });
     },
     'collecting what is not there': () => honest.until().add('package.collected', dataOf('package.collected')),
     'destroying what is not there': () => honest.until().add('env.destroyed', { name: 'other' }),

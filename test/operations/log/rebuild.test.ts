@@ -89,7 +89,11 @@ describe('a store with a history', () => {
     expect(plain(listingsOf(store))).to.deep.equal(listings);
     expect(store.json('log', 'rebuild').rows_corrected).to.equal(0);
     const added = store.events().slice(original.events().length);
-    expect(added.map(({ type, data }) => [type, data])).to.deep.equal([['projections.rebuilt', { rows_corrected }]]);
+    expect(added[0]).to.deep.include({ type: 'projections.rebuilt', data: { rows_corrected } });
+    expect(added.slice(1).map(({ data }) => data.why)).to.have.members([
+      'the table profiles is missing',
+      'the table merkle_nodes is missing',
+    ]);
   });
 
   it('is verified and rebuilt where derived tables were replaced by views that never end', () => {
