@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 import { makeAuthority } from '../test/support/tls.js';
-import { storeWith } from './log.js';
 import { axiom, describe, measure, row, run, type Sample, scratch, type Settings, spread } from './measure.js';
+import { storeWith } from './stores.js';
 
 const HOSTS = 1000;
 const EVENTS = 1000;

@@ -4,11 +4,14 @@ import { parseArgs } from 'node:util';
 
 import { benchAdvisories } from './advisories.js';
 import { benchApt } from './apt.js';
+import { benchAudit } from './audit.js';
 import { benchFiles, FILE_PARTS } from './files.js';
 import { benchFleet } from './fleet.js';
+import { benchGenerations } from './generations.js';
 import { benchLargePackages } from './large-packages.js';
 import { benchLauncher } from './launcher.js';
-import { benchLog } from './log.js';
+import { benchList } from './list.js';
+import { benchLog, LOG_PARTS } from './log.js';
 import type { Settings } from './measure.js';
 
 interface Benchmark {
@@ -31,7 +34,19 @@ const BENCHMARKS: Record<string, Benchmark> = {
     run: benchFiles,
   },
   large: { about: 'a file of 5 GB, and a package of 100,000 files', rounds: 1, run: benchLargePackages },
-  log: { about: 'a log of 1,000,000 events', rounds: 4, run: benchLog },
+  list: {
+    about: '210 packages, beside bare Node.js and any build whose bin/run.js --other names',
+    rounds: 20,
+    run: (settings) => benchList(settings, values.other),
+  },
+  audit: {
+    about: 'a folder of package directories, beside the build whose bin/run.js --other names',
+    rounds: 4,
+    needs: 'packages',
+    run: (settings, folder) => benchAudit(settings, folder, values.other ?? usage('audit needs --other.')),
+  },
+  generations: { about: '200 collected generations of 1,000 packages, beside 3', rounds: 10, run: benchGenerations },
+  log: { about: 'a log of 1,000,000 events', rounds: 2, parts: LOG_PARTS, run: benchLog },
   launcher: { about: 'what a launcher adds to the start of a program', rounds: 100, run: benchLauncher },
   advisories: { about: '1,000 packages against a zip of OSV records', rounds: 4, needs: 'feed', run: benchAdvisories },
   apt: { about: "installing from a copy of Debian's archive", rounds: 2, needs: 'mirror', run: benchApt },
@@ -65,6 +80,7 @@ const { values, positionals } = parseArgs({
     feed: { type: 'string' },
     mirror: { type: 'string' },
     fleet: { type: 'string' },
+    other: { type: 'string' },
     help: { type: 'boolean' },
   },
 });
