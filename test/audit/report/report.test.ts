@@ -4,12 +4,11 @@ import { pathToFileURL } from 'node:url';
 import { gunzipSync, gzipSync } from 'node:zlib';
 
 import { expect } from 'chai';
-import { chromium } from 'playwright-core';
 
 import { nodeCrypto } from '../../../src/crypto/node.js';
 import { formatVkey, noteKey } from '../../../src/events/tlog/note.js';
 import { APT_TOOLS, AptRepository, stopGpg } from '../../support/apt-repository.js';
-import { findTool, requires } from '../../support/requires.js';
+import { findTool, requireChromium, requires } from '../../support/requires.js';
 import { scratch } from '../../support/scratch.js';
 import { copyStore, overwrite, TestStore, writePackage } from '../../support/store.js';
 import { fileWith, Forge, newKey } from '../log/forge.js';
@@ -64,7 +63,7 @@ describe('the HTML report', () => {
   }
 
   before(async function () {
-    requires(this, 'chromium');
+    const chromium = await requireChromium(this);
     store = TestStore.create();
     store.importSigned(writePackage('tool', '1', { manifest: { description: HOSTILE } }));
     store.ok('install', 'tool', '--env', 'dev', '--reason', HOSTILE);
