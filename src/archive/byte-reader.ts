@@ -1,8 +1,6 @@
-import { setImmediate } from 'node:timers/promises';
-
 import { packageError } from '../packages/errors.js';
 import type { AxiomError } from '../system/errors.js';
-import { interruption } from '../system/interrupt.js';
+import { checkInterrupted } from '../system/interrupt.js';
 import type { Chunks } from './compression.js';
 
 export function invalidArchive(why: string): AxiomError {
@@ -11,12 +9,6 @@ export function invalidArchive(why: string): AxiomError {
 
 export function cutOff(): AxiomError {
   return invalidArchive('the archive is cut off, or is not a tar archive');
-}
-
-/** Lets the event loop turn, so that Ctrl-C is noticed in work that never waits. */
-export async function checkInterrupted(): Promise<void> {
-  await setImmediate();
-  interruption.throwIfAborted();
 }
 
 /** Reads a stream by lengths of the caller's choosing. */

@@ -1,6 +1,7 @@
 // A sparse member stores only some extents of its file, and a map of them. bsdtar writes these without being asked.
+import { checkInterrupted } from '../system/interrupt.js';
 import { KiB } from '../system/sizes.js';
-import { type ByteReader, checkInterrupted, invalidArchive } from './byte-reader.js';
+import { type ByteReader, invalidArchive } from './byte-reader.js';
 import type { Chunks } from './compression.js';
 import { BLOCK, decimal, numberAt } from './tar-header.js';
 

@@ -16,9 +16,10 @@ import { packageError } from '../packages/errors.js';
 import { decodeName, specialFile } from '../packages/paths.js';
 import { fromUtf8 } from '../system/bytes.js';
 import { AxiomError, errorCode, errorMessage } from '../system/errors.js';
+import { checkInterrupted } from '../system/interrupt.js';
 import { KiB } from '../system/sizes.js';
 import { truncate } from '../validation/text.js';
-import { checkInterrupted, collect } from './byte-reader.js';
+import { collect } from './byte-reader.js';
 import { type Chunks, openArchiveFile } from './compression.js';
 import type { Member } from './tar-reader.js';
 

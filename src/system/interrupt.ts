@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises';
+
 import { AxiomError, Exit } from './errors.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -8,6 +10,12 @@ let received: NodeJS.Signals | undefined;
 
 /** Aborts on Ctrl-C during `whileInterruptible`. Long work listens to it, and fails so that its callers clean up. */
 export const interruption: AbortSignal = controller.signal;
+
+/** Lets the event loop turn, so that Ctrl-C is noticed in work that never waits. */
+export async function checkInterrupted(): Promise<void> {
+  await setImmediate();
+  interruption.throwIfAborted();
+}
 
 /** Gives `work` the chance to clean up after a signal. A second signal, or too long a wait, ends the process. */
 export async function whileInterruptible<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 
 import { parseListing } from '../../src/packages/listing.js';
+import { runTask } from '../../src/store/files/batches.js';
+import { checkFiles } from '../../src/store/files/check-files.js';
 import { checkTrees } from '../../src/store/files/check-trees.js';
 import { pathBytes } from '../../src/store/files/differences.js';
 import { linkTree } from '../../src/store/files/link-tree.js';
@@ -17,7 +19,7 @@ import { rejectionOf } from '../support/errors.js';
 import { requires, skipBecause } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { overwrite, TestStore } from '../support/store.js';
-import { makePackage, makeTree, run, stage } from './support.js';
+import { listingOf, makePackage, makeTree, member, packageTar, run, saved, stage } from './support.js';
 
 const FILES = { 'd/f': 'one', 'd/l': { link: 'f' }, run: '#!' };
 /** Enough to be shared among worker threads. */
@@ -35,7 +37,7 @@ async function check(tree) {
 
 function link({ directory, entries }, destination = scratch()) {
   const items = entries.map((entry) => ({ entry, from: directory }));
-  return linkTree(destination, items, silentReporter).then(() => destination);
+  return linkTree(destination, items, [], silentReporter).then(() => destination);
 }
 
 describe('checking a tree', () => {
@@ -144,6 +146,43 @@ describe('a large tree, in worker threads', () => {
     const before = count();
     run('sleep', ['0.2']);
     expect(count()).to.equal(before);
+  });
+});
+
+describe('batches that the calling thread shares with workers', () => {
+  it('are each done once, whether they are sent, kept, claimed back or too long to keep', async () => {
+    const tree = { index: 0, directory: scratch() };
+    const items = Array.from({ length: 3000 }, (_, index) => ({
+      tree,
+      path: `${index}`,
+      size: index % 999 ? MiB : 1e9,
+    }));
+    const [here, all] = [[], []];
+    const task = { name: checkFiles.name, run: (files) => (here.push(...files), checkFiles.run(files)) };
+    const onBatch = (_, findings) => all.push(...findings.map(({ path }) => path));
+    await runTask(task, { items, bytesOf: ({ size }) => size, onBatch, onProgress: () => undefined });
+    expect(all.sort()).to.eql(items.map(({ path }) => path).sort());
+    expect(new Set(here.map(({ size }) => size))).to.eql(new Set([MiB]));
+  });
+});
+
+describe('several archives, in worker threads', () => {
+  const bulky = (size, ...members) => saved(packageTar(member('root/data', { data: Buffer.alloc(size) }), ...members));
+
+  it('come out as each does alone, in the order given', async () => {
+    const sources = [bulky(1), bulky(2 * MiB), bulky(MiB)];
+    const staged = await stagePackages(sources, scratch(), silentReporter);
+    for (const [index, { directory, documents }] of staged.entries()) {
+      expect(Buffer.from(documents.listing).toString()).to.equal(await listingOf(sources[index]));
+      expect(await check({ directory: `${directory}/root`, entries: parseListing(documents.listing) })).to.eql([]);
+    }
+  });
+
+  it('are refused for the first bad one, though a later one fails sooner', async () => {
+    const sources = [bulky(MiB, member('root/../x')), saved(Buffer.alloc(2 * MiB, 1))];
+    const error = await rejectionOf(stagePackages(sources, scratch(), silentReporter));
+    expect(error).to.include({ code: 'unsafe_path', exit: 3 });
+    expect(error.message).to.include(sources[0]);
   });
 });
 

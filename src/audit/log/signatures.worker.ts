@@ -1,8 +1,4 @@
-import { parentPort } from 'node:worker_threads';
+import { serve } from '../../system/worker-pool.js';
+import { firstUnsignedHere } from './signature-pool.js';
 
-import { nodeCrypto } from '../../crypto/node.js';
-import { type Frame, isSignedBy } from '../../events/record.js';
-
-parentPort?.on('message', ({ key, frames }: { key: Uint8Array; frames: Frame[] }) => {
-  parentPort?.postMessage(frames.findIndex((frame) => !isSignedBy(nodeCrypto, frame, key)));
-});
+serve(firstUnsignedHere);

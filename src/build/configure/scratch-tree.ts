@@ -14,7 +14,6 @@ import {
   symlinkSync,
 } from 'node:fs';
 
-import { checkInterrupted } from '../../archive/byte-reader.js';
 import { mergedTarget } from '../../packages/debian/layout.js';
 import { Tally } from '../../packages/limits.js';
 import { type Entry, type FileEntry, isSameEntry } from '../../packages/listing.js';
@@ -25,6 +24,7 @@ import { EXECUTE_BITS } from '../../store/files/contents.js';
 import { hashFile, openNewFile, READ_NO_FOLLOW, withFile, writeAll } from '../../store/files/file-io.js';
 import { fromUtf8 } from '../../system/bytes.js';
 import { ifExists } from '../../system/files.js';
+import { checkInterrupted } from '../../system/interrupt.js';
 import { buildError } from '../errors.js';
 
 /** Every copied file is dated 1980, the earliest that zip takes, so that any write to it shows. */

@@ -21,7 +21,7 @@ import { joinCopies } from '../../rules/second-copy.js';
 import { checkPackages } from '../../store/check-packages.js';
 import { statOf, syncPath } from '../../store/durable.js';
 import { type StagedPackage, stagePackages } from '../../store/files/stage-packages.js';
-import { syncTrees } from '../../store/files/sync-trees.js';
+import { syncTrees, withEarlyFlush } from '../../store/files/sync-trees.js';
 import { assertAncestorsOwned } from '../../store/ownership.js';
 import { placeStaged, replaceDocuments, stagedPath } from '../../store/packages.js';
 import type { Workspace } from '../../store/workspace.js';
@@ -73,7 +73,7 @@ export async function stageImports(
   paths: string[],
 ): Promise<StagedPackage[]> {
   const into = mkdtempSync(join(workspace.directory(), 'staged-'));
-  const staged = await stagePackages(paths, into, reporter);
+  const staged = await withEarlyFlush(into, (onBulkWrite) => stagePackages(paths, into, reporter, { onBulkWrite }));
   await syncTrees(staged.map(({ directory }) => directory));
   return staged;
 }

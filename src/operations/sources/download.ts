@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { nodeCrypto } from '../../crypto/node.js';
 import { decideAdmission } from '../../rules/admission.js';
 import type { Offer } from '../../sources/source.js';
-import type { StagedPackage } from '../../store/files/stage-packages.js';
+import { newPackageDirectory, type StagedPackage } from '../../store/files/stage-packages.js';
 import { syncTrees } from '../../store/files/sync-trees.js';
-import { Unpacker } from '../../store/files/unpacker.js';
+import { isWorthThreads, unpackHere, unpackingPool } from '../../store/files/unpacker.js';
 import { readStore } from '../../store/store.js';
 import type { Workspace } from '../../store/workspace.js';
 import { about, AxiomError } from '../../system/errors.js';
@@ -70,7 +70,7 @@ async function receive(
   const into = mkdtempSync(join(workspace.directory(), 'downloads-'));
   const total = offers.reduce((sum, { archive }) => sum + archive.size, 0);
   const progress = reporter.progress(`Fetching ${plural(offers.length, 'package')}`, 'bytes', total);
-  const unpacker = new Unpacker(total);
+  const pool = isWorthThreads(offers.map(({ archive }) => archive.size)) ? unpackingPool() : undefined;
   const arrivals: Arrival[] = [];
   const unpacking: Promise<void>[] = [];
   const fatal: unknown[] = [];
@@ -83,10 +83,14 @@ async function receive(
     if (!(error instanceof AxiomError)) throw error;
     session.fail(offer.source, error, offer);
   };
+  const stage = async (source: string): Promise<StagedPackage> => {
+    const job = { source, directory: newPackageDirectory(into) };
+    return { ...job, ...(await (pool ? pool.run(job) : unpackHere(job, () => undefined))) };
+  };
   const unpack = async (offer: Offer, path: string, received: Measured): Promise<void> => {
     const { url, size } = offer.archive;
     const archive = { path, source: url.href };
-    const staged = await unpacker.unpack({ path, into }).catch((thrown: unknown) => {
+    const staged = await stage(path).catch((thrown: unknown) => {
       const error = failureFrom([archive], thrown);
       if (!readStore(layout, ({ state }) => session.hasRival(offer, state))) throw error;
       fail(offer, error);
@@ -123,7 +127,7 @@ async function receive(
     await inParallel(queue, PARALLEL_DOWNLOADS, download);
   } finally {
     await Promise.all(unpacking);
-    await unpacker.close();
+    await pool?.close();
     progress.finish();
   }
   if (fatal.length > 0) throw fatal[0];

@@ -1,8 +1,9 @@
 import { fstatSync, lstatSync, openSync } from 'node:fs';
 
+import type { Advance } from '../../system/worker-pool.js';
+import type { Task } from './batches.js';
 import { type EntryFinding, failedToRead, statusFindings, wrongType } from './differences.js';
 import { hashFile, MOST_UNKNOWN_BYTES, READ_NO_FOLLOW, withFile } from './file-io.js';
-import type { Advance, Task } from './pool.js';
 
 export interface FileToCheck {
   tree: { index: number; directory: string; owner: number | undefined; trustedUntil?: number };

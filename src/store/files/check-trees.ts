@@ -4,6 +4,7 @@ import { type Entry, fileMode, FOLDER_MODE } from '../../packages/listing.js';
 import { childOf, nameOf, parentOf } from '../../packages/paths.js';
 import type { Reporter } from '../../system/reporter.js';
 import { compareText } from '../../validation/text.js';
+import { runTask } from './batches.js';
 import { checkFiles, type FileToCheck } from './check-files.js';
 import {
   type EntryFinding,
@@ -14,7 +15,6 @@ import {
   statusFindings,
   wrongType,
 } from './differences.js';
-import { runTask } from './pool.js';
 
 export type { FileFinding };
 

@@ -1,5 +1,6 @@
+import type { Advance } from '../../system/worker-pool.js';
+import type { Task } from './batches.js';
 import { hashFile, openNewFile, withFile, writeAll } from './file-io.js';
-import type { Advance, Task } from './pool.js';
 import { type SeenFolder, sourceChanged, SourceFolder } from './source-folder.js';
 
 export interface FileToCopy {

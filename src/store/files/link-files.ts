@@ -3,9 +3,9 @@ import { chmodSync, constants, copyFileSync, linkSync, openSync } from 'node:fs'
 import { errorCode } from '../../system/errors.js';
 import { statOf } from '../durable.js';
 import { storeError } from '../errors.js';
+import type { Task } from './batches.js';
 import { statusFindings } from './differences.js';
 import { hashFile, READ_NO_FOLLOW, withFile } from './file-io.js';
-import type { Task } from './pool.js';
 
 /** Another file system, too many links already, or a file system that has none. */
 const CANNOT_LINK = new Set(['EXDEV', 'EMLINK', 'EPERM', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS']);

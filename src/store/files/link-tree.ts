@@ -4,10 +4,10 @@ import { fileMode, listingTotals } from '../../packages/listing.js';
 import type { MergedEntry } from '../../packages/merge.js';
 import type { GeneratedFile } from '../../rules/generated-files.js';
 import type { Reporter } from '../../system/reporter.js';
+import { runTask } from './batches.js';
 import { sealTree } from './contents.js';
 import { openNewFile, withFile, writeAll } from './file-io.js';
 import { type FileToLink, linkFiles } from './link-files.js';
-import { runTask } from './pool.js';
 
 export interface ItemToLink {
   entry: MergedEntry;

@@ -1,11 +1,10 @@
 import { chmodSync, mkdtempSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { readArchiveFile } from '../../archive/compression.js';
-import { type Member, readTar } from '../../archive/tar-reader.js';
 import { type FileEntry, listingTotals } from '../../packages/listing.js';
-import { about, AxiomError } from '../../system/errors.js';
+import { about } from '../../system/errors.js';
 import type { Progress, Reporter } from '../../system/reporter.js';
+import { runTask } from './batches.js';
 import {
   type Contents,
   finishPackage,
@@ -15,11 +14,8 @@ import {
   type SourceDocuments,
 } from './contents.js';
 import { copyFiles, type FileToCopy } from './copy-files.js';
-import { runTask } from './pool.js';
-import { readArchive } from './read-archive.js';
-import { isDeb, readDeb } from './read-deb.js';
 import { assertUnchanged, filesOf, scanDirectory, type SourceScan } from './read-directory.js';
-import { readPkg, startsPkg } from './read-pkg.js';
+import { isWorthThreads, type MemberReader, unpackHere, unpackingPool } from './unpacker.js';
 
 export interface StagedPackage extends ReadPackage {
   source: string;
@@ -33,9 +29,10 @@ export interface ReadOptions {
   isExcluded?: (path: string) => boolean;
   /** Moves the files of a folder's copy about, before its links are judged. */
   arrange?: (contents: Contents, directory: string) => Contents;
-  /** For an archive that is not a tar. */
-  readMembers?: (source: string) => AsyncIterable<Member>;
+  readMembers?: MemberReader;
   links?: LinkRule;
+  /** Called now and then while so much is being written that it takes every core. */
+  onBulkWrite?: () => void;
 }
 
 interface Reading {
@@ -103,7 +100,10 @@ async function readFolders(readings: Reading[], progress: Progress, options: Rea
   await runTask(copyFiles, {
     items: files(),
     bytesOf: ({ size }) => size,
-    onProgress: (done) => progress.update(done, total),
+    onProgress: (done) => {
+      progress.update(done, total);
+      options.onBulkWrite?.();
+    },
     onBatch: (batch, digests) =>
       batch.forEach((file, index) => {
         const entry = awaiting.get(file);
@@ -122,35 +122,30 @@ async function readFolders(readings: Reading[], progress: Progress, options: Rea
 }
 
 async function readArchives(readings: Reading[], progress: Progress, options: ReadOptions): Promise<void> {
-  const sizes = readings.map(({ source }) => statSync(source).size);
-  const total = sizes.reduce((sum, size) => sum + size, 0);
-  let before = 0;
-  for (const [index, reading] of readings.entries()) {
-    const { source, directory } = reading;
-    try {
-      const onRead = (done: number): void => progress.update(before + done, total);
-      const contents = isDeb(source)
-        ? await readDeb(source, directory, onRead)
-        : await readMembers(options.readMembers?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
-      reading.result = finishPackage(contents, directory, options.links ?? 'strict');
-    } catch (error) {
-      throw error instanceof AxiomError ? error.about(source) : error;
-    }
-    before += sizes[index] ?? 0;
+  const { links, readMembers } = options;
+  const archives = readings.map((reading) => ({ reading, size: statSync(reading.source).size }));
+  const total = archives.reduce((sum, { size }) => sum + size, 0);
+  if (readMembers || !isWorthThreads(archives.map(({ size }) => size))) {
+    let done = 0;
+    const advance = (bytes: number): void => progress.update((done += bytes), total);
+    for (const reading of readings) reading.result = await unpackHere({ ...reading, links }, advance, readMembers);
+    return;
   }
-}
 
-/** A .pkg is told by its first member, which is handed on with the rest. */
-async function readMembers(members: AsyncIterable<Member>, directory: string | undefined): Promise<Contents> {
-  const rest = members[Symbol.asyncIterator]();
-  async function* from(next: IteratorResult<Member>): AsyncGenerator<Member> {
-    for (; !next.done; next = await rest.next()) yield next.value;
-  }
+  const pool = unpackingPool();
+  pool.watchProgress((done) => {
+    progress.update(done, total);
+    options.onBulkWrite?.();
+  });
   try {
-    const first = await rest.next();
-    return await (!first.done && startsPkg(first.value.name) ? readPkg : readArchive)(from(first), directory);
+    // The largest go first, so that none is left to run alone at the end.
+    const largestFirst = archives.toSorted((a, b) => b.size - a.size);
+    const results = new Map(largestFirst.map(({ reading }) => [reading, pool.run({ ...reading, links })]));
+    void Promise.allSettled(results.values());
+    // Of several bad archives, the first that was named is the one reported, whichever fails first.
+    for (const reading of readings) reading.result = await results.get(reading);
   } finally {
-    await rest.return?.();
+    await pool.close();
   }
 }
 

@@ -12,6 +12,8 @@ import { READ_NO_FOLLOW } from './file-io.js';
 const MOST_SINGLE_SYNCS = 200;
 /** Syncs that wait together share one commit of the journal. */
 const SYNCS_AT_ONCE = 8;
+/** Starting a program stalls every thread for a moment, so early flushes are this far apart. */
+const FLUSH_PAUSE_MS = 300;
 /** syncfs(2) does not reach a FUSE server, where fsync(2) does. */
 const FUSE = 0x65735546;
 
@@ -21,9 +23,7 @@ export async function syncTrees(directories: readonly string[]): Promise<void> {
   const first: string[] = [];
   for (let next = walk.next(); !next.done; next = walk.next()) if (first.push(next.value) > MOST_SINGLE_SYNCS) break;
 
-  // FreeBSD has no syncfs(2), and its sync(2) returns before the writes are done.
-  const canSyncWhole = process.platform === 'linux' && directories.every((path) => statfsSync(path).type !== FUSE);
-  const program = first.length > MOST_SINGLE_SYNCS && canSyncWhole ? findProgram('sync') : undefined;
+  const program = first.length > MOST_SINGLE_SYNCS ? syncProgramFor(directories) : undefined;
   if (program !== undefined) return syncFileSystems(program, directories);
 
   const lanes = Array.from({ length: SYNCS_AT_ONCE }, async () => {
@@ -34,6 +34,36 @@ export async function syncTrees(directories: readonly string[]): Promise<void> {
   });
   await Promise.allSettled(lanes);
   await Promise.all(lanes);
+}
+
+/**
+ * Runs `write`, which may call `flush` to send what it has written under `directory` on its way to the disk. That leaves
+ * less for `syncTrees` to wait for, and does not replace it.
+ */
+export async function withEarlyFlush<Result>(
+  directory: string,
+  write: (flush: () => void) => Promise<Result>,
+): Promise<Result> {
+  const program = syncProgramFor([directory]);
+  let flushing = Promise.resolve();
+  let due = 0;
+  const flush = (): void => {
+    if (performance.now() < due || program === undefined) return;
+    due = Infinity;
+    flushing = syncFileSystems(program, [directory]).then(() => void (due = performance.now() + FLUSH_PAUSE_MS));
+    flushing.catch(() => undefined);
+  };
+  const result = await write(flush);
+  // The kernel reports a failed write only once, so a later sync would not see what this one saw.
+  await flushing;
+  return result;
+}
+
+/** The program that syncs whole file systems, if it can do so for these folders. */
+function syncProgramFor(directories: readonly string[]): string | undefined {
+  // FreeBSD has no syncfs(2), and its sync(2) returns before the writes are done.
+  const canSyncWhole = process.platform === 'linux' && directories.every((path) => statfsSync(path).type !== FUSE);
+  return canSyncWhole ? findProgram('sync') : undefined;
 }
 
 async function syncFileSystems(program: string, directories: readonly string[]): Promise<void> {

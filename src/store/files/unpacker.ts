@@ -1,86 +1,70 @@
-// Unpacks downloaded archives on every core, each as soon as it arrives.
-import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
-
-import { installedPath } from '../../system/installation.js';
+// Reads archives of every kind, several at once on every core.
+import { readArchiveFile } from '../../archive/compression.js';
+import { type Member, readTar } from '../../archive/tar-reader.js';
+import { AxiomError } from '../../system/errors.js';
 import { interruption } from '../../system/interrupt.js';
 import { MiB } from '../../system/sizes.js';
-import { silentReporter } from '../../system/reporter.js';
-import { type Reply, revive } from './pool.js';
-import { type StagedPackage, stagePackages } from './stage-packages.js';
+import { type Advance, usefulThreads, WorkerPool } from '../../system/worker-pool.js';
+import { type Contents, finishPackage, type LinkRule, type ReadPackage } from './contents.js';
+import { readArchive } from './read-archive.js';
+import { isDeb, readDeb } from './read-deb.js';
+import { readPkg, startsPkg } from './read-pkg.js';
 
 /** Archives that add up to less than this are unpacked before a worker could have started. */
 const INLINE_BYTES = 2 * MiB;
-const MAX_WORKERS = 8;
 
 export interface UnpackJob {
-  path: string;
-  /** The package gets a new folder in this one. It is not synced. */
-  into: string;
+  source: string;
+  /** An empty folder for the package, which is not synced. Without one the archive is only hashed. */
+  directory: string | undefined;
+  links?: LinkRule;
 }
 
-export async function unpackHere({ path, into }: UnpackJob): Promise<StagedPackage> {
-  const [staged] = await stagePackages([path], into, silentReporter);
-  if (!staged) throw new Error(`${path} was not read`);
-  return staged;
-}
+/** Reads an archive that is not a tar. */
+export type MemberReader = (source: string) => AsyncIterable<Member>;
 
-export class Unpacker {
-  private readonly workers: Worker[] = [];
-  /** A worker that has no job. Undefined stands for one that has not been started. */
-  private readonly idle: (Worker | undefined)[];
-  private readonly waiting: ((worker: Worker | undefined) => void)[] = [];
-  private readonly isInline: boolean;
-
-  /** `totalBytes` is the size of all the archives that are to come. */
-  constructor(totalBytes: number) {
-    this.isInline = totalBytes < INLINE_BYTES;
-    this.idle = Array.from({ length: Math.min(MAX_WORKERS, availableParallelism()) }, () => undefined);
-  }
-
-  /** Jobs start in the order that they were given. */
-  async unpack(job: UnpackJob): Promise<StagedPackage> {
-    let worker =
-      this.idle.length > 0 ? this.idle.pop() : await new Promise<Worker | undefined>((turn) => this.waiting.push(turn));
-    try {
-      interruption.throwIfAborted();
-      if (this.isInline) return await unpackHere(job);
-      worker ??= this.startWorker();
-      const reply = await ask(worker, job).catch((error: unknown) => {
-        // It has died, or is still busy, so the next job needs another.
-        worker = undefined;
-        throw error;
-      });
-      if ('failure' in reply) throw revive(reply.failure);
-      return reply.result;
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next(worker);
-      else this.idle.push(worker);
-    }
-  }
-
-  /** Once this has returned, nothing more is written. */
-  async close(): Promise<void> {
-    await Promise.all(this.workers.map((worker) => worker.terminate()));
-  }
-
-  private startWorker(): Worker {
-    const path = installedPath('dist', 'store', 'files', 'unpacker.worker.js');
-    const worker = new Worker(path, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 8 } });
-    this.workers.push(worker);
-    return worker;
+/** `advance` is told how many more bytes of the archive file have been read. */
+export async function unpackHere(
+  { source, directory, links = 'strict' }: UnpackJob,
+  advance: Advance,
+  membersOf?: MemberReader,
+): Promise<ReadPackage> {
+  let counted = 0;
+  const onRead = (done: number): void => {
+    advance(done - counted);
+    counted = done;
+  };
+  try {
+    const contents = isDeb(source)
+      ? await readDeb(source, directory, onRead)
+      : await readMembers(membersOf?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
+    return finishPackage(contents, directory, links);
+  } catch (error) {
+    throw error instanceof AxiomError ? error.about(source) : error;
   }
 }
 
-function ask(worker: Worker, job: UnpackJob): Promise<Reply<StagedPackage>> {
-  const answered = new AbortController();
-  return new Promise<Reply<StagedPackage>>((resolve, reject) => {
-    worker.removeAllListeners('error').once('error', reject).once('message', resolve).postMessage(job);
-    const stop = (): void => {
-      const reason: unknown = interruption.reason;
-      reject(reason instanceof Error ? reason : new Error(String(reason)));
-    };
-    interruption.addEventListener('abort', stop, { signal: answered.signal });
-  }).finally(() => answered.abort());
+/** A .pkg is told by its first member, which is handed on with the rest. */
+async function readMembers(members: AsyncIterable<Member>, directory: string | undefined): Promise<Contents> {
+  const rest = members[Symbol.asyncIterator]();
+  async function* from(next: IteratorResult<Member>): AsyncGenerator<Member> {
+    for (; !next.done; next = await rest.next()) yield next.value;
+  }
+  try {
+    const first = await rest.next();
+    return await (!first.done && startsPkg(first.value.name) ? readPkg : readArchive)(from(first), directory);
+  } finally {
+    await rest.return?.();
+  }
+}
+
+/** Whether archives of these sizes are unpacked sooner by workers. One archive cannot be shared out. */
+export function isWorthThreads(sizes: readonly number[]): boolean {
+  return sizes.length > 1 && sizes.reduce((sum, size) => sum + size, 0) >= INLINE_BYTES;
+}
+
+/** Workers that each run `unpackHere` on one archive at a time. The caller closes them. */
+export function unpackingPool(): WorkerPool<UnpackJob, ReadPackage> {
+  const script = 'dist/store/files/unpacker.worker.js';
+  return new WorkerPool({ script, size: usefulThreads(), depth: 1, signal: interruption });
 }

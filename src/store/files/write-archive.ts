@@ -5,11 +5,11 @@ import { dirname, join } from 'node:path';
 import { Header } from 'tar/header';
 import { Pax } from 'tar/pax';
 
-import { checkInterrupted } from '../../archive/byte-reader.js';
 import { type Chunks, compressFor } from '../../archive/compression.js';
 import { BLOCK } from '../../archive/tar-header.js';
 import type { Entry, FileEntry } from '../../packages/listing.js';
 import { DOCUMENT_FILES } from '../../packages/statement.js';
+import { checkInterrupted } from '../../system/interrupt.js';
 import { KiB } from '../../system/sizes.js';
 import { uniqueTemporaryName } from '../durable.js';
 import { ROOT, type SourceDocuments } from './contents.js';
