@@ -207,6 +207,8 @@ async function whileLocked<Result>(
 }
 
 async function recordRefusal(context: Context, writer: Writer, error: AxiomError, options: Options): Promise<void> {
+  // Nothing is signed on top of a log that a replay has just found to be altered.
+  if (options.stateFrom && error.code === 'log_tampered') return;
   const { draft } = options.refusals ?? SECURITY_REFUSALS;
   try {
     // On a replayed state the commit would also write over the stored rows, with no event to say so.
