@@ -64,14 +64,20 @@ export function formatListing(entries: readonly Entry[]): Uint8Array {
 
 /** Reads exactly what `formatListing` writes. A folder comes before everything in it. */
 export function parseListing(bytes: Uint8Array): Entry[] {
+  return [...readListing(bytes)];
+}
+
+/** As `parseListing`, one entry at a time. Keeping the entries of a large package costs as much as parsing them. */
+export function* readListing(bytes: Uint8Array): Generator<Entry> {
   const text = fromUtf8(bytes) ?? '';
   if (!text.startsWith(HEAD)) throw invalidListing(1, 'it does not start as a listing does');
-  const entries: Entry[] = [];
   const folders = new Set(['']);
   let previous = '';
-  for (LINE.lastIndex = HEAD.length; LINE.lastIndex < text.length;) {
-    const line = entries.length + 3;
+  for (let at = HEAD.length, line = 3; at < text.length; line++) {
+    // Another listing may have been read since the last entry, and moved the pattern.
+    LINE.lastIndex = at;
     const match = LINE.exec(text);
+    at = LINE.lastIndex;
     const written = match?.[1];
     if (!match || written === undefined) throw invalidListing(line, 'it is not an entry');
     if (written <= previous) throw invalidListing(line, 'it is repeated or out of order');
@@ -82,18 +88,17 @@ export function parseListing(bytes: Uint8Array): Entry[] {
 
     const sha256 = match[4];
     const target = match[5];
-    if (sha256) entries.push({ type: 'file', path, executable: match[2] === '555', size: Number(match[3]), sha256 });
-    else if (target) entries.push({ type: 'link', path, target: unescape(target, line) });
+    if (sha256) yield { type: 'file', path, executable: match[2] === '555', size: Number(match[3]), sha256 };
+    else if (target) yield { type: 'link', path, target: unescape(target, line) };
     else {
-      entries.push({ type: 'dir', path });
       folders.add(path);
+      yield { type: 'dir', path };
     }
   }
-  return entries;
 }
 
 /** The regular files, and their bytes. */
-export function listingTotals(entries: readonly Entry[]): { files: number; size: number } {
+export function listingTotals(entries: Iterable<Entry>): { files: number; size: number } {
   const totals = { files: 0, size: 0 };
   for (const entry of entries) {
     if (entry.type !== 'file') continue;

@@ -2,7 +2,7 @@
 import { digestOf, type Primitives } from '../crypto/primitives.js';
 import { canonicalBytes } from '../events/canonical-json.js';
 import type { Admission } from '../events/catalogue/packages.js';
-import { listingTotals, parseListing } from '../packages/listing.js';
+import { listingTotals, readListing } from '../packages/listing.js';
 import { buildIdOf, type PackageDocuments } from '../packages/statement.js';
 import type { PackageRow } from '../projections/rows.js';
 import type { State } from '../projections/state.js';
@@ -51,7 +51,7 @@ export function decideAdmission(crypto: Primitives, state: State, request: Impor
     version: metadata.version,
     revision: metadata.revision,
     content,
-    ...listingTotals(parseListing(documents.listing)),
+    ...listingTotals(readListing(documents.listing)),
     signers,
     quorums,
     unsigned,

@@ -1,5 +1,5 @@
 import type { Admission } from '../events/catalogue/packages.js';
-import { type Entry, parseListing } from '../packages/listing.js';
+import { type Entry, readListing } from '../packages/listing.js';
 import { DOCUMENT_FILES } from '../packages/statement.js';
 import { packagePath } from '../projections/paths.js';
 import type { Reporter } from '../system/reporter.js';
@@ -35,7 +35,7 @@ export function* directoryEntries({ blobs }: Admission, blob: Blob): Generator<E
     if (digest !== undefined) yield blobEntry(file, digest, blob);
   }
   yield { type: 'dir', path: 'root' };
-  for (const entry of parseListing(blob(blobs.listing))) {
+  for (const entry of readListing(blob(blobs.listing))) {
     entry.path = `root/${entry.path}`;
     yield entry;
   }

@@ -47,9 +47,10 @@ export function planGeneration(
   const isFormat1 = generation.seq !== undefined && generation.scripts === undefined;
   const merged = mergeListings(listings, generation.conflict_policy, isFormat1);
   return {
-    items: merged.entries.flatMap(({ entry, owner }) => {
+    items: merged.entries.map(({ entry, owner }) => {
       const source = sources[owner];
-      return source ? { entry, from: source.from, owner: source.owner } : [];
+      if (!source) throw new Error(`${entry.path} belongs to no package`);
+      return { entry, from: source.from, owner: source.owner };
     }),
     overridden: merged.overridden.map(
       ({ path, winner, loser }) => `${path} (${labels[winner] ?? 'the environment'} over ${labels[loser]})`,

@@ -1,5 +1,5 @@
 import type { Primitives } from '../crypto/primitives.js';
-import { listingTotals, parseListing } from '../packages/listing.js';
+import { listingTotals, readListing } from '../packages/listing.js';
 import { identify, type PackageDocuments } from '../packages/statement.js';
 import { AxiomError } from '../system/errors.js';
 import { DAY_MS, formatTime } from '../validation/time.js';
@@ -107,7 +107,7 @@ function judgeBinding(
 /** The `output` that true provenance of this package holds. */
 export function outputOf(crypto: Primitives, documents: PackageDocuments): ProvenanceOutput {
   const { id, content } = identify(crypto, documents);
-  const { files, size } = listingTotals(parseListing(documents.listing));
+  const { files, size } = listingTotals(readListing(documents.listing));
   return { hash: content, files_count: files, total_size: size, package_id: id };
 }
 

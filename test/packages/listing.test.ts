@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 
 import { outsideLinks } from '../../src/packages/links.js';
-import { formatListing, listingTotals, parseListing } from '../../src/packages/listing.js';
+import { formatListing, listingTotals, parseListing, readListing } from '../../src/packages/listing.js';
 import { mergeListings } from '../../src/packages/merge.js';
 import { utf8 } from '../../src/system/bytes.js';
 import { failureOf } from '../support/errors.js';
@@ -147,4 +147,14 @@ describe('merging packages', () => {
       expect(failureOf(() => merge('priority', [first], [second]))).to.include({ code, exit: 3 });
     });
   }
+});
+
+describe('reading listings an entry at a time', () => {
+  it('keeps its place while another listing is read', () => {
+    const folders = (...paths) => paths.map((path) => ({ type: 'dir', path }));
+    const reading = readListing(formatListing(folders('a', 'b')));
+    const first = reading.next().value;
+    parseListing(formatListing(folders('a-much-longer-name')));
+    expect([first, ...reading]).to.eql(folders('a', 'b'));
+  });
 });

@@ -138,7 +138,6 @@ async function finishOldRebuild(row: Generation, seq: number, publishing: Publis
 
 function fill(change: Change, directory: string, row: Generation, items: GenerationPlan['items']): Promise<void> {
   const { layout, op } = change.context;
-  const sources = new Map<string, Omit<ItemToLink, 'entry'>>();
   const sourceOf = (owner: PackageRow, from: string): Omit<ItemToLink, 'entry'> => {
     // A copy that replaces a damaged one waits in the workspace until after the commit.
     const staged = stagedPath(layout, op, owner.id);
@@ -148,11 +147,13 @@ function fill(change: Change, directory: string, row: Generation, items: Generat
       throw storeError('path_missing', `${layout.path(packagePath(owner))} is missing`, REPAIR_HINT);
     return { from, trustedUntil: lastTrustedWrite(change, owner.imported_at) };
   };
-  const checked = items.map(({ entry, from, owner }) => {
-    if (entry.type !== 'file') return { entry, from, owner };
-    const source = sources.get(from + owner.id) ?? sourceOf(owner, from);
-    sources.set(from + owner.id, source);
-    return { entry, owner, ...source };
+  // The files of one package follow each other, so its source is worked out once for each run of them.
+  let last: { owner: PackageRow; from: string; source: Omit<ItemToLink, 'entry'> } | undefined;
+  const checked = items.map((item) => {
+    const { entry, from, owner } = item;
+    if (entry.type !== 'file') return item;
+    if (last?.owner !== owner || last.from !== from) last = { owner, from, source: sourceOf(owner, from) };
+    return { entry, owner, from: last.source.from, trustedUntil: last.source.trustedUntil };
   });
   return fillGeneration(viewOf(change), directory, row, checked);
 }

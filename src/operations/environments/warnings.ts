@@ -78,11 +78,16 @@ function inPathMode(
   added: ReadonlySet<string>,
   folders: ReadonlyMap<string, string[]>,
 ): string[] {
-  const byPath = new Map(items.map((item) => [item.entry.path, item]));
+  const byPath = new Map<string, Item>();
+  for (const item of items) byPath.set(item.entry.path, item);
   const resolve = (path: string): Item | undefined => follow(byPath, path).at(-1);
   const within = (paths: string[] = []): Item[] => {
     const real = new Set(paths.map((path) => resolve(path)?.entry.path));
-    return items.filter(({ entry }) => entry.type !== 'dir' && real.has(parentOf(entry.path)));
+    // The length of its folder's path rules out nearly every file, at far less cost than a look-up.
+    const lengths = new Set([...real].map((path) => path?.length));
+    return items.filter(
+      ({ entry: { type, path } }) => type !== 'dir' && lengths.has(path.lastIndexOf('/')) && real.has(parentOf(path)),
+    );
   };
   const isProgram = (item?: Item): boolean => item?.entry.type === 'file' && item.entry.executable;
   const programs = within(folders.get('PATH')).filter(({ entry }) => isProgram(resolve(entry.path)));
