@@ -142,7 +142,6 @@ export class WorkerPool<Request, Result> {
 }
 
 /** Answers a pool's requests, one at a time. */
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- it gives the messages their type
 export function serve<Request>(answer: (request: Request, advance: Advance) => unknown): void {
   const done: unknown = workerData;
   if (!(done instanceof BigInt64Array)) throw new Error('this script runs only in a worker pool');
