@@ -13,6 +13,7 @@ import { benchLauncher } from './launcher.js';
 import { benchList } from './list.js';
 import { benchLog, LOG_PARTS } from './log.js';
 import type { Settings } from './measure.js';
+import { benchPkg } from './pkg.js';
 
 interface Benchmark {
   about: string;
@@ -50,6 +51,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   launcher: { about: 'what a launcher adds to the start of a program', rounds: 100, run: benchLauncher },
   advisories: { about: '1,000 packages against a zip of OSV records', rounds: 4, needs: 'feed', run: benchAdvisories },
   apt: { about: "installing from a copy of Debian's archive", rounds: 2, needs: 'mirror', run: benchApt },
+  pkg: { about: 'a pkg catalogue of 36,000 packages', rounds: 4, run: benchPkg },
   fleet: {
     about: '1,000 hosts of 1,000 events, in SQLite or in the database that --fleet names',
     rounds: 4,

@@ -74,6 +74,8 @@ export class Catalogue {
     private readonly source: CandidateSource,
     private readonly budget: Budget,
     private readonly platform?: string,
+    /** Whether `platform` is that of the other packages, and not the machine's. */
+    private readonly isGuest = false,
   ) {}
 
   /** `scheme` is that of the package that states the dependency. */
@@ -171,7 +173,8 @@ export class Catalogue {
     const { id, name, version, version_scheme, revision, provides, conflicts, replaces, dependencies } = found;
     const isForeign = !platformsAgree(found.platform, this.platform);
     let { unusable } = found;
-    if (isForeign) unusable = `it is for ${found.platform}, and this machine is ${this.platform}`;
+    const holder = this.isGuest ? 'the other packages are for' : 'this machine is';
+    if (isForeign) unusable = `it is for ${found.platform}, and ${holder} ${this.platform}`;
     if (found.configures !== undefined) unusable = 'it holds what maintainer scripts made for one lock';
     const candidate = {
       id,

@@ -28,8 +28,9 @@ export function buildProblem(
   source: CandidateSource,
   budget: Budget,
   platform?: string,
+  isGuest = false,
 ): Problem {
-  const catalogue = new Catalogue(source, budget, platform);
+  const catalogue = new Catalogue(source, budget, platform, isGuest);
   const nodes: Node[] = [];
   const rules: Rule[] = [];
   // Each of a distribution's packages needs its essential set. Saying so of those through which the others are reached

@@ -49,7 +49,7 @@ export interface Resolution {
 export function resolve(request: ResolveRequest, source: CandidateSource): Resolution {
   const budget = new Budget(request.limits, request.now);
   const attempt = (platform: string | undefined): Attempt => {
-    const problem = buildProblem(request.requirements, source, budget, platform);
+    const problem = buildProblem(request.requirements, source, budget, platform, platform !== request.platform);
     const preferences = preferencesFor(problem, request.locked ?? [], request.upgrade ?? []);
     budget.allocate(BYTES.entry * preferences.wishes.length);
     return { problem, outcome: search(problem, problem.rules, preferences, budget) };

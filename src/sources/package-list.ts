@@ -7,12 +7,13 @@
 //
 // TEXT is held against upstream's signed hash at every use, so a changed file can put no record in. It is then read
 // from the repository again, as it is if the file is deleted.
-import { closeSync, openSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 
 import { nodeCrypto } from '../crypto/node.js';
 import type { PackageMetadata } from '../packages/metadata-schema.js';
 import { append } from '../resolver/groups.js';
 import { makeFolders, statOf, temporaryName } from '../store/durable.js';
+import { withFile } from '../store/files/file-io.js';
 import { INDEXES, KEPT_INDEX_NAME, type Layout } from '../store/layout.js';
 import { errorCode } from '../system/errors.js';
 import type { Measured } from '../system/hashed-file.js';
@@ -105,17 +106,17 @@ export class PackageList {
 
   /** Returns the kept list, if there is one and its text is the one that upstream signed. */
   static readKept(layout: Layout, digest: string, format: RecordFormat, signed: Measured): PackageList | undefined {
-    const bytes = unlessUnavailable(() => {
-      const path = keptPath(layout, digest);
-      const stats = statOf(path);
-      return stats?.isFile() && stats.size <= 2 * signed.size + 1000 ? readFileSync(path) : undefined;
-    });
-    const [header, length, tableHash] = HEADER.exec(bytes?.toString('latin1', 0, 100) ?? '') ?? [];
-    if (!bytes || header === undefined) return undefined;
-    const table = bytes.subarray(header.length, header.length + Number(length));
-    const text = bytes.subarray(header.length + table.length);
-    if (nodeCrypto.sha256Hex(table) !== tableHash || nodeCrypto.sha256Hex(text) !== signed.sha256) return undefined;
-    return new PackageList(digest, format, text, table.toString('latin1'), false);
+    const kept = readKeptFile(layout, digest, signed.size, true);
+    if (!kept || nodeCrypto.sha256Hex(kept.rest) !== signed.sha256) return undefined;
+    return new PackageList(digest, format, kept.rest, kept.table, false);
+  }
+
+  /** As `parse`, for an index that is downloaded each time. Only the table is taken from a kept list. */
+  static withKeptTable(layout: Layout | undefined, digest: string, format: RecordFormat, text: Buffer): PackageList {
+    const kept = layout && readKeptFile(layout, digest, text.length, false);
+    return kept
+      ? new PackageList(digest, format, text, kept.table, false)
+      : PackageList.parse(digest, format, text, true);
   }
 
   /** Call under the writer's lock. It is not synced, because a torn file fails its hash. */
@@ -197,6 +198,28 @@ export function pruneKeptLists(layout: Layout, digests: readonly string[]): void
     const ours = readdirSync(layout.path(INDEXES)).filter((name) => KEPT_INDEX_NAME.test(name));
     for (const path of ours.map((name) => layout.path(INDEXES, name))) if (!wanted.has(path)) rmSync(path);
   });
+}
+
+/** Returns the table if it is whole, and with `needsText` all that follows it. `size` is that of the signed text. */
+function readKeptFile(
+  layout: Layout,
+  digest: string,
+  size: number,
+  needsText: boolean,
+): { table: string; rest: Buffer } | undefined {
+  const bytes = unlessUnavailable(() => {
+    const path = keptPath(layout, digest);
+    const stats = statOf(path);
+    if (!stats?.isFile() || stats.size > 2 * size + 1000) return undefined;
+    if (needsText) return readFileSync(path);
+    const start = Buffer.alloc(Math.max(0, stats.size - size));
+    return withFile(openSync(path, 'r'), (fd) => start.subarray(0, readSync(fd, start, 0, start.length, 0)));
+  });
+  const [header, length, tableHash] = HEADER.exec(bytes?.toString('latin1', 0, 100) ?? '') ?? [];
+  if (!bytes || header === undefined) return undefined;
+  const table = bytes.subarray(header.length, header.length + Number(length));
+  if (nodeCrypto.sha256Hex(table) !== tableHash) return undefined;
+  return { table: table.toString('latin1'), rest: bytes.subarray(header.length + table.length) };
 }
 
 function keptPath(layout: Layout, digest: string): string {

@@ -7,6 +7,7 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
@@ -20,7 +21,7 @@ import { requires } from '../support/requires.js';
 import { scratch } from '../support/scratch.js';
 import { TestStore } from '../support/store.js';
 import { serveHttp, serveHttps, staticFiles, testAuthority } from '../support/tls.js';
-import { commitAll, emptyPortsTree, portsTree, writePort } from './fixtures.js';
+import { commitAll, emptyPortsTree, portsTree, writeFiles, writePort } from './fixtures.js';
 
 const documentOf = ({ path }, name) => parse(readFileSync(join(path, name), 'utf8'));
 const brief = (outcomes) => outcomes.map(({ origin, version, outcome }) => `${origin} ${version} ${outcome}`);
@@ -74,7 +75,14 @@ describe('ports-import', () => {
       expect(documentOf(program, 'deps.yaml').dependencies).to.deep.equal([{ name: 'libgreet', version: '>=1.0_2' }]);
       const { source, inputs } = documentOf(program, 'provenance.yaml');
       expect(readFileSync(join(tree, 'misc/greeter/distinfo'), 'utf8')).to.include(source.sha256);
-      expect(inputs.port).to.deep.equal({ directory: tree, origin: 'misc/greeter@world', commit, state: 'clean' });
+      expect(inputs.port).to.deep.equal({
+        directory: tree,
+        origin: 'misc/greeter@world',
+        options: [],
+        packing: { listed: false, prefix: '/usr/local' },
+        commit,
+        state: 'clean',
+      });
       expect(inputs.dependencies.map(({ id }) => id)).to.have.members([quote.id, library.id]);
     });
 
@@ -205,9 +213,19 @@ describe('ports-import', () => {
       expect(readdirSync(parent)).to.deep.equal([]);
     });
 
+    it('clones into a folder that is there, as a mount point is, without replacing it', async () => {
+      const tree = writeFiles(scratch(), { 'lost+found/x': '', 'distfiles/x': '' });
+      const { ino } = statSync(tree);
+      expectOk(await whileServing(cloning(tree, `${server.url}/ports.git`, '--yes', '--force'), env()));
+      expect(statSync(tree).ino).to.equal(ino);
+      expect(readdirSync(tree)).to.have.members(['.git', 'Mk', 'distfiles', 'lost+found', 'misc']);
+    });
+
     it('clones one over HTTPS, and records its commit', async () => {
       const tree = join(scratch(), 'ports');
-      const [port] = expectOk(await whileServing(cloning(tree, `${server.url}/ports.git`, '--yes'), env())).json;
+      const [port] = expectOk(
+        await whileServing(cloning(tree, `${server.url}/ports.git`, '--yes', '--force'), env()),
+      ).json;
       expect(documentOf(port, 'provenance.yaml').inputs.port).to.include({ commit, state: 'clean' });
       expect(existsSync(join(tree, 'Mk/bsd.port.mk'))).to.equal(true);
     });

@@ -101,9 +101,7 @@ async function readLists({ release, suite }: ReleaseFile, { remote, layout }: Li
   }
   const { member, text } = catalogue;
   const { sha256 } = parseCatalogueHashes(release);
-  const [digest, format] = [`sha256:${sha256}`, recordFormat(member, suite)];
-  const kept = layout && PackageList.readKept(layout, digest, format, { sha256, size: text.length });
-  const list = kept ?? PackageList.parse(digest, format, text, true);
+  const list = PackageList.withKeptTable(layout, `sha256:${sha256}`, recordFormat(member, suite), text);
   assertHasAbi(list, text, suite);
   return { lists: [list], isLastResort: false };
 }

@@ -115,6 +115,9 @@ describe("installing FreeBSD's packages", () => {
     await store.fails(1, 'no_solution', 'install', 'multi', '--env', 'a');
     expect(await install('b', 'multi')).to.eql(['multi 1']);
     expect(await install('b', 'both')).to.eql(['both 2', 'multi 1']);
+    expect((await store.fails(1, 'no_solution', 'install', 'linux', '--env', 'b')).message).to.include(
+      'the other packages',
+    );
     for (const other of ['old', 'linux']) await store.fails(1, 'no_solution', 'install', 'multi', other, '--env', 'c');
   });
 });
