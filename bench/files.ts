@@ -111,10 +111,10 @@ function benchImport(packages: string[], rounds: number, parts: readonly string[
 
 function benchVerify(packages: string[], rounds: number): void {
   if (!existsSync(nixStore)) importToNix(packages);
-  const { ours, Nix } = takeTurns(rounds, {
-    ours: () => measure(axiom(store, 'verify')),
-    Nix: () => measure(nix('--verify', '--check-contents')),
-  });
+  const commands = { ours: axiom(store, 'verify'), Nix: nix('--verify', '--check-contents') };
+  // One store was written later than the other, so a run that is not timed brings both into the page cache.
+  Object.values(commands).forEach(run);
+  const { ours, Nix } = takeTurns(rounds, { ours: () => measure(commands.ours), Nix: () => measure(commands.Nix) });
   report('`verify`', ours, { Nix, ...(existsSync(repository) && { OSTree: [measure(ostree('fsck'))] }) });
 }
 
