@@ -66,7 +66,10 @@ const packagesArray: Framing = {
     let key = '';
     for (let at = text.indexOf(OPEN_OBJECT) + 1; at > 0 && at < text.length;) {
       const byte = text[at];
-      if (byte === OPEN_ARRAY && key === '"packages"') return yield* elements(text, at + 1);
+      if (byte === OPEN_ARRAY && key === '"packages"') {
+        yield* elements(text, at + 1);
+        return;
+      }
       const end = byte === QUOTE || byte === OPEN_ARRAY || byte === OPEN_OBJECT ? endOfValue(text, at) : at + 1;
       if (byte === QUOTE) key = text.toString('latin1', at, Math.min(end, at + 20));
       at = end;
