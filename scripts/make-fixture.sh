@@ -1,9 +1,11 @@
 #!/bin/sh
 # Makes the store that stands for a released format in test/fixtures. Run it once for each format, and never again.
-# Its keys are throwaways. usage: make-fixture.sh NEW-WORK-FOLDER OUTPUT.tar.gz
+# Its keys are throwaways. The host's name is signed into the log, so run it under a neutral one (`unshare --uts`).
+# usage: make-fixture.sh NEW-WORK-FOLDER OUTPUT.tar.gz
 set -eu
 
-bin=$(cd "$(dirname "$0")/.." && pwd)/bin/run.js
+project=$(cd "$(dirname "$0")/.." && pwd)
+bin=$project/bin/run.js
 output=$(realpath "$2")
 mkdir "$1"
 cd "$1"
@@ -47,9 +49,15 @@ axiom key-revoke stolen --reason leaked
 axiom cache-add https://cache.example.org --trust root
 touch store/keys/trusted/planted.pub
 axiom audit --repair
+axiom pin local
+printf 'environments:\n  tools: {packages: [local], mode: local, variables: {GREETING: hello}}\n' >tools.yaml
+axiom apply tools.yaml
+axiom audit --record
 
 mkdir expected
 for command in list key-list profile-list env-list log; do axiom $command --json | sed "s|$AXIOM_ROOT|ROOT|g" >expected/$command.json; done
 axiom log checkpoint --output last.checkpoint
 axiom log export --output log.jsonl
-tar -czf "$output" --exclude store/log/private/reserve store expected early.checkpoint last.checkpoint log.jsonl
+# No one store can hold every type of event, so the logs of several others go with it.
+(cd "$project" && node --import tsx test/support/history/record-stories.ts "$OLDPWD/histories")
+tar -czf "$output" --exclude store/log/private/reserve store expected early.checkpoint last.checkpoint log.jsonl histories

@@ -5,7 +5,10 @@ import { fileURLToPath } from 'node:url';
 
 import { expect } from 'chai';
 
+import { logEvent } from '../src/events/catalogue.js';
 import { FORMAT_VERSION } from '../src/events/catalogue/store.js';
+import { readHistory } from './support/history/history.js';
+import { inProcess } from './support/in-process.js';
 import { scratch } from './support/scratch.js';
 import { expectSound, TestStore } from './support/store.js';
 
@@ -15,6 +18,8 @@ function restrictedTo(expected, actual) {
   if (typeof actual !== 'object' || actual === null) return actual;
   return Object.fromEntries(Object.keys(expected ?? {}).map((key) => [key, restrictedTo(expected[key], actual[key])]));
 }
+
+const historiesIn = (folder) => readdirSync(join(folder, 'histories')).map((name) => join(folder, 'histories', name));
 
 for (let format = 1; format <= FORMAT_VERSION; format++) {
   describe(`a store of format ${format}`, () => {
@@ -47,6 +52,22 @@ for (let format = 1; format <= FORMAT_VERSION; format++) {
       store.ok('audit', '--full', ...anchors);
       store.ok('log', 'verify', join(folder, 'log.jsonl'), '--full', ...anchors);
     });
+
+    if (format === FORMAT_VERSION) {
+      it('comes with logs that hold every type of event', () => {
+        const types = historiesIn(folder).flatMap((file) =>
+          readHistory(file, readFileSync(file)).events.map(({ type }) => type),
+        );
+        expect([...new Set(types)]).to.have.members(logEvent.options.map(({ shape }) => shape.type.value));
+      });
+    }
+
+    if (format > 1) {
+      it('comes with logs that still verify in full', async () => {
+        for (const file of historiesIn(folder))
+          expect((await inProcess(store, 'log', 'verify', file, '--full')).json.findings, file).to.deep.equal([]);
+      });
+    }
 
     it('takes further changes, on top of the same history', () => {
       store.ok('rollback', '--env', 'dev', '--generation', '2');

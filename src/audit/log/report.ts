@@ -107,7 +107,11 @@ export function describeCoverage(
     ...(judged ? [`every decision under ${policies}`] : []),
     ...covered,
   ];
-  const unseen = [judged ? "the host's own claims, such as who acted" : 'decisions (add --full)', ...uncovered];
+  const unseen = [
+    judged ? "the host's own claims, such as who acted" : 'decisions (add --full)',
+    ...(judged && !full ? ["repositories' OpenPGP signatures (add --full)"] : []),
+    ...uncovered,
+  ];
   return `Covered: ${seen.join('; ')}. Not covered: ${unseen.join('; ')}.`;
 }
 
