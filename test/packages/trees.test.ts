@@ -11,7 +11,7 @@ import { pathBytes } from '../../src/store/files/differences.js';
 import { linkTree } from '../../src/store/files/link-tree.js';
 import { removeTree } from '../../src/store/files/remove-tree.js';
 import { stagePackages } from '../../src/store/files/stage-packages.js';
-import { syncTrees } from '../../src/store/files/sync-trees.js';
+import { syncTrees, withEarlyFlush } from '../../src/store/files/sync-trees.js';
 import { silentReporter } from '../../src/system/reporter.js';
 import { MiB } from '../../src/system/sizes.js';
 import { BIN, cleanEnvironment } from '../support/cli.js';
@@ -239,6 +239,17 @@ describe('syncing', () => {
       expect(small).to.include(`/${path}>`);
     expect(small).not.to.include('syncfs(');
     expect(syncsOfImport(MANY.slice(0, 250))).to.include('syncfs(');
+  });
+
+  it('fails if an early flush did, though the writing went well', async function () {
+    if (process.platform !== 'linux') skipBecause(this, 'needs syncfs(2)');
+    const directory = scratch();
+    const write = async (flush) => {
+      fs.rmdirSync(directory);
+      flush();
+      fs.mkdirSync(directory);
+    };
+    expect((await rejectionOf(withEarlyFlush(directory, write))).code).to.equal('ENOENT');
   });
 
   it('fails where it cannot sync', async () => {
