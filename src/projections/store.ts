@@ -1,6 +1,5 @@
 import type { Handlers, LogEvent, TypesOf } from '../events/catalogue.js';
 import type { storeEvents } from '../events/catalogue/store.js';
-import { digest } from '../validation/schema.js';
 import { REBUILD_HINT, stateError } from './errors.js';
 import type { StoreRow } from './rows.js';
 import type { Projecting, State } from './state.js';

@@ -1,6 +1,5 @@
 import type { Handlers, TypesOf } from '../events/catalogue.js';
 import type { zfsEvents } from '../events/catalogue/zfs.js';
-import { digest } from '../validation/schema.js';
 import type { QuotaRow, SnapshotRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 

@@ -102,6 +102,6 @@ function outdated(fault: string): AxiomError {
   return exactError('lock_outdated', `the lock file does not fit: ${fault}`, UPDATE_LOCK_HINT);
 }
 
-function withoutIds(requirements: readonly Requirement[]): Requirement[] {
+export function withoutIds(requirements: readonly Requirement[]): Requirement[] {
   return requirements.map((request) => (idOf(request) ? { name: request.name, version: ANY_VERSION } : request));
 }

@@ -27,7 +27,9 @@ export function joinCopies(
   const admit = (provenance: Uint8Array | undefined): Admitted =>
     decideAdmission(crypto, state, { ...request, documents: { ...request.documents, signatures, provenance } });
 
-  const isBetter = stored.provenance?.signer ? !admitted.data.provenance?.signer : !request.documents.provenance;
+  // Only a copy that every earlier signer stands behind may put its own signed provenance in place of theirs.
+  const mayReplace = admitted.data.provenance?.signer && signatures === request.documents.signatures;
+  const isBetter = stored.provenance?.signer ? !mayReplace : !request.documents.provenance;
   if (first.provenance && isBetter) {
     try {
       return admit(first.provenance);

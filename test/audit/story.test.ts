@@ -229,6 +229,12 @@ describe('an investigation', () => {
       expect(shown(copy)).to.deep.equal(before);
     });
 
+    /** The story ends with environments that still rest on the stolen key. */
+    function expectOnlyRevocation(copy) {
+      const codes = copy.run('--json', 'audit', '--full').json.findings.map(({ code }) => code);
+      expect([...new Set(codes)]).to.deep.equal(['environment_revoked']);
+    }
+
     it('returns profiles and environments, and can itself be rolled back', () => {
       const copy = copyStore(store);
       const start = String(copy.events().length - 1);
@@ -243,10 +249,10 @@ describe('an investigation', () => {
       expect(copy.json('rollback', '--to', start).changes).to.deep.equal(changes);
       expect(copy.ok('diff', start).stdout).to.include('No difference');
       expect(copy.json('rollback', '--to', start).changes).to.deep.equal([]);
-      copy.ok('audit');
+      expectOnlyRevocation(copy);
       copy.ok('rollback', '--to', end);
       expect(copy.ok('diff', end).stdout).to.include('No difference');
-      copy.ok('audit', '--full');
+      expectOnlyRevocation(copy);
     });
 
     it('touches keys only when asked, and never a revoked one', () => {
@@ -258,7 +264,7 @@ describe('an investigation', () => {
       expect(copy.json('rollback', '--to', beforeRevocation).changes).to.deep.equal([]);
       copy.ok('rollback', '--to', beforeRevocation, '--keys');
       expect(statuses()).to.deep.equal({ [root.id]: 'revoked', [good.id]: 'trusted', [late.id]: 'removed' });
-      copy.ok('audit', '--full');
+      expectOnlyRevocation(copy);
     });
 
     it('refuses a log that fails verification', () => {

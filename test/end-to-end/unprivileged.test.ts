@@ -71,8 +71,15 @@ describe('a user who is not root', () => {
   });
 
   it('is refused every mutation before any work', () => {
-    const extra = { audit: ['--repair'], rollback: ['--env', 'dev'], quota: ['1G'], 'key:revoke': ['--reason', 'x'] };
-    const mutations = Object.values(commands).filter(({ flags }) => flags.reason);
+    const extra = {
+      audit: ['--repair'],
+      rollback: ['--env', 'dev'],
+      quota: ['1G'],
+      'key:revoke': ['--reason', 'x'],
+      'log:acknowledge': ['--reason', 'x'],
+    };
+    // The fleet's commands change its own database, and no store.
+    const mutations = Object.values(commands).filter(({ id, flags }) => flags.reason && !id.startsWith('fleet:'));
     expect(mutations.map(({ id }) => id)).to.include.members([
       'setup',
       'ports:import',
@@ -83,15 +90,17 @@ describe('a user who is not root', () => {
       'key:remove',
     ]);
     const before = fingerprint(store.root);
+    const notRefused = [];
     for (const { id, args, flags } of mutations) {
       // None of these exists, so an exit of 4 shows that nothing was looked at first.
       const required = (parts) => Object.values(parts).filter((part) => part.required);
       const words = [
-        ...required(args).map(() => 'absent'),
+        ...required(args).map(() => (id === 'log:acknowledge' ? '1' : 'absent')),
         ...required(flags).flatMap(({ name }) => (name === 'reason' ? [] : [`--${name}`, 'absent'])),
       ];
-      expect(store.run(id, ...words, ...(extra[id] ?? []), NOBODY).status, id).to.equal(4);
+      if (store.run(id, ...words, ...(extra[id] ?? []), NOBODY).status !== 4) notRefused.push(id);
     }
+    expect(notRefused).to.deep.equal([]);
     expect(fingerprint(store.root)).to.deep.equal(before);
   });
 

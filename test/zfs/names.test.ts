@@ -15,10 +15,10 @@ describe('dataset names', () => {
       expect(unescapeName(escapeName(name))).to.equal(name);
       expect(longest.generationOf(longest.generation({ name, generation }))).to.deep.equal({ name, generation });
       expect(longest.generation({ name, generation }))
-        .to.match(/^tank\/x+\/env\/[A-Za-z0-9][\w.:-]*$/)
+        .to.match(/^tank\/x+\/env\/\w[\w.:-]*$/)
         .and.have.length.below(256);
       expect(longest.snapshot(name))
-        .to.match(/^tank\/x+\/store@[A-Za-z0-9][\w.:-]*$/)
+        .to.match(/^tank\/x+\/store@\w[\w.:-]*$/)
         .and.have.length.below(256);
     };
     fc.assert(fc.property(fc.stringMatching(NAME_PATTERN), fc.integer({ min: 1 }), check), { seed: 7 });

@@ -16,6 +16,7 @@ import type { State } from '../../projections/state.js';
 import { requestedAmong } from '../../resolver/check-solution.js';
 import { DEFAULT_LIMITS } from '../../resolver/limits.js';
 import { compareText } from '../../validation/text.js';
+import { withoutIds } from '../exact-builds.js';
 import { assertLockHolds } from '../profiles.js';
 import { storedPackages, usablePackages } from '../usable-packages.js';
 import { misnamed } from './packages.js';
@@ -94,7 +95,7 @@ function misorderedLock(state: State, { packages, lock: entries = [] }: ProfileR
   if (entries.some(({ name }, index) => compareText(entries[index - 1]?.name ?? '', name) > 0))
     return 'its lock is not in order of name';
   const chosen = storedPackages(state, entries).map(({ id, metadata }) => ({ ...metadata, id }));
-  const requested = requestedAmong(packages, chosen);
+  const requested = requestedAmong(withoutIds(packages), chosen);
   const wrong = entries.find((entry) => entry.requested !== requested.has(entry.id));
   return wrong && `${wrong.name} ${wrong.requested ? 'is not' : 'is'} what the profile asks for`;
 }

@@ -46,7 +46,7 @@ describe('realize', () => {
   it('does not build over a folder that no event accounts for', () => {
     const planted = store.path('env/.generations/env/3');
     mkdirSync(planted);
-    store.fails(3, 'unexplained_path', 'realize', 'env', 'env', '--conflict-policy', 'priority');
+    store.fails(3, 'unexplained_path', 'realize', 'env', 'env', '--force', '--conflict-policy', 'priority');
     rmSync(planted, { recursive: true });
   });
 

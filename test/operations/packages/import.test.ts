@@ -77,9 +77,11 @@ describe('import', () => {
       return directory;
     };
     expect(outcomes(copy([first], 'a.example.org', first))).to.deep.equal(['imported']);
-    expect(outcomes(copy([first, second]))).to.deep.equal(['unchanged']);
-    expect(outcomes(copy([first, second], 'a.example.org', first))).to.deep.equal(['resigned']);
+    expect(outcomes(copy([first, second]))).to.deep.equal(['resigned']);
+    expect(outcomes(copy([first, second], 'a.example.org', first))).to.deep.equal(['unchanged']);
     expect(outcomes(copy([second], 'b.example.org', second))).to.deep.equal(['unchanged']);
+    expect(store.json('show', 'vouched')[0].signers).to.have.members([first.id, second.id]);
+    expect(store.ok('provenance-show', 'vouched').stdout).to.include('a.example.org');
   });
 
   it('heals a damaged package and its environments, and keeps the damage as evidence', () => {

@@ -150,7 +150,14 @@ describe('a fault in the middle of a change', function () {
       const next = recorded.length === absent.length && prepare ? command : ['profile-create', 'next'];
       expect(await inProcess(store, ...next), where).to.include({ status: 0 });
       await finish?.(store);
-      expect((await inProcess(store, 'audit', '--full')).json.findings, where).to.deep.equal([]);
+      const { findings } = (await inProcess(store, 'audit', '--full')).json;
+      const isRevoked = (await inProcess(store, 'key-list')).json.some(
+        ({ id, status }) => id === base.key.id && status === 'revoked',
+      );
+      expect(
+        findings.map(({ code }) => code),
+        where,
+      ).to.deep.equal(isRevoked ? ['environment_revoked'] : []);
       removeTree(store.root);
     }
     return { command, calls, prepared, check };

@@ -52,7 +52,8 @@ describe('fetching from a cache', () => {
     const args = ['cache-fetch', 'app', '--no-deps', '--json', '--root', consumerOf(cache).root];
     const result = await axiomAsync(args, { env: { HTTPS_PROXY: proxy.url } });
     await proxy.close();
-    expect([labelsOf(expectOk(result).json), proxy.requests.length]).to.eql([['app 1.0'], 2]);
+    // The index and the package share one tunnel.
+    expect([labelsOf(expectOk(result).json), proxy.requests.length]).to.eql([['app 1.0'], 1]);
   });
 
   it('never takes a package that only claims to provide the name asked for', async () => {
