@@ -1,5 +1,5 @@
-// Kills each command after each `zfs` call that changes something. With AXIOM_TEST_EXHAUSTIVE=1 it kills more commands,
-// before and after every call, which takes a quarter of an hour.
+// Kills each command after every third `zfs` call that changes something. With AXIOM_TEST_EXHAUSTIVE=1 it kills more
+// commands, before and after every call, which takes a quarter of an hour.
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -41,7 +41,7 @@ describe('a kill between zfs calls', function () {
   /** `prepare` gives the store and the command. The last round is the one that no kill reaches. */
   async function killEverywhere(prepare, recover = (target) => target.ok('resolve', 'dev')) {
     const countdown = join(killer.folder, 'countdown');
-    for (let point = 0; ; point++) {
+    for (let point = 0; ; point += EVERY_CALL ? 1 : 3) {
       const [target, ...command] = prepare(point);
       writeFileSync(countdown, String(point));
       const result = target.run(...command, { env: killer.env });

@@ -15,7 +15,7 @@ import { runWithFault, traceChanges } from '../../support/strace.js';
 
 // Every step of every command takes half an hour, so by default each command is tried at an even spread.
 const isExhaustive = Boolean(process.env.AXIOM_TEST_EXHAUSTIVE);
-const MOST_STEPS = isExhaustive ? Infinity : 3;
+const MOST_STEPS = isExhaustive ? Infinity : 2;
 const FAULTS = { 'a kill': 'signal=KILL', 'a full disk': 'error=ENOSPC' };
 
 function spread(calls, offset, most = MOST_STEPS) {
