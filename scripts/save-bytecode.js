@@ -10,9 +10,18 @@ import { loadBundle } from '../bin/bundle.js';
 const { exports: axiom, script, bytecodePath } = loadBundle();
 const scratch = mkdtempSync(join(tmpdir(), 'axiom-build-'));
 try {
-  mkdirSync(join(scratch, 'root'));
-  writeFileSync(join(scratch, 'manifest.yaml'), 'name: example\nversion: 1\n');
-  for (const command of [['setup'], ['import', '--allow-unsigned', scratch]])
+  const [key, ...packages] = ['key', 'first', 'second'].map((name) => join(scratch, name));
+  for (const [index, folder] of packages.entries()) {
+    mkdirSync(join(folder, 'root'), { recursive: true });
+    writeFileSync(join(folder, 'manifest.yaml'), `name: example\nversion: 1.${index}\n`);
+  }
+  for (const command of [
+    ['setup'],
+    ['key-generate', '--output', key],
+    ['key-add', `${key}.pub`],
+    ['sign', packages[0], '--key', `${key}.priv`],
+    ['import', '--allow-unsigned', ...packages],
+  ])
     spawnSync(process.execPath, ['bin/run.js', ...command, '--root', join(scratch, 'store')]);
   await axiom.main(['list', '--root', join(scratch, 'store')]);
 } finally {

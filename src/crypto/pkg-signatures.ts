@@ -20,12 +20,15 @@ const PUBKEY_MEMBER = 'signature';
 const SIGNER_HEAD = /^\$PKGSIGN:([^$]*)\$/;
 const MIN_RSA_BITS = 2048;
 
-const bytes = z.base64().transform((text) => Buffer.from(text, 'base64'));
-const keysBlob = z.union([
-  z.strictObject({ pubkey: bytes }),
-  z.strictObject({ trusted: z.array(z.string()), revoked: z.array(z.string()) }),
-]);
-const signatureBlob = z.record(z.string(), bytes);
+// Every command loads this file, and few need these schemas.
+const bytes = z.lazy(() => z.base64().transform((text) => Buffer.from(text, 'base64')));
+const keysBlob = z.lazy(() =>
+  z.union([
+    z.strictObject({ pubkey: bytes }),
+    z.strictObject({ trusted: z.array(z.string()), revoked: z.array(z.string()) }),
+  ]),
+);
+const signatureBlob = z.lazy(() => z.record(z.string(), bytes));
 
 export function pkgFingerprints(blob: Uint8Array): string[] {
   const keys = parseKeys(blob);

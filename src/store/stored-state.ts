@@ -75,6 +75,8 @@ function pastEvents(log: EventLog): StoredRows<string> {
 
 class SqlRows<Row> implements StoredRows<Row> {
   private select?: Statement<[string], string>;
+  /** A listing asks for the same signer's key once for each package. */
+  private last?: { value: string; row: Row };
 
   constructor(
     private readonly database: Database,
@@ -86,7 +88,9 @@ class SqlRows<Row> implements StoredRows<Row> {
   get(key: string): Row | undefined {
     this.select ??= this.database.prepare<[string], string>(`SELECT value FROM ${this.name} WHERE key = ?`).pluck();
     const value = this.select.get(key);
-    return value === undefined ? undefined : this.parse(key, value);
+    if (value === undefined) return undefined;
+    if (value !== this.last?.value) this.last = { value, row: this.parse(key, value) };
+    return this.last.row;
   }
 
   entries(prefix: string, flag?: string): [string, Row][] {
