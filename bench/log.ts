@@ -1,7 +1,7 @@
 // A long log: how fast it is checked, and whether its length slows anything else.
 import { generateKeyPairSync, sign, verify } from 'node:crypto';
 
-import { axiom, compare, describe, measure, row, type Settings, spread, takeTurns } from './measure.js';
+import { axiom, compare, describe, measure, row, type Sample, type Settings, spread, takeTurns } from './measure.js';
 import { storeWith } from './stores.js';
 
 export const LOG_PARTS = ['verify', 'judge', 'audit', 'full', 'type', 'commands'];
@@ -24,16 +24,18 @@ function opensslVerifiesPerSecond(): number {
   return SIGNATURES / ((performance.now() - started) / 1000);
 }
 
-/** One run takes as long as all the rounds of the other parts, so OpenSSL is timed before and after it. */
-function benchFull(root: string, events: number): void {
-  const before = opensslVerifiesPerSecond();
-  const sample = measure(axiom(root, 'log', 'verify', '--full'));
-  const openssl = [before, opensslVerifiesPerSecond()];
-  const rate = events / sample.seconds;
-  const ratios = openssl.map((theirs) => rate / theirs);
+/** Each signature costs the same however long the log is, so this log is a tenth as long as the other. */
+async function benchFull(events: number, rounds: number): Promise<void> {
+  const root = await storeWith('full', Math.ceil(events / 100), events);
+  const samples: Sample[] = [];
+  const { ours, openssl } = takeTurns(rounds, {
+    ours: (round) => events / (samples[round] = measure(axiom(root, 'log', 'verify', '--full'))).seconds,
+    openssl: opensslVerifiesPerSecond,
+  });
+  const ratios = ours.map((rate, round) => rate / openssl[round]);
   row(
     `\`log verify --full\`, ${events} events`,
-    `${spread([rate], 0, ' events/s')}; ${describe([sample])}`,
+    `${spread(ours, 0, ' events/s')}; ${describe(samples)}`,
     `One thread of OpenSSL's Ed25519 verify: ${spread(openssl, 0, '/s')}`,
     spread(ratios, 2),
   );
@@ -41,6 +43,8 @@ function benchFull(root: string, events: number): void {
 
 export async function benchLog({ rounds, scale }: Settings, _: string, parts: readonly string[]): Promise<void> {
   const events = Math.ceil(1_000_000 * scale);
+  if (parts.includes('full')) await benchFull(Math.ceil(events / 10), rounds);
+  if (parts.every((part) => part === 'full')) return;
   const [long, fresh] = [await storeWith('long', Math.ceil(events / 100), events), await storeWith('fresh', 1, 0)];
 
   const readers = Object.entries(READERS).filter(([part]) => parts.includes(part));
@@ -49,7 +53,6 @@ export async function benchLog({ rounds, scale }: Settings, _: string, parts: re
     const rates = samples.map(({ seconds }) => events / seconds);
     row(`\`${command}\`, ${events} events`, `${spread(rates, 0, ' events/s')}; ${describe(samples)}`);
   }
-  if (parts.includes('full')) benchFull(long, events);
 
   const besideNewStore = (name: string, command: (round: number) => string[]): void =>
     compare(`\`${name}\`, ${events} events`, 3 * rounds, {

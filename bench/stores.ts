@@ -3,14 +3,23 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
 import { nodeCrypto } from '../src/crypto/node.js';
+import type { Draft } from '../src/events/catalogue.js';
 import { newOperationId } from '../src/operations/context.js';
-import { setRequests } from '../src/operations/environments/profiles.js';
-import { mutate } from '../src/operations/mutate.js';
+import { setRequests, versionOf } from '../src/operations/environments/profiles.js';
+import { mutate, preview } from '../src/operations/mutate.js';
 import { importPackages } from '../src/operations/packages/import.js';
 import type { Change } from '../src/operations/write-path/change.js';
+import { seal, verifiedHead } from '../src/operations/write-path/commit.js';
 import { identify } from '../src/packages/statement.js';
+import { evolve } from '../src/projections/evolve.js';
+import { findProfile } from '../src/projections/profiles.js';
+import { storeOf } from '../src/projections/store.js';
+import { listedChanges } from '../src/rules/events/profiles.js';
 import { readPackage } from '../src/store/files/stage-packages.js';
 import { Layout } from '../src/store/layout.js';
+import { readLogKey } from '../src/store/log-key.js';
+import { readStore } from '../src/store/store.js';
+import { transact } from '../src/store/transaction.js';
 import { silentReporter } from '../src/system/reporter.js';
 import { signDetached, withSignature } from '../src/trust/signing.js';
 import { openSigningKey } from '../src/trust/signing-key.js';
@@ -49,13 +58,43 @@ export function contextOf(root: string) {
   return { layout: new Layout(root), reporter: silentReporter, command: 'bench', op: newOperationId() };
 }
 
-/** A third each of profile changes, rollbacks and audited commands. */
-function addEverydayEvent(change: Change): void {
-  const seq = change.nextSeq();
-  const turn = Math.floor(seq / 3);
-  if (seq % 3 === 0) setRequests(change, 'edited', [{ name: `p${turn % 10_000}`, version: '*' }]);
-  else if (seq % 3 === 1) change.emit({ type: 'env.rolled_back', data: { name: 'env', generation: 1 + (turn % 2) } });
-  else change.emit({ type: 'command.invoked', data: { command: 'show', arguments: [`p${turn}`, '--audit'] } });
+/**
+ * A third each of profile changes, rollbacks and audited commands. `left` counts down to 0, where the profile and the
+ * environment are back as they were, so that nothing on disk has to change.
+ */
+function everydayEvent(change: Change, left: number): Draft {
+  const turn = Math.floor(left / 3);
+  if (left % 3 === 0) return { type: 'command.invoked', data: { command: 'show', arguments: [`p${turn}`, '--audit'] } };
+  if (left % 3 === 1) return { type: 'env.rolled_back', data: { name: 'env', generation: 2 - (turn % 2) } };
+  const before = findProfile(change.state, 'edited');
+  const packages = [{ name: `p${turn % 10_000}`, version: '*' }];
+  const version = versionOf(change, { ...before, packages });
+  return { type: 'profile.changed', data: { ...version, ...listedChanges(before.packages, packages) } };
+}
+
+/** Signs and stores events as a commit does. It skips the rules and the publish, which would take longer than the rest. */
+async function addEverydayEvents(root: string, size: number): Promise<void> {
+  const { events } = await mutate(contextOf(root), (change) =>
+    setRequests(change, 'edited', [{ name: 'p0', version: '*' }]),
+  );
+  const [template] = events;
+  const spare = size - template.seq - 1;
+  for (let left = spare - 1; left >= 0;) {
+    const { result: commit } = await preview(contextOf(root), (change) => {
+      const { state, context } = change;
+      const head = readStore(context.layout, ({ log }) => verifiedHead(log, state));
+      const projecting = { state, blob: (digest: string) => change.blob(digest) };
+      for (; left >= 0 && change.events.length < BATCH; left--) {
+        // The pattern repeats after six events, and audited commands fill up to its start.
+        const draft = everydayEvent(change, left < spare - (spare % 6) ? left : 0);
+        const event = { ...template, ...draft, seq: change.nextSeq(), time: change.now.toISOString() };
+        evolve(event, projecting);
+        change.events.push(event);
+      }
+      return seal(change, readLogKey(context.layout.logKey, storeOf(state).log_key), head);
+    });
+    transact(new Layout(root), commit);
+  }
 }
 
 export async function storeWith(name: string, packages: number, events: number): Promise<string> {
@@ -66,12 +105,7 @@ export async function storeWith(name: string, packages: number, events: number):
     ['realize', 'env', 'env', '--force'],
   ])
     run(axiom(root, ...command));
-  for (let size = 0; size < events;) {
-    await mutate(contextOf(root), (change) => {
-      size = Math.min(events, change.from + BATCH);
-      while (change.nextSeq() < size) addEverydayEvent(change);
-    });
-  }
+  await addEverydayEvents(root, events);
   return root;
 }
 

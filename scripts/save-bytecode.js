@@ -10,7 +10,9 @@ import { loadBundle } from '../bin/bundle.js';
 const { exports: axiom, script, bytecodePath } = loadBundle();
 const scratch = mkdtempSync(join(tmpdir(), 'axiom-build-'));
 try {
-  const [key, ...packages] = ['key', 'first', 'second'].map((name) => join(scratch, name));
+  const key = join(scratch, 'key');
+  // This many make `list` compile the schema of their rows, so the compiler's bytecode is saved too.
+  const packages = Array.from({ length: 50 }, (_, index) => join(scratch, `package-${index}`));
   for (const [index, folder] of packages.entries()) {
     mkdirSync(join(folder, 'root'), { recursive: true });
     writeFileSync(join(folder, 'manifest.yaml'), `name: example\nversion: 1.${index}\n`);

@@ -19,8 +19,16 @@ export function rawPublicKey(key: KeyObject): Uint8Array {
 // Parsing a key costs more than checking a signature, and a log is one key over and over.
 let lastKey: { bytes: Buffer; object: KeyObject } | undefined;
 
+/** A digest as a Buffer takes three times as long as the hashing of a Merkle node, since it lies outside V8's heap. */
+function sha256(data: Uint8Array | string): Uint8Array {
+  const binary = hash('sha256', data, 'binary');
+  const bytes = new Uint8Array(binary.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
+  return bytes;
+}
+
 export const nodeCrypto: Primitives = {
-  sha256: (data) => hash('sha256', data, 'buffer'),
+  sha256,
   sha256Hex: (data) => hash('sha256', data),
   verify(publicKey, message, signature) {
     if (publicKey.length !== 32 || signature.length !== 64) return false;

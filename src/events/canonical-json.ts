@@ -4,17 +4,24 @@ import { isObject } from './body.js';
 /** RFC 8785: keys sorted by UTF-16 code unit, no white space, and ECMAScript's own numbers and strings. */
 export function canonicalJson(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(canonicalJson).join(',')}]`;
-  if (typeof value === 'object' && value !== null) {
-    const members = Object.entries(value)
-      .filter(([, member]) => member !== undefined)
-      .sort(([a], [b]) => (a < b ? -1 : 1))
-      .map(([key, member]) => `${canonicalJson(key)}:${canonicalJson(member)}`);
-    return `{${members.join(',')}}`;
+  if (isObject(value)) {
+    let members = '';
+    for (const key of Object.keys(value).sort()) {
+      if (value[key] !== undefined) members += `${members && ','}${canonicalString(key)}:${canonicalJson(value[key])}`;
+    }
+    return `{${members}}`;
   }
-  // The RFC has no form for half a surrogate pair, which a file name or an argument can hold.
-  if (typeof value === 'string') return JSON.stringify(value.replace(/\p{Cs}/gu, '\ufffd'));
+  if (typeof value === 'string') return canonicalString(value);
   if (value === null || typeof value === 'boolean' || Number.isFinite(value)) return JSON.stringify(value);
   throw new TypeError(`canonical JSON has no form for this ${typeof value}`);
+}
+
+const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
+
+function canonicalString(text: string): string {
+  if (NEEDS_NO_ESCAPE.test(text)) return `"${text}"`;
+  // The RFC has no form for half a surrogate pair, which a file name or an argument can hold.
+  return JSON.stringify(text.replace(/\p{Cs}/gu, '\ufffd'));
 }
 
 /** Whether `text` is the canonical form of `value`, which was parsed from it. */

@@ -46,9 +46,7 @@ function switchTo(state: State, name: string, generation: number | undefined, se
 }
 
 function update(state: State, ref: GenerationRef, changes: Partial<GenerationRow>): void {
-  const row = state.generations.get(keyOf(ref));
-  if (!row) throw generationNotFound(ref);
-  state.generations.put(keyOf(ref), { ...row, ...changes });
+  state.generations.put(keyOf(ref), { ...findGenerationRow(state, ref), ...changes });
 }
 
 function keyOf({ name, generation }: GenerationRef): string {
@@ -75,7 +73,11 @@ export function getGeneration(state: State, ref: GenerationRef): Generation | un
 }
 
 export function findGeneration(state: State, ref: GenerationRef): Generation {
-  const row = getGeneration(state, ref);
+  return withPackages(state, findGenerationRow(state, ref));
+}
+
+export function findGenerationRow(state: State, ref: GenerationRef): GenerationRow {
+  const row = state.generations.get(keyOf(ref));
   if (row) return row;
   throw generationNotFound(ref);
 }

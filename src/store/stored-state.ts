@@ -11,10 +11,11 @@ import { createState, type State, tablesOf } from '../projections/state.js';
 import { formatOf } from '../projections/store.js';
 import { type StoredRows, Table } from '../projections/table.js';
 import { errorMessage } from '../system/errors.js';
-import { parseJson } from '../validation/schema.js';
+import { expectMany, parseJson } from '../validation/schema.js';
 import { FORMAT_1_PROJECTIONS, generationFromFormat1, generationInFormat1 } from './format-1.js';
 import { formatVersionOf } from './migrations.js';
 
+const MANY_ROWS = 50;
 const NO_ROWS: StoredRows<never> = { get: () => undefined, entries: () => [] };
 
 /** The projections in a database. Rows are read as they are asked for, and changes stay in memory until saved. */
@@ -100,6 +101,7 @@ class SqlRows<Row> implements StoredRows<Row> {
       .prepare<[string, string], [string, string]>(sql)
       .raw()
       .all(prefix, `${prefix}\u{10ffff}`);
+    if (rows.length >= MANY_ROWS) expectMany(this.schema);
     return rows.map(([key, value]) => [key, this.parse(key, value)]);
   }
 

@@ -25,11 +25,25 @@ export function describeIssue(error: z.ZodError): string {
 }
 
 /** Compiling a schema costs as much as some hundred parses with it, and most commands make only a few. */
-const PARSES_BEFORE_COMPILING = 500;
-let parses = 0;
+const PARSES_BEFORE_COMPILING = 300;
 
-export function safeParse<Value>(schema: z.ZodType<Value>, value: unknown): z.ZodSafeParseResult<Value> {
-  return schema.safeParse(value, parses++ < PARSES_BEFORE_COMPILING ? { jitless: true } : undefined);
+const USES = Symbol('uses');
+const COMPILED = Symbol('compiled');
+
+/** These are kept on the schema, since a WeakMap could not give each entry its own schema's type. */
+type Tracked<Value> = z.ZodType<Value> & { [USES]?: number; [COMPILED]?: z.ZodType<Value> };
+
+/** Has the schema compiled at its next use, for a caller who knows that many values are coming. */
+export function expectMany<Value>(schema: Tracked<Value>): void {
+  schema[USES] = PARSES_BEFORE_COMPILING;
+}
+
+export function safeParse<Value>(schema: Tracked<Value>, value: unknown): z.ZodSafeParseResult<Value> {
+  const compiled = schema[COMPILED];
+  if (compiled) return compiled.safeParse(value);
+  schema[USES] = (schema[USES] ?? 0) + (Array.isArray(value) ? 1 + value.length : 1);
+  if (schema[USES] <= PARSES_BEFORE_COMPILING) return schema.safeParse(value, { jitless: true });
+  return (schema[COMPILED] = z.compile<z.ZodType<Value>>(schema)).safeParse(value);
 }
 
 export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<Value>, what: string): Value {

@@ -12,7 +12,9 @@ export interface ListedPackage extends PackageSummary {
 }
 
 export function listPackage(layout: Layout, state: State, row: PackageRow): ListedPackage {
-  return { ...summarizePackage(state, row), path: layout.path(packagePath(row)) };
+  // Both parts are normal already, and joining them the usual way takes a tenth of a long listing's time.
+  const path = `${layout.root === '/' ? '' : layout.root}/${packagePath(row)}`;
+  return { ...summarizePackage(state, row), path };
 }
 
 export function packageTable(packages: readonly PackageSummary[], whenEmpty: string): string[] {

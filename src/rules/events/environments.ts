@@ -1,7 +1,7 @@
 import type { Events, TypesOf } from '../../events/catalogue.js';
 import type { environmentEvents } from '../../events/catalogue/environments.js';
 import { lock, type Lockfile } from '../../events/catalogue/profiles.js';
-import { currentGeneration, findGeneration } from '../../projections/environments.js';
+import { currentGeneration, findGeneration, findGenerationRow, packagesOf } from '../../projections/environments.js';
 import { findProfile } from '../../projections/profiles.js';
 import type { ProfileRow } from '../../projections/rows.js';
 import type { Projecting } from '../../projections/state.js';
@@ -25,7 +25,7 @@ export const environmentRules: Rules<TypesOf<typeof environmentEvents>> = {
   'env.rolled_back': ({ data }, { state }) =>
     state.environments.get(data.name)?.generation === data.generation
       ? 'that generation was current already'
-      : unusable(state, findGeneration(state, data).packages),
+      : unusable(state, packagesOf(state, findGenerationRow(state, data))),
   'env.destroyed': ({ data }, { state }) => {
     currentGeneration(state, data.name);
     return misnamedSafeguard(state, data.snapshot);
