@@ -1,7 +1,7 @@
 // The words that the terminal and the report both use.
 import { packageLabel } from '../../events/catalogue/packages.js';
 import { abridge, plural } from '../../validation/text.js';
-import { formatTime } from '../../validation/time.js';
+import { formatDuration, formatTime } from '../../validation/time.js';
 import { actorLabel } from '../history/formats.js';
 import type { AdvisoryFinding, AdvisoryFindings, IdentifiedPackage, Uncovered } from './findings.js';
 import type { AdvisoryExposure, SignedMark } from './history.js';
@@ -32,20 +32,14 @@ export function exposureCells(exposure: AdvisoryExposure): string[] {
     environment,
     mark(began),
     ended ? mark(ended) : 'still exposed',
-    describeSeconds(seconds),
-    known === null ? 'unknown' : describeSeconds(known),
+    formatDuration(seconds * 1000),
+    known === null ? 'unknown' : formatDuration(known * 1000),
   ];
 }
 
 function labelWithSource(item: IdentifiedPackage): string {
   const source = item.upstream?.name ?? item.name;
   return source === item.name ? packageLabel(item) : `${packageLabel(item)} (${source})`;
-}
-
-function describeSeconds(seconds: number): string {
-  const units = Object.entries({ day: 86_400, hour: 3600, minute: 60 });
-  const [unit, length] = units.find(([, size]) => seconds >= 2 * size) ?? ['second', 1];
-  return plural(Math.floor(seconds / length), unit);
 }
 
 /** One line for each reason. */
