@@ -32,7 +32,9 @@ export function joinCopies(
   const isBetter = stored.provenance?.signer ? !mayReplace : !request.documents.provenance;
   if (first.provenance && isBetter) {
     try {
-      return admit(first.provenance);
+      const joined = admit(first.provenance);
+      // The old record counts as unsigned once its key is withdrawn, and then gives way to one that is signed.
+      if (joined.data.provenance?.signer || !admitted.data.provenance?.signer) return joined;
     } catch (error) {
       // Today's policy may refuse the old record, for its age for example.
       if (!(error instanceof AxiomError)) throw error;
