@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -7,6 +7,8 @@ import fc from 'fast-check';
 
 import { APT_TOOLS, AptRepository } from '../../support/apt-repository.js';
 import { axiomAsync, expectOk } from '../../support/cli.js';
+import { buildDeb, buildShellDeb } from '../../support/deb.js';
+import { format1Store } from '../../support/format-1.js';
 import { inProcess } from '../../support/in-process.js';
 import { requires } from '../../support/requires.js';
 import { removeTree, scratch } from '../../support/scratch.js';
@@ -99,6 +101,29 @@ describe('a fault in the middle of a change', function () {
       ['install', 'deb', '--env', 'debian'],
       (store) => store.ok(...addRepository(test)),
     ],
+    'install that runs maintainer scripts': (test) => {
+      requires(test, 'bwrap', 'dpkg-deb', 'bash', 'ldd');
+      const scripted = buildDeb('scripted', '1', { scripts: { postinst: '#!/bin/sh\necho made > /made\n' } });
+      return [
+        ['install', 'scripted', '--env', 'debian'],
+        (store) => store.ok('import', '--allow-unsigned', buildShellDeb(), scripted),
+      ];
+    },
+    'env refresh': () => [
+      ['env', 'refresh'],
+      (store) => [removeTree(store.root), renameSync(format1Store().root, store.root)],
+    ],
+    'audit --record': () => [['audit', '--record']],
+    'rollback --configuration': () => [
+      ['rollback', '--to', '3', '--configuration'],
+      (store) => store.ok('cache-add', 'https://127.0.0.1:1/', '--trust', base.key.id),
+    ],
+    'log acknowledge': () => {
+      const policy = join(scratch(), 'auditor.yaml');
+      writeFileSync(policy, 'signatures: {allow_unsigned: false}\n');
+      const { seq } = base.events().find(({ data }) => data.unsigned);
+      return [['log', 'acknowledge', String(seq), '--policy', policy, '--reason', 'it is signed now']];
+    },
   };
 
   function addRepository(test) {
