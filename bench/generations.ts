@@ -7,13 +7,13 @@ import { collectGarbage } from '../src/operations/packages/gc.js';
 import { DEFAULT_LIMITS } from '../src/resolver/limits.js';
 import { DEFAULT_KEEP } from '../src/rules/garbage.js';
 import { axiom, compare, measure, type Settings } from './measure.js';
-import { contextOf, storeOfPackages } from './stores.js';
+import { contextOf, keptStore, storeOfPackages } from './stores.js';
 
 const PACKAGES = 1000;
 
 /** Each generation leaves out another package, so that each has a lock of its own. */
-async function storeAfter(collected: number): Promise<string> {
-  const root = await storeOfPackages(`generations-${collected}`, PACKAGES + 1);
+async function makeStore(root: string, collected: number): Promise<void> {
+  await storeOfPackages(root, PACKAGES + 1);
   const requests = (omitted: number) =>
     Array.from({ length: PACKAGES }, (_, index) => ({
       name: `p${(omitted + 1 + index) % (PACKAGES + 1)}`,
@@ -28,10 +28,12 @@ async function storeAfter(collected: number): Promise<string> {
     });
   }
   await mutate(contextOf(root), (change) => collectGarbage(change, { generations: DEFAULT_KEEP }));
-  return root;
 }
 
-export async function benchGenerations({ rounds, scale }: Settings): Promise<void> {
+export async function benchGenerations(settings: Settings): Promise<void> {
+  const { rounds, scale } = settings;
+  const storeAfter = (collected: number): Promise<string> =>
+    keptStore(settings, `generations-${collected}`, (root) => makeStore(root, collected));
   const collected = Math.max(4, Math.ceil(200 * scale));
   const [many, few] = [await storeAfter(collected), await storeAfter(3)];
   for (const command of ['env list', 'gc --dry-run']) {

@@ -2,7 +2,7 @@
 import { generateKeyPairSync, sign, verify } from 'node:crypto';
 
 import { axiom, compare, describe, measure, row, type Sample, type Settings, spread, takeTurns } from './measure.js';
-import { storeWith } from './stores.js';
+import { keptStore, storeWith } from './stores.js';
 
 export const LOG_PARTS = ['verify', 'judge', 'audit', 'full', 'type', 'commands'];
 
@@ -24,11 +24,15 @@ function opensslVerifiesPerSecond(): number {
   return SIGNATURES / ((performance.now() - started) / 1000);
 }
 
+function longStore(settings: Settings, events: number): Promise<string> {
+  return keptStore(settings, `log-${events}`, (root) => storeWith(root, Math.ceil(events / 100), events));
+}
+
 /** Each signature costs the same however long the log is, so this log is a tenth as long as the other. */
-async function benchFull(events: number, rounds: number): Promise<void> {
-  const root = await storeWith('full', Math.ceil(events / 100), events);
+async function benchFull(settings: Settings, events: number): Promise<void> {
+  const root = await longStore(settings, events);
   const samples: Sample[] = [];
-  const { ours, openssl } = takeTurns(rounds, {
+  const { ours, openssl } = takeTurns(settings.rounds, {
     ours: (round) => events / (samples[round] = measure(axiom(root, 'log', 'verify', '--full'))).seconds,
     openssl: opensslVerifiesPerSecond,
   });
@@ -41,11 +45,12 @@ async function benchFull(events: number, rounds: number): Promise<void> {
   );
 }
 
-export async function benchLog({ rounds, scale }: Settings, _: string, parts: readonly string[]): Promise<void> {
+export async function benchLog(settings: Settings, _: string, parts: readonly string[]): Promise<void> {
+  const { rounds, scale } = settings;
   const events = Math.ceil(1_000_000 * scale);
-  if (parts.includes('full')) await benchFull(Math.ceil(events / 10), rounds);
+  if (parts.includes('full')) await benchFull(settings, Math.ceil(events / 10));
   if (parts.every((part) => part === 'full')) return;
-  const [long, fresh] = [await storeWith('long', Math.ceil(events / 100), events), await storeWith('fresh', 1, 0)];
+  const [long, fresh] = [await longStore(settings, events), await storeWith('fresh', 1, 0)];
 
   const readers = Object.entries(READERS).filter(([part]) => parts.includes(part));
   const sides = readers.map(([, args]) => [args.join(' '), () => measure(axiom(long, ...args))] as const);
@@ -61,7 +66,7 @@ export async function benchLog({ rounds, scale }: Settings, _: string, parts: re
     });
   if (parts.includes('type')) besideNewStore('log --type key.added', () => ['log', '--type', 'key.added']);
   if (parts.includes('commands')) {
-    besideNewStore('profile-create', (round) => ['profile-create', `new${round}`]);
+    besideNewStore('profile-create', (round) => ['profile-create', `new-${Date.now()}-${round}`]);
     besideNewStore('show', () => ['show', 'p0']);
     besideNewStore('log prove', () => ['log', 'prove', '2']);
   }

@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const BIN = fileURLToPath(new URL('../bin/run.js', import.meta.url));
@@ -22,6 +22,8 @@ export interface Settings {
   rounds: number;
   /** Multiplies the usual size of the work. */
   scale: number;
+  /** Where stores that take long to make are kept for the next run. */
+  keep?: string;
 }
 
 export const scratch = mkdtempSync(join(tmpdir(), 'axiom-bench-'));
@@ -125,7 +127,7 @@ export function compare(work: string, rounds: number, sides: Record<string, (rou
 
 /** A store that trusts `key`, which is made on first use. */
 export function newStore(name: string): string {
-  const root = join(scratch, name);
+  const root = resolve(scratch, name);
   run(axiom(root, 'setup'));
   run(axiom(root, 'key-add', `${signingKey().slice(0, -'.priv'.length)}.pub`));
   return root;

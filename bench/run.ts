@@ -64,11 +64,12 @@ function usage(complaint?: string): never {
     const notes = [`${rounds} rounds`, needs && `needs --${needs} PATH`, parts && `parts: ${parts.join(', ')}`];
     return `  ${name.padEnd(12)}${about}\n${' '.repeat(14)}${notes.filter(Boolean).join('; ')}`;
   });
-  console.error(`usage: npm run bench -- NAME[:PART,...]... [--rounds N] [--scale N]
+  console.error(`usage: npm run bench -- NAME[:PART,...]... [--rounds N] [--scale N] [--keep FOLDER]
 
 ${lines.join('\n')}
 
---scale multiplies the size of the work. Inputs are copied, and left as they are. The work is done in TMPDIR.`);
+--scale multiplies the size of the work. Inputs are copied, and left as they are. The work is done in TMPDIR.
+--keep leaves the stores of log and generations in a folder, where the next run finds them.`);
   if (complaint) console.error(`\n${complaint}`);
   process.exit(complaint ? 2 : 0);
 }
@@ -78,6 +79,7 @@ const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string' },
     scale: { type: 'string', default: '1' },
+    keep: { type: 'string' },
     packages: { type: 'string' },
     feed: { type: 'string' },
     mirror: { type: 'string' },
@@ -102,5 +104,6 @@ const chosen = positionals.map((word) => {
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}`;
 console.log(`${machine}, Node.js ${process.versions.node}, load ${loadavg()[0].toFixed(1)} at the start\n`);
+const shared = { scale: Number(values.scale), keep: values.keep };
 for (const { benchmark, input, parts } of chosen)
-  await benchmark.run({ rounds: Number(values.rounds ?? benchmark.rounds), scale: Number(values.scale) }, input, parts);
+  await benchmark.run({ ...shared, rounds: Number(values.rounds ?? benchmark.rounds) }, input, parts);

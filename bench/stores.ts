@@ -23,7 +23,7 @@ import { transact } from '../src/store/transaction.js';
 import { silentReporter } from '../src/system/reporter.js';
 import { signDetached, withSignature } from '../src/trust/signing.js';
 import { openSigningKey } from '../src/trust/signing-key.js';
-import { axiom, type Command, newStore, run, scratch, signingKey } from './measure.js';
+import { axiom, type Command, newStore, remove, run, scratch, type Settings, signingKey } from './measure.js';
 
 const BATCH = 10_000;
 
@@ -51,6 +51,20 @@ export async function storeOfPackages(name: string, packages: number): Promise<s
     const directories = await smallPackages(from, Math.min(packages, from + 1000));
     await importPackages(contextOf(root), directories, { allowUnsigned: false });
   }
+  return root;
+}
+
+/** The store of that name that an earlier run left in `keep`, or else the one that `make` makes under the given path. */
+export async function keptStore(
+  { keep = scratch }: Settings,
+  name: string,
+  make: (root: string) => Promise<unknown>,
+): Promise<string> {
+  const root = resolve(keep, name);
+  if (existsSync(`${root}.done`)) return root;
+  remove(root);
+  await make(root);
+  writeFileSync(`${root}.done`, '');
   return root;
 }
 
