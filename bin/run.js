@@ -5,4 +5,4 @@ try {
   // A container often runs a uid with no account. An empty HOME keeps a module that asks as it loads from throwing.
   process.env.HOME = '';
 }
-require('./bundle.js').loadBundle().exports.main(process.argv.slice(2));
+require('./bundle.js').run(process.argv.slice(2));

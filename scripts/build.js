@@ -7,6 +7,9 @@ import { fileURLToPath } from 'node:url';
 import { Plugin } from '@oclif/core';
 import { build } from 'esbuild';
 
+import { QUICK_COMMANDS } from '../bin/bundle.js';
+import { lazyOclif, leaveOut, sqliteAddon } from './bundle-plugins.js';
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const sources = readdirSync('src', { recursive: true })
@@ -27,67 +30,39 @@ const forNode = {
   platform: 'node',
   target: 'node20',
   external: ['kysely', 'pg', 'aws4fetch', 'openpgp', 'pkcs11js', 'xz-decompress', 'typescript', '*.node'],
+  alias: {
+    // Unlike its CommonJS form, this one can be pruned.
+    rxjs: './node_modules/rxjs/dist/esm/index.js',
+    // The form for Node.js prints what it parses if LOG_TOKENS or LOG_STREAM is set, and looks for them at every token.
+    yaml: './node_modules/yaml/browser/index.js',
+  },
 };
 // The browser platform makes the build fail if one of these ever reaches a Node.js built-in.
 const portable = { ...shared, platform: 'browser', target: 'es2022' };
 
 /** Each file under src/commands is a command, and runs none of its code until it is asked for. */
-function entry() {
+function entry(main, isHeld) {
   const loaders = sources.flatMap((path) => {
     const id = /^src\/commands\/(.*?)(\/index)?\.ts$/.exec(path)?.[1].replaceAll('/', ':');
-    return id ? `${JSON.stringify(id)}: () => import('./${path}')` : [];
+    return id ? `${JSON.stringify(id)}: ${isHeld(id) ? `() => import('./${path}')` : 'leftOut'}` : [];
   });
-  return `import { main as run } from './src/main.ts';
+  return `import { ${main} as run, leftOut } from './src/main.ts';
     export const commands = { ${loaders.join(', ')} };
     export const main = (argv) => run(argv, commands);`;
 }
 
-/** better-sqlite3 searches a dozen folders for its compiled half. */
-const sqliteAddon = {
-  name: 'sqlite-addon',
-  setup(builder) {
-    builder.onResolve({ filter: /^bindings$/ }, ({ path }) => ({ path, namespace: 'addon' }));
-    builder.onLoad({ filter: /^/, namespace: 'addon' }, () => ({
-      contents: "module.exports = () => require('better-sqlite3/build/Release/better_sqlite3.node');",
-    }));
-  },
-};
-
-/**
- * oclif loads its help, templates, spinners and plugin finder as it starts, and most commands use none of them. This
- * turns each import that TypeScript wrote as `name_1` into one that loads when it is first used. Command is left as it
- * is, since `watchOutput` has to come after the listener that it adds.
- */
-const lazyOclif = {
-  name: 'lazy-oclif',
-  setup(builder) {
-    builder.onLoad({ filter: /node_modules\/@oclif\/core\/lib\/.*\.js$/ }, ({ path }) => {
-      const names = [];
-      const declaration = /^(?:const|var) (?!command_1)(\w+_\d+|ejs) = ((?:__import\w+\()?require\("[^"]+"\)\)?);$/gm;
-      const source = readFileSync(path, 'utf8').replace(declaration, (_, name, load) => {
-        names.push(name);
-        return `const ${name} = { get loaded() { return ${load}; } };`;
-      });
-      const use = (text, name) => text.replace(new RegExp(`\\b${name}\\.(?=\\w)`, 'g'), `${name}.loaded.`);
-      return { contents: names.reduce(use, source) };
-    });
-  },
-};
-
-rmSync('dist', { recursive: true, force: true });
-const results = await Promise.all([
-  build({
+async function commandBundle(name, contents, plugins) {
+  const outfile = `dist/${name}.cjs`;
+  const result = await build({
     ...forNode,
-    stdin: { contents: entry(), resolveDir: '.' },
+    stdin: { contents, resolveDir: '.' },
     outdir: undefined,
-    outfile: 'dist/axiom.cjs',
-    plugins: [sqliteAddon, lazyOclif],
+    outfile,
+    plugins: [...plugins, sqliteAddon, lazyOclif],
     minify: !process.env.AXIOM_TRACE,
     legalComments: 'none',
     lineLimit: 400,
     supported: { 'dynamic-import': false },
-    // Unlike its CommonJS form, this one can be pruned.
-    alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
     // npm has checked the version of Node.js already.
     define: { 'import.meta.url': 'bundleUrl', 'process.env.OCLIF_DISABLE_ENGINE_WARNING': '"1"' },
     // One function, which bin/bundle.js calls, so that no start has to copy the source to wrap it.
@@ -95,7 +70,20 @@ const results = await Promise.all([
       js: "(function (module, require, __filename, __dirname) { 'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;",
     },
     footer: { js: '})' },
-  }),
+  });
+  // bin/bundle.js reads one byte to a character, and esbuild leaves other characters in regular expressions.
+  const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(outfile, readFileSync(outfile, 'utf8').replace(/[\u0080-\uffff]/g, escape));
+  return result;
+}
+
+const wholeEntry = entry('main', () => true);
+const quickEntry = entry('runQuickly', (id) => QUICK_COMMANDS.includes(id));
+
+rmSync('dist', { recursive: true, force: true });
+const results = await Promise.all([
+  commandBundle('axiom', wholeEntry, []),
+  commandBundle('quick', quickEntry, [leaveOut]),
   build({
     ...forNode,
     format: 'esm',
@@ -108,10 +96,6 @@ const results = await Promise.all([
   build({ ...portable, format: 'esm', entryPoints: ['src/verify.ts'] }),
   build({ ...portable, minify: true, entryPoints: named('.page.ts') }),
 ]);
-
-// The launcher reads one byte to a character, and esbuild leaves other characters in regular expressions.
-const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-writeFileSync('dist/axiom.cjs', readFileSync('dist/axiom.cjs', 'utf8').replace(/[\u0080-\uffff]/g, escape));
 
 // The bundles hold other people's code, whose licences ask that their notices go with it.
 const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));

@@ -1,4 +1,4 @@
-// V8 compiles a function when it is first called, so this runs a short command once and saves what was compiled. More
+// V8 compiles a function when it is first called, so this runs the commonest commands and saves what was compiled. More
 // would make every start slower, since all of it has to be loaded.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -7,7 +7,7 @@ import { join } from 'node:path';
 
 import { loadBundle } from '../bin/bundle.js';
 
-const { exports: axiom, script, bytecodePath } = loadBundle();
+const [whole, quick] = [loadBundle(), loadBundle('quick')];
 const scratch = mkdtempSync(join(tmpdir(), 'axiom-build-'));
 try {
   const key = join(scratch, 'key');
@@ -16,6 +16,7 @@ try {
   for (const [index, folder] of packages.entries()) {
     mkdirSync(join(folder, 'root'), { recursive: true });
     writeFileSync(join(folder, 'manifest.yaml'), `name: example\nversion: 1.${index}\n`);
+    writeFileSync(join(folder, 'root', 'file'), '');
   }
   for (const command of [
     ['setup'],
@@ -23,14 +24,16 @@ try {
     ['key-add', `${key}.pub`],
     ['sign', packages[0], '--key', `${key}.priv`],
     ['import', '--allow-unsigned', ...packages],
+    ['install', 'example', '--env', 'example'],
   ])
     spawnSync(process.execPath, ['bin/run.js', ...command, '--root', join(scratch, 'store')]);
-  await axiom.main(['list', '--root', join(scratch, 'store')]);
+  await whole.exports.main(['verify', '--root', join(scratch, 'store')]);
+  await quick.exports.main(['list', '--root', join(scratch, 'store')]);
 } finally {
   // Stored packages are read-only, which stops anyone but root from removing them.
   spawnSync('chmod', ['-R', 'u+w', scratch]);
   rmSync(scratch, { recursive: true, force: true });
 }
-writeFileSync(bytecodePath, script.createCachedData());
+for (const { script, bytecodePath } of [whole, quick]) writeFileSync(bytecodePath, script.createCachedData());
 // Where those commands cannot run, the build is still good and only starts more slowly.
 process.exitCode = 0;

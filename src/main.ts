@@ -15,19 +15,40 @@ interface CommandClass extends Usage {
 /** By id. The build makes this from the files in src/commands. */
 export type Commands = Record<string, () => Promise<{ default: CommandClass }>>;
 
+class LeftOut extends Error {}
+
+/** Stands in for the code that the quick bundle lacks. */
+export function leftOut(): never {
+  throw new LeftOut();
+}
+
 export async function main(argv: string[], commands: Commands): Promise<void> {
-  watchOutput();
+  await runCommand(argv, commands).catch((error: unknown) => reportFailure(error, argv));
+  dieIfInterrupted();
+}
+
+/**
+ * `main` for the quick bundle. False means that the whole program has to run the command. That is safe, since a quick
+ * command writes nothing, and prints only once it has its whole result.
+ */
+export async function runQuickly(argv: string[], commands: Commands): Promise<boolean> {
   try {
-    const ids = Object.keys(commands);
-    const { id, rest } = route(argv, ids);
-    const { default: Chosen } = await (commands[id] ?? unknownCommand(argv, ids))();
-    // oclif's parser sees only a class's own properties, and not those that it inherits.
-    Object.assign(Chosen, { id, strict: Chosen.strict });
-    await new Chosen(rest, new SafeConfig()).execute().catch((error: unknown) => {
-      throw error instanceof Errors.CLIError ? usageError(error, id, Chosen) : error;
-    });
+    await runCommand(argv, commands);
   } catch (error) {
+    if (error instanceof LeftOut) return false;
     reportFailure(error, argv);
   }
-  dieIfInterrupted();
+  return true;
+}
+
+async function runCommand(argv: string[], commands: Commands): Promise<void> {
+  watchOutput();
+  const ids = Object.keys(commands);
+  const { id, rest } = route(argv, ids);
+  const { default: Chosen } = await (commands[id] ?? unknownCommand(argv, ids))();
+  // oclif's parser sees only a class's own properties, and not those that it inherits.
+  Object.assign(Chosen, { id, strict: Chosen.strict });
+  await new Chosen(rest, new SafeConfig()).execute().catch((error: unknown) => {
+    throw error instanceof Errors.CLIError ? usageError(error, id, Chosen) : error;
+  });
 }

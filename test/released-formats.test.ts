@@ -58,7 +58,7 @@ for (let format = 1; format <= FORMAT_VERSION; format++) {
         const types = historiesIn(folder).flatMap((file) =>
           readHistory(file, readFileSync(file)).events.map(({ type }) => type),
         );
-        expect([...new Set(types)]).to.have.members(logEvent.options.map(({ shape }) => shape.type.value));
+        expect([...new Set(types)]).to.have.members(logEvent().options.map(({ shape }) => shape.type.value));
       });
     }
 

@@ -3,6 +3,7 @@ import { Command, Flags, type Interfaces } from '@oclif/core';
 import { type Context, newOperationId } from '../operations/context.js';
 import { chooseRoot, Layout } from '../store/layout.js';
 import { Exit, inputError } from '../system/errors.js';
+import { once } from '../system/once.js';
 import { printable, printableJson } from '../validation/text.js';
 import { terminalReporter } from './output/terminal.js';
 import { ownArguments } from './route.js';
@@ -57,7 +58,16 @@ export abstract class AxiomCommand extends Command {
     if (flags.root === undefined && process.env.AXIOM_ROOT === '')
       throw inputError('usage', 'AXIOM_ROOT is set, and empty', 'Set it to a folder, or unset it.');
     const command = (this.id ?? '').replaceAll(':', ' ');
-    return { layout: new Layout(chooseRoot(flags.root)), reporter: terminalReporter, command, op: newOperationId() };
+    // A command that records nothing needs no id, and so need not load the code that makes random numbers.
+    const op = once(newOperationId);
+    return {
+      layout: new Layout(chooseRoot(flags.root)),
+      reporter: terminalReporter,
+      command,
+      get op() {
+        return op();
+      },
+    };
   }
 
   protected async begin(context: Context, flags: CommonFlags): Promise<Context> {

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 
+import { once } from '../system/once.js';
 import { cacheDescriptions, cacheEvents } from './catalogue/caches.js';
 import { environmentDescriptions, environmentEvents } from './catalogue/environments.js';
 import { incidentDescriptions, incidentEvents } from './catalogue/incidents.js';
@@ -11,20 +12,23 @@ import { storeDescriptions, storeEvents } from './catalogue/store.js';
 import { trustDescriptions, trustEvents } from './catalogue/trust.js';
 import { zfsDescriptions, zfsEvents } from './catalogue/zfs.js';
 
-export const logEvent = z.discriminatedUnion('type', [
-  ...storeEvents,
-  ...trustEvents,
-  ...packageEvents,
-  ...profileEvents,
-  ...environmentEvents,
-  ...repairEvents,
-  ...incidentEvents,
-  ...zfsEvents,
-  ...cacheEvents,
-  ...repositoryEvents,
-]);
+/** Building every event's schema is a tenth of a short command's time, so it waits until an event is read. */
+export const logEvent = once(() =>
+  z.discriminatedUnion('type', [
+    ...storeEvents(),
+    ...trustEvents(),
+    ...packageEvents(),
+    ...profileEvents(),
+    ...environmentEvents(),
+    ...repairEvents(),
+    ...incidentEvents(),
+    ...zfsEvents(),
+    ...cacheEvents(),
+    ...repositoryEvents(),
+  ]),
+);
 
-export type LogEvent = z.infer<typeof logEvent>;
+export type LogEvent = z.infer<ReturnType<typeof logEvent>>;
 export type EventType = LogEvent['type'];
 export type Events = { [Event in LogEvent as Event['type']]: Event };
 
@@ -32,7 +36,7 @@ export type Events = { [Event in LogEvent as Event['type']]: Event };
 export type Draft = { [Type in EventType]: { type: Type; data: Events[Type]['data'] } }[EventType];
 
 /** The events of one area of the catalogue. */
-export type TypesOf<Schemas extends readonly z.ZodType<LogEvent>[]> = z.infer<Schemas[number]>['type'];
+export type TypesOf<Area extends () => readonly z.ZodType<LogEvent>[]> = z.infer<ReturnType<Area>[number]>['type'];
 
 /** What to do for each type of event. Null says that there is nothing to do, so a forgotten type does not compile. */
 export type Handlers<Context, Result = void, Types extends EventType = EventType> = {

@@ -34,6 +34,6 @@ export function defineEvent<Type extends string, Data extends z.ZodRawShape>(
 }
 
 /** One plain line for each event of an area. */
-export type Descriptions<Schemas extends readonly z.ZodType<{ type: string; data: unknown }>[]> = {
-  [Event in z.infer<Schemas[number]> as Event['type']]: (data: Event['data']) => string;
+export type Descriptions<Area extends () => readonly z.ZodType<{ type: string; data: unknown }>[]> = {
+  [Event in z.infer<ReturnType<Area>[number]> as Event['type']]: (data: Event['data']) => string;
 };

@@ -44,7 +44,7 @@ async function firstLinkOf(source: LogSource): Promise<Link | undefined> {
 }
 
 function creationOf(link: Link | undefined): Events['store.created']['data'] | undefined {
-  const { data: event } = logEvent.safeParse(link?.body);
+  const { data: event } = logEvent().safeParse(link?.body);
   return event?.type === 'store.created' ? event.data : undefined;
 }
 

@@ -1,5 +1,6 @@
 // Schemas for JSON that Axiom wrote. Files that people write go through yaml.ts.
 import * as z from 'zod';
+import { compileFn } from 'zod/v4/core';
 
 import { fromUtf8 } from '../system/bytes.js';
 import { inputError } from '../system/errors.js';
@@ -43,7 +44,17 @@ export function safeParse<Value>(schema: Tracked<Value>, value: unknown): z.ZodS
   if (compiled) return compiled.safeParse(value);
   schema[USES] = (schema[USES] ?? 0) + (Array.isArray(value) ? 1 + value.length : 1);
   if (schema[USES] <= PARSES_BEFORE_COMPILING) return schema.safeParse(value, { jitless: true });
-  return (schema[COMPILED] = z.compile<z.ZodType<Value>>(schema)).safeParse(value);
+  return (schema[COMPILED] = compile(schema)).safeParse(value);
+}
+
+/** `z.compile` takes twice as long, since it also builds a validator that nothing here calls. */
+function compile<Value>(schema: z.ZodType<Value>): z.ZodType<Value> {
+  try {
+    return z.withParser(schema, compileFn(schema));
+  } catch {
+    // A page may forbid generated code, and the interpreter gives the same answers.
+    return schema;
+  }
 }
 
 export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<Value>, what: string): Value {

@@ -15,7 +15,7 @@ function column(heading, at) {
 
 describe("the log's specification", () => {
   it('lists every type of event, and no other', () => {
-    expect(column('Event types', 1)).to.have.members(logEvent.options.map(({ shape }) => shape.type.value));
+    expect(column('Event types', 1)).to.have.members(logEvent().options.map(({ shape }) => shape.type.value));
   });
 
   it('lists every finding, and no other', () => {

@@ -58,13 +58,13 @@ function judgeForgeries(history, all) {
     const others = all.filter(({ type }) => type === event.type);
     const results = [...forgeriesOf(event, history.blobs, others)].map((forgery) => {
       if (forgery.blob !== undefined) extra.set(`sha256:${sha256(forgery.blob)}`, Buffer.from(forgery.blob));
-      const { data: forged } = logEvent.safeParse(JSON.parse(JSON.stringify({ ...event, data: forgery.data })));
+      const { data: forged } = logEvent().safeParse(JSON.parse(JSON.stringify({ ...event, data: forgery.data })));
       const hasBlobs = Object.values(forgery.data.blobs ?? {}).every((one) => history.blobs.has(one) || extra.has(one));
       const isWellFormed = forged !== undefined && hasBlobs;
       const isCaught = !isWellFormed || new Judge(nodeCrypto, { state, blob }).findingOf(forged) !== undefined;
       return { ...forgery, history, seq: event.seq, type: event.type, isWellFormed, isCaught };
     });
-    evolve(logEvent.parse(event), { state, blob });
+    evolve(logEvent().parse(event), { state, blob });
     return results;
   });
 }
@@ -82,12 +82,12 @@ describe('the rules, against the holder of the log key', () => {
     const seen = new Set(
       events.flatMap(({ type, data }) => [type, ...Object.keys(data).map((key) => `${type} ${key}`)]),
     );
-    const types = logEvent.options.map(({ shape }) => shape.type.value);
+    const types = logEvent().options.map(({ shape }) => shape.type.value);
     expect(types.filter((type) => !seen.has(type))).to.deep.equal([]);
     // Events that share their fields share their rule, so an optional field has to be in one event of its noun.
     const nounOf = (text) => text.replace(/\.\w+/, '');
     const seenInNoun = new Set([...seen].map(nounOf));
-    const fields = logEvent.options.flatMap(({ shape }) =>
+    const fields = logEvent().options.flatMap(({ shape }) =>
       Object.keys(shape.data.shape).map((key) => `${shape.type.value} ${key}`),
     );
     const isClaim = (field) => CLAIMS.some((claim) => `${claim}.`.startsWith(`${field}.`));

@@ -26,14 +26,14 @@ describe('a compiled schema', () => {
       (file) => readHistory(file, readFileSync(join(RECORDED, file))).events,
     );
     const outcome = ({ data, error }) => JSON.stringify(data ?? error.issues);
-    z.compile(logEvent, { strict: true });
-    expectMany(logEvent);
+    z.compile(logEvent(), { strict: true });
+    expectMany(logEvent());
     const verdicts = new Set();
     for (const event of new Map(events.map((event) => [event.type, event])).values()) {
       for (const variant of [event, ...variantsOf(event)]) {
         const value = JSON.parse(JSON.stringify(variant));
-        const expected = logEvent.safeParse(value, { jitless: true });
-        expect(outcome(safeParse(logEvent, value))).to.equal(outcome(expected));
+        const expected = logEvent().safeParse(value, { jitless: true });
+        expect(outcome(safeParse(logEvent(), value))).to.equal(outcome(expected));
         verdicts.add(expected.success);
       }
     }

@@ -23,7 +23,7 @@ export type ReadBlob = (digest: string) => Uint8Array | Promise<Uint8Array>;
 
 /** Expands `package` and `package.*` to that noun's types. A misspelt type must not look like an empty history. */
 export function expandTypes(typed: readonly string[]): string[] {
-  const known = logEvent.options.map(({ shape }) => shape.type.value);
+  const known = logEvent().options.map(({ shape }) => shape.type.value);
   return typed
     .flatMap((text) => text.split(','))
     .flatMap((type) => {

@@ -15,7 +15,7 @@ export class Acknowledgements {
 
   follow({ body, hash }: Link): void {
     if (body.type !== 'findings.acknowledged') return;
-    const { data: event } = logEvent.safeParse(body);
+    const { data: event } = logEvent().safeParse(body);
     if (event?.type !== 'findings.acknowledged' || !event.reason?.trim()) return;
     const { seq, reason, actor, time } = event;
     const acknowledgement = { seq, hash, reason, user: actor.sudo_user ?? actor.user, time };

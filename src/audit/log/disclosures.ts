@@ -14,7 +14,7 @@ export class Disclosures {
 
   follow({ body, seq }: Link): void {
     if (seq > 0 && body.type !== 'audit.recorded' && body.type !== 'log.truncation_accepted') return;
-    const { data: event } = logEvent.safeParse(body);
+    const { data: event } = logEvent().safeParse(body);
     if (!event) return;
     const message = `at event ${seq} the host ${describeEvent(event)}`;
     if (event.type === 'store.created') this.predecessor = event.data.predecessor;

@@ -84,7 +84,7 @@ export class Replayer {
   private eventOf({ seq, frame, body }: Link): LogEvent | undefined {
     if (this.judge && !isCanonical(frame.body, body))
       this.seen.find(seq, { code: 'not_canonical', message: `event ${seq} is not canonical JSON` });
-    const { data, error } = safeParse(logEvent, body);
+    const { data, error } = safeParse(logEvent(), body);
     if (error) this.seen.find(seq, { code: 'event_invalid', message: `event ${seq}: ${describeIssue(error)}` });
     return data;
   }

@@ -34,7 +34,7 @@ export default class LogVerifyProof extends AxiomCommand {
     if (!report.ok)
       return this.verdict(report, ...report.findings.map(({ code, message }) => `FAILED: ${message} [${code}]`));
 
-    const event = logEvent.safeParse(parseBody(splitRecord(record)?.body ?? '')).data;
+    const event = logEvent().safeParse(parseBody(splitRecord(record)?.body ?? '')).data;
     return this.verdict(
       { ...report, event },
       `Verified: the record is event ${report.seq} of the ${report.size} that ${report.origin} signed for.`,

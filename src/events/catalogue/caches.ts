@@ -32,17 +32,18 @@ export const acceptedIndex = z.strictObject({
 });
 export type AcceptedIndex = z.infer<typeof acceptedIndex>;
 
-export const cacheEvents = [
-  // cache.yaml was edited by hand, or deleted.
-  defineEvent('cache.configured', {
-    caches: z.array(cacheSetting),
-    blobs: z.strictObject({ file: digest.optional() }),
-  }),
-  defineEvent('cache.added', { ...cacheSetting.shape, ...rewrite }),
-  defineEvent('cache.removed', { url: z.string(), ...rewrite }),
-  defineEvent('cache.index_accepted', acceptedIndex.shape),
-  defineEvent('cache.refused', { url: z.string(), ...refusal }),
-] as const;
+export const cacheEvents = () =>
+  [
+    // cache.yaml was edited by hand, or deleted.
+    defineEvent('cache.configured', {
+      caches: z.array(cacheSetting),
+      blobs: z.strictObject({ file: digest.optional() }),
+    }),
+    defineEvent('cache.added', { ...cacheSetting.shape, ...rewrite }),
+    defineEvent('cache.removed', { url: z.string(), ...rewrite }),
+    defineEvent('cache.index_accepted', acceptedIndex.shape),
+    defineEvent('cache.refused', { url: z.string(), ...refusal }),
+  ] as const;
 
 export const cacheDescriptions: Descriptions<typeof cacheEvents> = {
   'cache.configured': ({ caches }) =>

@@ -16,29 +16,30 @@ const generation = { name: safeName, generation: count };
 /** The snapshot that was taken first, where the backend has them. */
 export const snapshot = z.string().optional();
 
-export const environmentEvents = [
-  defineEvent('env.realized', {
-    ...generation,
-    profile: safeName,
-    packages: count,
-    conflict_policy: conflictPolicy,
-    settings: settings.optional(),
-    scripts: scriptsVersion,
-    // The lock is in order of priority here.
-    blobs: z.strictObject({ lock: digest, activate: digest }),
-  }),
-  defineEvent('env.rolled_back', generation),
-  defineEvent('env.destroyed', { name: safeName, snapshot }),
-  defineEvent('env.generation_collected', { ...generation, snapshot }),
-  // What stood there goes to quarantine/<this event's seq>/.
-  defineEvent('env.generation_rebuilt', { ...generation, ...evidence }),
-  // A generation of format 1 gets today's scripts. If it is on disk, the same change rebuilds it.
-  defineEvent('env.scripts_updated', {
-    ...generation,
-    scripts: scriptsVersion.unwrap(),
-    blobs: z.strictObject({ activate: digest }),
-  }),
-] as const;
+export const environmentEvents = () =>
+  [
+    defineEvent('env.realized', {
+      ...generation,
+      profile: safeName,
+      packages: count,
+      conflict_policy: conflictPolicy,
+      settings: settings.optional(),
+      scripts: scriptsVersion,
+      // The lock is in order of priority here.
+      blobs: z.strictObject({ lock: digest, activate: digest }),
+    }),
+    defineEvent('env.rolled_back', generation),
+    defineEvent('env.destroyed', { name: safeName, snapshot }),
+    defineEvent('env.generation_collected', { ...generation, snapshot }),
+    // What stood there goes to quarantine/<this event's seq>/.
+    defineEvent('env.generation_rebuilt', { ...generation, ...evidence }),
+    // A generation of format 1 gets today's scripts. If it is on disk, the same change rebuilds it.
+    defineEvent('env.scripts_updated', {
+      ...generation,
+      scripts: scriptsVersion.unwrap(),
+      blobs: z.strictObject({ activate: digest }),
+    }),
+  ] as const;
 
 export const environmentDescriptions: Descriptions<typeof environmentEvents> = {
   'env.realized': (data) =>

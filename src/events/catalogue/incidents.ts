@@ -28,23 +28,24 @@ export const acknowledgedFindings = z
   .min(1)
   .max(MOST_ACKNOWLEDGED);
 
-export const incidentEvents = [
-  defineEvent('audit.recorded', {
-    ok: z.boolean(),
-    findings: count,
-    /** The event whose state the disk was compared with. */
-    compared_with: count,
-    blobs: z.strictObject({ report: digest }),
-  }),
-  // Its reason is that of the envelope.
-  defineEvent('findings.acknowledged', { findings: acknowledgedFindings }),
-  defineEvent('log.truncation_accepted', {
-    /** The log is known to have had this many events, of which the last are lost. */
-    size: count,
-    /** What showed that. */
-    evidence: z.array(z.string()).min(1),
-  }),
-] as const;
+export const incidentEvents = () =>
+  [
+    defineEvent('audit.recorded', {
+      ok: z.boolean(),
+      findings: count,
+      /** The event whose state the disk was compared with. */
+      compared_with: count,
+      blobs: z.strictObject({ report: digest }),
+    }),
+    // Its reason is that of the envelope.
+    defineEvent('findings.acknowledged', { findings: acknowledgedFindings }),
+    defineEvent('log.truncation_accepted', {
+      /** The log is known to have had this many events, of which the last are lost. */
+      size: count,
+      /** What showed that. */
+      evidence: z.array(z.string()).min(1),
+    }),
+  ] as const;
 
 export const incidentDescriptions: Descriptions<typeof incidentEvents> = {
   'audit.recorded': ({ ok, findings, compared_with }) =>

@@ -40,18 +40,19 @@ export const admission = z.strictObject({
 });
 export type Admission = z.infer<typeof admission>;
 
-export const packageEvents = [
-  defineEvent('package.imported', admission.shape),
-  // A stored package came again, with new signatures or provenance.
-  defineEvent('package.resigned', admission.shape),
-  // A stored package came again, and replaced a damaged copy.
-  defineEvent('package.healed', admission.shape),
-  defineEvent('package.collected', { ...packageRef.shape, size: count, snapshot }),
-  // gc keeps a pinned package, whether or not anything needs it.
-  defineEvent('package.pinned', packageRef.shape),
-  defineEvent('package.unpinned', packageRef.shape),
-  defineEvent('import.refused', { ...refusal, sources: z.array(z.string()) }),
-] as const;
+export const packageEvents = () =>
+  [
+    defineEvent('package.imported', admission.shape),
+    // A stored package came again, with new signatures or provenance.
+    defineEvent('package.resigned', admission.shape),
+    // A stored package came again, and replaced a damaged copy.
+    defineEvent('package.healed', admission.shape),
+    defineEvent('package.collected', { ...packageRef.shape, size: count, snapshot }),
+    // gc keeps a pinned package, whether or not anything needs it.
+    defineEvent('package.pinned', packageRef.shape),
+    defineEvent('package.unpinned', packageRef.shape),
+    defineEvent('import.refused', { ...refusal, sources: z.array(z.string()) }),
+  ] as const;
 
 export function packageLabel({ name, version, revision }: Omit<PackageRef, 'id'>): string {
   return revision === 1 ? `${name} ${version}` : `${name} ${version} (revision ${revision})`;

@@ -28,23 +28,24 @@ const version = {
 /** A record is small, so an event lists only this many additions, and as many removals. Its blob holds them all. */
 export const MOST_CHANGES_LISTED = 40;
 
-export const profileEvents = [
-  defineEvent('profile.created', version),
-  // It changes either the packages or the settings.
-  defineEvent('profile.changed', {
-    ...version,
-    added: z.array(z.string()),
-    removed: z.array(z.string()),
-    unlisted: count.optional(),
-  }),
-  defineEvent('profile.resolved', {
-    ...version,
-    packages: count,
-    raised_limits: z.record(z.string(), count).optional(),
-  }),
-  defineEvent('profile.rolled_back', { ...version, to: count }),
-  defineEvent('profile.deleted', { name: safeName }),
-] as const;
+export const profileEvents = () =>
+  [
+    defineEvent('profile.created', version),
+    // It changes either the packages or the settings.
+    defineEvent('profile.changed', {
+      ...version,
+      added: z.array(z.string()),
+      removed: z.array(z.string()),
+      unlisted: count.optional(),
+    }),
+    defineEvent('profile.resolved', {
+      ...version,
+      packages: count,
+      raised_limits: z.record(z.string(), count).optional(),
+    }),
+    defineEvent('profile.rolled_back', { ...version, to: count }),
+    defineEvent('profile.deleted', { name: safeName }),
+  ] as const;
 
 export const profileDescriptions: Descriptions<typeof profileEvents> = {
   'profile.created': ({ name, settings: given }) =>

@@ -25,23 +25,24 @@ export const inventory = z.array(
 );
 export type Inventory = z.infer<typeof inventory>;
 
-export const repairEvents = [
-  // The file goes to quarantine/<this event's seq>/<path>.
-  defineEvent('file.quarantined', { path: storePath, why: z.string(), ...evidence }),
-  // It was found in the quarantine, and stays where it is.
-  defineEvent('file.adopted', { path: storePath, ...evidence }),
-  defineEvent('file.restored', {
-    path: storePath,
-    mode: access.shape.mode,
-    blobs: z.strictObject({ content: digest }),
-  }),
-  defineEvent('link.restored', { path: storePath, target: z.string() }),
-  defineEvent('folder.restored', { path: storePath, mode: access.shape.mode }),
-  defineEvent('permissions.restored', { path: z.union([storePath, z.literal('.')]), from: access, to: access }),
-  defineEvent('schema.restored', { why: z.string() }),
-  // The events that follow, in the same operation, do the work.
-  defineEvent('store.rolled_back', { to: count, keys: z.boolean(), configuration: z.literal(true).optional() }),
-] as const;
+export const repairEvents = () =>
+  [
+    // The file goes to quarantine/<this event's seq>/<path>.
+    defineEvent('file.quarantined', { path: storePath, why: z.string(), ...evidence }),
+    // It was found in the quarantine, and stays where it is.
+    defineEvent('file.adopted', { path: storePath, ...evidence }),
+    defineEvent('file.restored', {
+      path: storePath,
+      mode: access.shape.mode,
+      blobs: z.strictObject({ content: digest }),
+    }),
+    defineEvent('link.restored', { path: storePath, target: z.string() }),
+    defineEvent('folder.restored', { path: storePath, mode: access.shape.mode }),
+    defineEvent('permissions.restored', { path: z.union([storePath, z.literal('.')]), from: access, to: access }),
+    defineEvent('schema.restored', { why: z.string() }),
+    // The events that follow, in the same operation, do the work.
+    defineEvent('store.rolled_back', { to: count, keys: z.boolean(), configuration: z.literal(true).optional() }),
+  ] as const;
 
 function describeAccess({ mode, uid }: z.infer<typeof access>): string {
   return `mode ${mode.toString(8)}, uid ${uid}`;

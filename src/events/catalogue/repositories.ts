@@ -63,13 +63,14 @@ export const acceptedRelease = z.strictObject({
 });
 export type AcceptedRelease = z.infer<typeof acceptedRelease>;
 
-export const repositoryEvents = [
-  // It also replaces the settings of a repository. `key_id` is this store's key for what it converts from there.
-  defineEvent('repo.added', { ...repositorySetting.shape, key_id: keyId, blobs: z.strictObject({ keys: digest }) }),
-  defineEvent('repo.removed', { name: safeName }),
-  defineEvent('repo.index_accepted', acceptedRelease.shape),
-  defineEvent('repo.refused', { name: safeName, url: z.string(), ...refusal }),
-] as const;
+export const repositoryEvents = () =>
+  [
+    // It also replaces the settings of a repository. `key_id` is this store's key for what it converts from there.
+    defineEvent('repo.added', { ...repositorySetting.shape, key_id: keyId, blobs: z.strictObject({ keys: digest }) }),
+    defineEvent('repo.removed', { name: safeName }),
+    defineEvent('repo.index_accepted', acceptedRelease.shape),
+    defineEvent('repo.refused', { name: safeName, url: z.string(), ...refusal }),
+  ] as const;
 
 export const repositoryDescriptions: Descriptions<typeof repositoryEvents> = {
   'repo.added': ({ name, url, selection: { type, suites }, allow_http }) =>

@@ -21,24 +21,28 @@ export const refusal = { command: z.string(), code: z.string(), message: z.strin
 export const predecessor = z.strictObject({ origin: z.string(), checkpoint: z.string() });
 export type Predecessor = z.infer<typeof predecessor>;
 
-export const storeEvents = [
-  defineEvent('store.created', {
-    origin: z.string(),
-    log_key: encodedKey,
-    backend: z.enum(['dir', 'zfs']),
-    dataset: z.string().optional(),
-    /** It is absent in format 1. */
-    format: laterFormat.optional(),
-    predecessor: predecessor.optional(),
-  }),
-  defineEvent('store.migrated', { from: count, to: laterFormat }),
-  defineEvent('log.key_rotated', { log_key: encodedKey }),
-  // `file` is the exact bytes of witnesses.yaml, and is absent once that is deleted.
-  defineEvent('witnesses.changed', { names: z.array(z.string()), blobs: z.strictObject({ file: digest.optional() }) }),
-  defineEvent('projections.rebuilt', { rows_corrected: count }),
-  defineEvent('command.invoked', { command: z.string(), arguments: z.array(z.string()) }),
-  defineEvent('command.refused', refusal),
-] as const;
+export const storeEvents = () =>
+  [
+    defineEvent('store.created', {
+      origin: z.string(),
+      log_key: encodedKey,
+      backend: z.enum(['dir', 'zfs']),
+      dataset: z.string().optional(),
+      /** It is absent in format 1. */
+      format: laterFormat.optional(),
+      predecessor: predecessor.optional(),
+    }),
+    defineEvent('store.migrated', { from: count, to: laterFormat }),
+    defineEvent('log.key_rotated', { log_key: encodedKey }),
+    // `file` is the exact bytes of witnesses.yaml, and is absent once that is deleted.
+    defineEvent('witnesses.changed', {
+      names: z.array(z.string()),
+      blobs: z.strictObject({ file: digest.optional() }),
+    }),
+    defineEvent('projections.rebuilt', { rows_corrected: count }),
+    defineEvent('command.invoked', { command: z.string(), arguments: z.array(z.string()) }),
+    defineEvent('command.refused', refusal),
+  ] as const;
 
 export const storeDescriptions: Descriptions<typeof storeEvents> = {
   'store.created': ({ origin, predecessor: old }) =>

@@ -5,20 +5,21 @@ import { digest, safeName, timestamp } from '../../validation/schema.js';
 import { formatTime } from '../../validation/time.js';
 import { defineEvent, type Descriptions } from '../envelope.js';
 
-export const trustEvents = [
-  defineEvent('key.added', { id: keyId, name: safeName, public_key: encodedKey, purposes: keyPurposes.optional() }),
-  defineEvent('key.deprecated', { id: keyId, until: timestamp.optional() }),
-  defineEvent('key.removed', { id: keyId }),
-  defineEvent('key.revoked', { id: keyId }),
-  defineEvent('policy.changed', {
-    blobs: z.strictObject({
-      /** The exact bytes of policy.yaml. Absent once the file is deleted. */
-      file: digest.optional(),
-      /** What they mean, as JSON, so that replay parses no YAML. */
-      policy: digest,
+export const trustEvents = () =>
+  [
+    defineEvent('key.added', { id: keyId, name: safeName, public_key: encodedKey, purposes: keyPurposes.optional() }),
+    defineEvent('key.deprecated', { id: keyId, until: timestamp.optional() }),
+    defineEvent('key.removed', { id: keyId }),
+    defineEvent('key.revoked', { id: keyId }),
+    defineEvent('policy.changed', {
+      blobs: z.strictObject({
+        /** The exact bytes of policy.yaml. Absent once the file is deleted. */
+        file: digest.optional(),
+        /** What they mean, as JSON, so that replay parses no YAML. */
+        policy: digest,
+      }),
     }),
-  }),
-] as const;
+  ] as const;
 
 export const trustDescriptions: Descriptions<typeof trustEvents> = {
   'key.added': ({ id, name, purposes }) =>

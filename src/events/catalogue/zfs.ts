@@ -36,36 +36,37 @@ const snapshot = { name: safeName, snapshot: z.string() };
 const stream = { name: safeName, base: safeName.optional(), digest, size: count };
 const commands = { commands: count, blobs: z.strictObject({ commands: digest }) };
 
-export const zfsEvents = [
-  defineEvent('snapshot.created', { ...snapshot, purpose: snapshotPurpose }),
-  defineEvent('snapshot.held', { ...snapshot, tag: holdTag }),
-  defineEvent('snapshot.released', { ...snapshot, tag: holdTag }),
-  defineEvent('snapshot.destroyed', snapshot),
-  // It went without an event.
-  defineEvent('snapshot.lost', snapshot),
-  // Zero is no quota.
-  defineEvent('quota.changed', { bytes: count }),
-  defineEvent('store.unlocked', { key_loaded: z.boolean(), mounted: count }),
-  defineEvent('dataset.repaired', { dataset: z.string(), repair: z.string() }),
-  // Axiom's own `zfs` commands, up to the entry `through` of its journal.
-  defineEvent('zfs.commands_recorded', { ...commands, through: z.string() }),
-  // Commands that somebody else ran on the store's datasets.
-  defineEvent('zfs.commands_noticed', commands),
-  defineEvent('stream.sent', { ...stream, packages: count, key_id: keyId }),
-  defineEvent('stream.received', {
-    ...stream,
-    origin: z.string(),
-    /** The sender's event that made the snapshot. */
-    sender_seq: count,
-    checkpoint: z.string(),
-    vkey: z.string(),
-    signer,
-    /** Where the copy waits for the next incremental stream. */
-    copy: z.strictObject({ id: safeName, snapshot: safeName }),
-    blobs: z.strictObject({ signature: digest }),
-  }),
-  defineEvent('stream.forgotten', { origin: z.string() }),
-] as const;
+export const zfsEvents = () =>
+  [
+    defineEvent('snapshot.created', { ...snapshot, purpose: snapshotPurpose }),
+    defineEvent('snapshot.held', { ...snapshot, tag: holdTag }),
+    defineEvent('snapshot.released', { ...snapshot, tag: holdTag }),
+    defineEvent('snapshot.destroyed', snapshot),
+    // It went without an event.
+    defineEvent('snapshot.lost', snapshot),
+    // Zero is no quota.
+    defineEvent('quota.changed', { bytes: count }),
+    defineEvent('store.unlocked', { key_loaded: z.boolean(), mounted: count }),
+    defineEvent('dataset.repaired', { dataset: z.string(), repair: z.string() }),
+    // Axiom's own `zfs` commands, up to the entry `through` of its journal.
+    defineEvent('zfs.commands_recorded', { ...commands, through: z.string() }),
+    // Commands that somebody else ran on the store's datasets.
+    defineEvent('zfs.commands_noticed', commands),
+    defineEvent('stream.sent', { ...stream, packages: count, key_id: keyId }),
+    defineEvent('stream.received', {
+      ...stream,
+      origin: z.string(),
+      /** The sender's event that made the snapshot. */
+      sender_seq: count,
+      checkpoint: z.string(),
+      vkey: z.string(),
+      signer,
+      /** Where the copy waits for the next incremental stream. */
+      copy: z.strictObject({ id: safeName, snapshot: safeName }),
+      blobs: z.strictObject({ signature: digest }),
+    }),
+    defineEvent('stream.forgotten', { origin: z.string() }),
+  ] as const;
 
 function kindOf({ base }: { base?: string }): string {
   return base === undefined ? 'a full stream' : 'an incremental stream';

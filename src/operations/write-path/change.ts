@@ -75,7 +75,7 @@ export class Change implements Recorder {
       op,
       actor: this.actor,
     };
-    const { data: event, error } = safeParse(logEvent, {
+    const { data: event, error } = safeParse(logEvent(), {
       ...envelope,
       ...(reason === undefined ? {} : { reason }),
       ...draft,

@@ -1,0 +1,5 @@
+/** Makes the value when it is first asked for, and keeps it. */
+export function once<Value extends object | string>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => (value ??= make());
+}
