@@ -34,7 +34,8 @@ export const nodeCrypto: Primitives = {
     if (publicKey.length !== 32 || signature.length !== 64) return false;
     if (!lastKey?.bytes.equals(publicKey))
       lastKey = { bytes: Buffer.from(publicKey), object: publicKeyObject(publicKey) };
-    return verify(null, message, lastKey.object, signature);
+    // Buffers come from a pool. Any other small array would first be given memory outside V8's heap, which is slow.
+    return verify(null, Buffer.from(message), lastKey.object, Buffer.from(signature));
   },
   verifyOpenPgp: verifySignatures,
   verifyPkg: verifyCatalogue,

@@ -14,20 +14,24 @@ export const portableCrypto: Primitives = {
 };
 
 function digest(data: Uint8Array | string): Uint8Array {
-  return sha256(typeof data === 'string' ? utf8(data) : data);
+  return sha256(bytesOf(data));
+}
+
+function bytesOf(data: Uint8Array | string): Uint8Array {
+  return typeof data === 'string' ? utf8(data) : data;
 }
 
 /**
  * OpenSSL's rule: S is below the group's order, and R is the canonical form of [S]B - [k]A. Noble's own `verify`
  * multiplies by the cofactor, and so accepts signatures that OpenSSL refuses.
  */
-function verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
+function verify(publicKey: Uint8Array, message: Uint8Array | string, signature: Uint8Array): boolean {
   if (publicKey.length !== 32 || signature.length !== 64) return false;
   const r = signature.subarray(0, 32);
   const s = littleEndian(signature.subarray(32));
   const a = decodeKey(publicKey);
   if (!a || s >= ORDER) return false;
-  const k = littleEndian(sha512(concatBytes(r, publicKey, message))) % ORDER;
+  const k = littleEndian(sha512(concatBytes(r, publicKey, bytesOf(message)))) % ORDER;
   return equalBytes(Point.BASE.multiplyUnsafe(s).subtract(a.multiplyUnsafe(k)).toBytes(), r);
 }
 

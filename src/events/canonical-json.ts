@@ -27,8 +27,8 @@ function canonicalString(text: string): string {
 /** Whether `text` is the canonical form of `value`, which was parsed from it. */
 export function isCanonical(text: string, value: unknown): boolean {
   try {
-    // The engine's own writer is several times quicker, and differs only in the order of keys and in lone surrogates.
-    if (JSON.stringify(value) === text && hasSortedKeys(value) && !text.includes('\\ud')) return true;
+    // White space, a repeated key and any other spelling of a plain value each make the text longer.
+    if (!ESCAPE_OR_SURROGATE.test(text) && plainLength(value) === text.length) return true;
     return canonicalJson(value) === text;
   } catch {
     // A number too large for JSON, or nesting too deep for the stack.
@@ -36,15 +36,27 @@ export function isCanonical(text: string, value: unknown): boolean {
   }
 }
 
-function hasSortedKeys(value: unknown): boolean {
-  if (Array.isArray(value)) return value.every(hasSortedKeys);
-  if (!isObject(value)) return true;
-  let previous = '';
-  for (const key in value) {
-    if (key < previous || !hasSortedKeys(value[key])) return false;
-    previous = key;
-  }
-  return true;
+const ESCAPE_OR_SURROGATE = /[\\\ud800-\udfff]/;
+
+/** The length of a value's canonical form, if it needs no escapes. NaN where another text could be as short. */
+function plainLength(value: unknown): number {
+  if (typeof value === 'string') return value.length + 2;
+  // 100 is as long as 1e2.
+  if (typeof value === 'number')
+    return Number.isSafeInteger(value) && (value === 0 || value % 100 !== 0) ? String(value).length : NaN;
+  let length = 1;
+  if (Array.isArray(value)) {
+    for (const item of value) length += plainLength(item) + 1;
+  } else if (isObject(value)) {
+    // Keys come in the order of the text, but for those that are numbers. Every digit sorts before this.
+    let previous = ':';
+    for (const key in value) {
+      if (key < previous) return NaN;
+      length += key.length + 3 + plainLength(value[key]) + 1;
+      previous = key;
+    }
+  } else return String(value).length;
+  return Math.max(length, 2);
 }
 
 export function canonicalBytes(value: unknown): Uint8Array {

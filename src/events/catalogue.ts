@@ -1,6 +1,8 @@
 import * as z from 'zod';
 
 import { once } from '../system/once.js';
+import { safeParse } from '../validation/schema.js';
+import type { Body } from './body.js';
 import { cacheDescriptions, cacheEvents } from './catalogue/caches.js';
 import { environmentDescriptions, environmentEvents } from './catalogue/environments.js';
 import { incidentDescriptions, incidentEvents } from './catalogue/incidents.js';
@@ -29,6 +31,15 @@ export const logEvent = once(() =>
 );
 
 export type LogEvent = z.infer<ReturnType<typeof logEvent>>;
+const schemasByType = once(
+  () => new Map<unknown, z.ZodType<LogEvent>>(logEvent().options.map((schema) => [schema.shape.type.value, schema])),
+);
+
+/** Holds a body against its own type's schema. Compiled as one, they are too large for V8 to optimize. */
+export function checkEvent(body: Body | undefined): z.ZodSafeParseResult<LogEvent> {
+  return safeParse(schemasByType().get(body?.type) ?? logEvent(), body);
+}
+
 export type EventType = LogEvent['type'];
 export type Events = { [Event in LogEvent as Event['type']]: Event };
 

@@ -27,7 +27,7 @@ export class Frame {
 
 export function sealRecord(event: object, sign: (message: Uint8Array) => Uint8Array): string {
   const body = canonicalJson(event);
-  const record = `${OPENING}${body}${BEFORE_SIGNATURE}${toBase64(sign(signedMessage(body)))}${CLOSING}`;
+  const record = `${OPENING}${body}${BEFORE_SIGNATURE}${toBase64(sign(utf8(signedText(body))))}${CLOSING}`;
   if (!fitsRecord(record)) {
     throw logError(
       'record_too_large',
@@ -53,13 +53,13 @@ export function splitRecord(record: string): Frame | undefined {
 
 export function isSignedBy(crypto: Primitives, frame: Frame, logKey: Uint8Array): boolean {
   const signature = fromBase64(frame.signature);
-  return signature !== undefined && crypto.verify(logKey, signedMessage(frame.body), signature);
+  return signature !== undefined && crypto.verify(logKey, signedText(frame.body), signature);
 }
 
 export function recordHash(crypto: Primitives, record: string): string {
   return crypto.sha256Hex(`\0${record}`);
 }
 
-function signedMessage(body: string): Uint8Array {
-  return utf8(`axiom-event-v1\n${body}`);
+function signedText(body: string): string {
+  return `axiom-event-v1\n${body}`;
 }

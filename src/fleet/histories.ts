@@ -153,7 +153,7 @@ function stateVersion(): string {
 }
 
 export function formatState(state: State): string {
-  return JSON.stringify(Object.fromEntries(tablesOf(state).map(([name, { changes }]) => [name, [...changes]])));
+  return JSON.stringify(Object.fromEntries(tablesOf(state).map(([name, table]) => [name, [...table.written()]])));
 }
 
 export async function saveState(transaction: Fleet, history: string, state: State): Promise<void> {

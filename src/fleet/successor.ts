@@ -4,7 +4,7 @@ import type { LogSource } from '../audit/log/source.js';
 import { verifyLog } from '../audit/log/verify.js';
 import { vouchedRecords } from '../audit/log/vouch.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { type Events, logEvent } from '../events/catalogue.js';
+import { checkEvent, type Events } from '../events/catalogue.js';
 import { type Checkpoint, checkCheckpoint, parseCheckpoint } from '../events/tlog/checkpoint.js';
 import { toBase64 } from '../system/bytes.js';
 import type { AxiomError } from '../system/errors.js';
@@ -44,7 +44,7 @@ async function firstLinkOf(source: LogSource): Promise<Link | undefined> {
 }
 
 function creationOf(link: Link | undefined): Events['store.created']['data'] | undefined {
-  const { data: event } = logEvent().safeParse(link?.body);
+  const { data: event } = checkEvent(link?.body);
   return event?.type === 'store.created' ? event.data : undefined;
 }
 

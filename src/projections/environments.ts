@@ -30,7 +30,7 @@ export const environmentProjection: Handlers<Projecting, void, TypesOf<typeof en
     switchTo(state, name, generation, seq);
   },
   'env.rolled_back': ({ data, seq }, { state }) => {
-    update(state, data, { kept: true });
+    if (!findGenerationRow(state, data).kept) update(state, data, { kept: true });
     switchTo(state, data.name, data.generation, seq);
   },
   'env.destroyed': ({ data, seq }, { state }) => switchTo(state, data.name, undefined, seq),
@@ -67,8 +67,12 @@ function withPackages(state: State, row: GenerationRow): Generation {
   };
 }
 
+export function getGenerationRow(state: State, ref: GenerationRef): GenerationRow | undefined {
+  return state.generations.get(keyOf(ref));
+}
+
 export function getGeneration(state: State, ref: GenerationRef): Generation | undefined {
-  const row = state.generations.get(keyOf(ref));
+  const row = getGenerationRow(state, ref);
   return row && withPackages(state, row);
 }
 
@@ -77,7 +81,7 @@ export function findGeneration(state: State, ref: GenerationRef): Generation {
 }
 
 export function findGenerationRow(state: State, ref: GenerationRef): GenerationRow {
-  const row = state.generations.get(keyOf(ref));
+  const row = getGenerationRow(state, ref);
   if (row) return row;
   throw generationNotFound(ref);
 }

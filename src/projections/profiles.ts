@@ -1,9 +1,12 @@
+import type * as z from 'zod';
+
 import type { Events, Handlers, TypesOf } from '../events/catalogue.js';
 import { lock, type Lockfile, type profileEvents, requirements } from '../events/catalogue/profiles.js';
 import { buildIdOf } from '../packages/statement.js';
-import { parseJson } from '../validation/schema.js';
+import { checkJson } from '../validation/schema.js';
 import { didYouMean } from '../validation/suggest.js';
 import { stateError } from './errors.js';
+import { readJsonBlob } from './json-blob.js';
 import type { ProfileRow } from './rows.js';
 import type { Projecting, State } from './state.js';
 
@@ -19,10 +22,12 @@ type VersionEvent = Events['profile.created' | 'profile.changed' | 'profile.reso
 
 function putVersion({ data, seq }: VersionEvent, { state, blob }: Projecting): void {
   const { name, resolved, parent, settings, blobs } = data;
+  const read = <Value>(digest: string, schema: z.ZodType<Value>, what: string): Value =>
+    checkJson(readJsonBlob(blob(digest), what).json, schema, what);
   state.profiles.put(name, {
     name,
-    packages: parseJson(blob(blobs.profile), requirements, `the profile of event ${seq}`),
-    lock: blobs.lock === undefined ? undefined : parseJson(blob(blobs.lock), lock, `the lock of event ${seq}`),
+    packages: read(blobs.profile, requirements, `the profile of event ${seq}`),
+    lock: blobs.lock === undefined ? undefined : read(blobs.lock, lock, `the lock of event ${seq}`),
     resolved,
     ...(settings && { settings }),
     seq,

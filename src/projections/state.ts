@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { lock, type Lockfile } from '../events/catalogue/profiles.js';
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
 import { digest } from '../validation/schema.js';
+import { LinesByEvent } from './lines-by-event.js';
 import {
   cacheConfigRow,
   type CacheConfigRow,
@@ -62,8 +63,10 @@ export type State = {
   releases: Table<ReleaseRow>;
 };
 
+const inMemory: OpenTable = () => new Table();
+
 /** By default an empty state in memory. */
-export function createState(open: OpenTable = () => new Table()): State {
+export function createState(open: OpenTable = inMemory): State {
   return {
     store: open('store', storeRow),
     packages: open('packages', packageRow),
@@ -74,7 +77,7 @@ export function createState(open: OpenTable = () => new Table()): State {
     environments: open('environments', environmentRow),
     generations: open('generations', generationRow),
     locks: open('locks', lock),
-    past_events: open('past_events', z.string()),
+    past_events: open === inMemory ? new LinesByEvent() : open('past_events', z.string()),
     snapshots: open('snapshots', snapshotRow),
     quotas: open('quotas', quotaRow),
     senders: open('senders', senderRow),

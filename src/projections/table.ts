@@ -36,10 +36,15 @@ export class Table<Row> {
     else this.changes.delete(key);
   }
 
+  /** Every row that was put, in any order. In memory that is all of them. */
+  written(): Iterable<[string, Row | undefined]> {
+    return this.changes;
+  }
+
   /** In order of key. */
   entries(prefix = '', flag?: string): [string, Row][] {
     const entries = (this.stored?.entries(prefix, flag) ?? []).filter(([key]) => !this.changes.has(key));
-    for (const [key, row] of this.changes) {
+    for (const [key, row] of this.written()) {
       if (row !== undefined && key.startsWith(prefix)) entries.push([key, row]);
     }
     return entries.sort(([a], [b]) => compareText(a, b));

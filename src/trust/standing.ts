@@ -17,12 +17,16 @@ export interface Standing {
 }
 
 /** Whether a stored package may still be used: its signers who are not revoked have to meet its quorums alone. */
-export function standingOf({ signers, quorums, unsigned }: Approval, keys: KeyRing): Standing {
-  if (unsigned) return { usable: true, status: 'unsigned', notes: [] };
-  const notes = keyNotes(signers, keys);
+export function isUsable({ signers, quorums, unsigned }: Approval, keys: KeyRing): boolean {
+  if (unsigned) return true;
   const remaining = signers.filter((signer) => !recordsOf(signer, keys).some(({ status }) => status === 'revoked'));
-  const usable = remaining.length > 0 && shortfall(remaining, quorums) === undefined;
-  return { usable, status: usable ? 'signed' : 'revoked', notes };
+  return remaining.length > 0 && shortfall(remaining, quorums) === undefined;
+}
+
+export function standingOf(approval: Approval, keys: KeyRing): Standing {
+  if (approval.unsigned) return { usable: true, status: 'unsigned', notes: [] };
+  const usable = isUsable(approval, keys);
+  return { usable, status: usable ? 'signed' : 'revoked', notes: keyNotes(approval.signers, keys) };
 }
 
 /** A line for each key behind these signers that is no longer simply trusted. */

@@ -57,15 +57,22 @@ function compile<Value>(schema: z.ZodType<Value>): z.ZodType<Value> {
   }
 }
 
+const JSON_HINT = 'Get an undamaged copy, or a newer Axiom if a newer one wrote it.';
+
 export function parseJson<Value>(source: Uint8Array | string, schema: z.ZodType<Value>, what: string): Value {
-  const hint = 'Get an undamaged copy, or a newer Axiom if a newer one wrote it.';
-  let value: unknown;
+  return checkJson(readJson(source, what), schema, what);
+}
+
+export function readJson(source: Uint8Array | string, what: string): unknown {
   try {
-    value = JSON.parse(typeof source === 'string' ? source : (fromUtf8(source) ?? ''));
+    return JSON.parse(typeof source === 'string' ? source : (fromUtf8(source) ?? ''));
   } catch {
-    throw inputError('invalid_json', `${what} is not JSON`, hint);
+    throw inputError('invalid_json', `${what} is not JSON`, JSON_HINT);
   }
+}
+
+export function checkJson<Value>(value: unknown, schema: z.ZodType<Value>, what: string): Value {
   const parsed = safeParse(schema, value);
-  if (!parsed.success) throw inputError('invalid_field', `${what}: ${describeIssue(parsed.error)}`, hint);
+  if (!parsed.success) throw inputError('invalid_field', `${what}: ${describeIssue(parsed.error)}`, JSON_HINT);
   return parsed.data;
 }

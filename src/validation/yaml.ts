@@ -2,7 +2,7 @@ import { type Document, isMap, isNode, isScalar } from 'yaml';
 import * as z from 'zod';
 
 import { inputError } from '../system/errors.js';
-import { fieldPath } from './schema.js';
+import { fieldPath, safeParse } from './schema.js';
 import { decodeText, truncate } from './text.js';
 import { readYamlDocument } from './yaml-document.js';
 
@@ -27,7 +27,7 @@ export function yamlList<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
 /** Reads one YAML document. A file with no content reaches the schema as null. */
 export function parseYaml<Value>(bytes: Uint8Array, schema: z.ZodType<Value>, file: string): Value {
   const { document, value, where } = readYamlDocument(decodeText(bytes, file), file);
-  const parsed = schema.safeParse(value);
+  const parsed = safeParse(schema, value);
   if (parsed.success) return parsed.data;
 
   // A misspelt key also shows as a missing one, and the misspelling is the cause.

@@ -1,7 +1,7 @@
 import type { LogEvent } from '../../events/catalogue.js';
 import { packageLabel, type PackageRef } from '../../events/catalogue/packages.js';
 import { subjectOf } from '../../events/subjects.js';
-import { getGeneration, keptGenerations } from '../../projections/environments.js';
+import { getGenerationRow, keptGenerations, packagesOf } from '../../projections/environments.js';
 import { comparePackages } from '../../projections/find-packages.js';
 import type { Projecting, State } from '../../projections/state.js';
 import { compareText } from '../../validation/text.js';
@@ -79,8 +79,8 @@ export class ExposureTracker {
 
   private observeEnvironment(event: LogEvent, state: State, name: string): void {
     const generation = state.environments.get(name)?.generation;
-    const current = generation === undefined ? undefined : getGeneration(state, { name, generation });
-    this.environments.set(name, this.matching(current?.packages), markOf(event));
+    const current = generation === undefined ? undefined : getGenerationRow(state, { name, generation });
+    this.environments.set(name, this.matching(current && packagesOf(state, current)), markOf(event));
   }
 
   private matching(lock: readonly PackageRef[] = []): string[] {

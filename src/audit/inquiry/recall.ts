@@ -112,7 +112,8 @@ export function describeMoment({ event }: Pick<Moment, 'event'>): string {
 function copyOf(state: State): State {
   const copy = createState();
   const tables = new Map(tablesOf(copy));
-  for (const [name, { changes }] of tablesOf(state)) for (const [key, row] of changes) tables.get(name)?.put(key, row);
+  for (const [name, table] of tablesOf(state))
+    for (const [key, row] of table.written()) tables.get(name)?.put(key, row);
   return copy;
 }
 

@@ -1,6 +1,6 @@
 // The owner's word that a finding is known. The owner is also the suspect, so it changes no verdict by itself: each
 // auditor chooses which acknowledgements to accept.
-import { logEvent } from '../../events/catalogue.js';
+import { checkEvent } from '../../events/catalogue.js';
 import { canBeAcknowledged } from '../../rules/events/incidents.js';
 import type { Link } from './chain.js';
 import type { Acknowledgement, LogFinding } from './findings.js';
@@ -15,7 +15,7 @@ export class Acknowledgements {
 
   follow({ body, hash }: Link): void {
     if (body.type !== 'findings.acknowledged') return;
-    const { data: event } = logEvent().safeParse(body);
+    const { data: event } = checkEvent(body);
     if (event?.type !== 'findings.acknowledged' || !event.reason?.trim()) return;
     const { seq, reason, actor, time } = event;
     const acknowledgement = { seq, hash, reason, user: actor.sudo_user ?? actor.user, time };

@@ -1,5 +1,5 @@
 // What a log admits of its own past. None of it fails a verdict, and every verdict repeats it.
-import { describeEvent, logEvent } from '../../events/catalogue.js';
+import { checkEvent, describeEvent } from '../../events/catalogue.js';
 import type { Predecessor } from '../../events/catalogue/store.js';
 import type { Link } from './chain.js';
 import type { LogWarning } from './findings.js';
@@ -14,7 +14,7 @@ export class Disclosures {
 
   follow({ body, seq }: Link): void {
     if (seq > 0 && body.type !== 'audit.recorded' && body.type !== 'log.truncation_accepted') return;
-    const { data: event } = logEvent().safeParse(body);
+    const { data: event } = checkEvent(body);
     if (!event) return;
     const message = `at event ${seq} the host ${describeEvent(event)}`;
     if (event.type === 'store.created') this.predecessor = event.data.predecessor;

@@ -1,6 +1,6 @@
 import type { Primitives } from '../../crypto/primitives.js';
 import { isCanonical } from '../../events/canonical-json.js';
-import { type Events, logEvent, type LogEvent } from '../../events/catalogue.js';
+import { checkEvent, type Events, type LogEvent } from '../../events/catalogue.js';
 import { evolve } from '../../projections/evolve.js';
 import { createState, type Projecting, type State } from '../../projections/state.js';
 import { passOver } from '../../projections/store.js';
@@ -8,7 +8,7 @@ import type { AuditorPolicy } from '../../rules/auditor-policy.js';
 import { Judge } from '../../rules/events/judge.js';
 import { judgeUpstreamSignature } from '../../rules/events/repositories.js';
 import { AxiomError } from '../../system/errors.js';
-import { describeIssue, safeParse } from '../../validation/schema.js';
+import { describeIssue } from '../../validation/schema.js';
 import type { Blobs } from './blobs.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
@@ -84,7 +84,7 @@ export class Replayer {
   private eventOf({ seq, frame, body }: Link): LogEvent | undefined {
     if (this.judge && !isCanonical(frame.body, body))
       this.seen.find(seq, { code: 'not_canonical', message: `event ${seq} is not canonical JSON` });
-    const { data, error } = safeParse(logEvent(), body);
+    const { data, error } = checkEvent(body);
     if (error) this.seen.find(seq, { code: 'event_invalid', message: `event ${seq}: ${describeIssue(error)}` });
     return data;
   }

@@ -1,5 +1,5 @@
 // A store's log, read without any trust in the database: it may be damaged, or made to mislead.
-import type { Database } from 'better-sqlite3';
+import type { Database, Statement } from 'better-sqlite3';
 
 import { nodeCrypto } from '../../crypto/node.js';
 import { isTable } from '../../events/is-table.js';
@@ -9,11 +9,11 @@ import { formatNote } from '../../events/tlog/note.js';
 import { readCosignatures, readCosigned } from '../../store/checkpoints.js';
 import { translateSqliteError } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
-import { AxiomError, errorMessage } from '../../system/errors.js';
+import { AxiomError, errorCode, errorMessage } from '../../system/errors.js';
 import { MiB } from '../../system/sizes.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, rawRecord, type RawRecord } from './source.js';
 
-const ROWS_AT_ONCE = 512;
+const ROWS_AT_ONCE = 256;
 const FETCHED_BYTES = 4 * MiB;
 
 /**
@@ -93,7 +93,7 @@ function* batchesOf(store: Store, from: number, last: number): Generator<Batch, 
       .pluck();
     for (let after = from > 0 ? from - 1 : -Infinity, expected = from; after < last; records = []) {
       let fault: Batch['fault'];
-      for (const row of select.iterate(after, last)) {
+      for (const row of rowsOf(select, after, last)) {
         const space = row.indexOf(' ');
         const seq = Number(row.slice(0, space));
         const text = row.slice(space + 1);
@@ -114,6 +114,16 @@ function* batchesOf(store: Store, from: number, last: number): Generator<Batch, 
   } catch (error) {
     if (!(translateSqliteError(error, store.layout) instanceof AxiomError)) throw error;
     yield { records, fault: { code: 'database_damaged', message: `the database is damaged: ${errorMessage(error)}` } };
+  }
+}
+
+/** Reading all at once is quicker. Where that fails, reading one by one gives the rows before the damage. */
+function rowsOf(select: Statement<[number, number], string>, after: number, last: number): Iterable<string> {
+  try {
+    return select.all(after, last);
+  } catch (error) {
+    if (errorCode(error) === 'SQLITE_BUSY') throw error;
+    return select.iterate(after, last);
   }
 }
 

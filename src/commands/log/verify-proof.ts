@@ -5,7 +5,7 @@ import { AxiomCommand } from '../../cli/base-command.js';
 import { readLogKey, readText, readWitnessPolicy, witnessFlags } from '../../cli/flags/verification.js';
 import { nodeCrypto } from '../../crypto/node.js';
 import { parseBody } from '../../events/body.js';
-import { describeEvent, logEvent, type LogEvent } from '../../events/catalogue.js';
+import { checkEvent, describeEvent, type LogEvent } from '../../events/catalogue.js';
 import { logError } from '../../events/errors.js';
 import { splitRecord } from '../../events/record.js';
 import { parseProof, type Proof } from '../../events/tlog/proof.js';
@@ -34,7 +34,7 @@ export default class LogVerifyProof extends AxiomCommand {
     if (!report.ok)
       return this.verdict(report, ...report.findings.map(({ code, message }) => `FAILED: ${message} [${code}]`));
 
-    const event = logEvent().safeParse(parseBody(splitRecord(record)?.body ?? '')).data;
+    const event = checkEvent(parseBody(splitRecord(record)?.body ?? '')).data;
     return this.verdict(
       { ...report, event },
       `Verified: the record is event ${report.seq} of the ${report.size} that ${report.origin} signed for.`,

@@ -1,7 +1,7 @@
 import { nodeCrypto } from '../../crypto/node.js';
 import { digestOf } from '../../crypto/primitives.js';
 import { canonicalBytes } from '../../events/canonical-json.js';
-import { type Draft, logEvent, type LogEvent } from '../../events/catalogue.js';
+import { checkEvent, type Draft, type LogEvent } from '../../events/catalogue.js';
 import type { EventLog } from '../../events/log.js';
 import { parseEvent } from '../../events/parse-event.js';
 import { NO_PREVIOUS } from '../../events/record.js';
@@ -14,7 +14,7 @@ import { evidenceAt } from '../../store/evidence.js';
 import type { Creation } from '../../store/pending.js';
 import type { Workspace } from '../../store/workspace.js';
 import { inputError } from '../../system/errors.js';
-import { describeIssue, safeParse } from '../../validation/schema.js';
+import { describeIssue } from '../../validation/schema.js';
 import { type Context, currentActor } from '../context.js';
 
 export interface ChangeInputs {
@@ -75,7 +75,7 @@ export class Change implements Recorder {
       op,
       actor: this.actor,
     };
-    const { data: event, error } = safeParse(logEvent(), {
+    const { data: event, error } = checkEvent({
       ...envelope,
       ...(reason === undefined ? {} : { reason }),
       ...draft,

@@ -4,9 +4,9 @@ import type * as z from 'zod';
 import type { Primitives } from '../../crypto/primitives.js';
 import { canonicalJson, isCanonical } from '../../events/canonical-json.js';
 import type { Events, EventType } from '../../events/catalogue.js';
+import { readJsonBlob } from '../../projections/json-blob.js';
 import type { Projecting } from '../../projections/state.js';
-import { fromUtf8 } from '../../system/bytes.js';
-import { parseJson } from '../../validation/schema.js';
+import { checkJson } from '../../validation/schema.js';
 import { ruleError } from '../errors.js';
 
 /** All that a rule may look at. `state` is the one before the event. */
@@ -36,13 +36,14 @@ export function differingFields(recorded: object, expected: object): string[] {
 
 /** Compares JSON values. */
 export function isSame(a: unknown, b: unknown): boolean {
+  if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((item, at) => isSame(item, b[at]));
   return a === b || (typeof a === 'object' && typeof b === 'object' && canonicalJson(a) === canonicalJson(b));
 }
 
 /** A blob that Axiom wrote as JSON. It has one spelling, or another reader could take it to mean something else. */
 export function jsonBlob<Value>({ blob }: Projecting, digest: string, schema: z.ZodType<Value>, what: string): Value {
-  const text = fromUtf8(blob(digest)) ?? '';
-  const value = parseJson(text, schema, what);
-  if (isCanonical(text, JSON.parse(text))) return value;
+  const { text, json } = readJsonBlob(blob(digest), what);
+  const value = checkJson(json, schema, what);
+  if (isCanonical(text, json)) return value;
   throw ruleError('rule_broken', `${what} is not canonical JSON`, 'Treat the event as forged.');
 }
