@@ -12,6 +12,7 @@ import { examineDatabase, examineStrayBlobs, TRUNCATION_HINT } from './drift/dat
 import { examineDisk, examineFoundations, examinePool } from './drift/disk.js';
 import { byHand, describeRemedy, type DiskFinding, Observations, type Unexamined } from './drift/finding.js';
 import { activityOf, awaitWriter } from './drift/operations.js';
+import { scanMeanwhile } from './drift/scan.js';
 import { isLoss, isStaleness, type LogFinding } from './log/findings.js';
 import type { Coverage, LogReport } from './log/report.js';
 import { storeSource } from './log/store-source.js';
@@ -94,12 +95,17 @@ async function examine(
     const facts = new LogFacts();
     // The log and the rows are read at one moment. The disk takes longer, and no writer should wait for it.
     store.database.exec('BEGIN');
-    const replay = await replayLog(nodeCrypto, storeSource(store), { ...options, judge: true, onEvent: facts.observe });
+    const source = storeSource(store);
+    const scanning = scanMeanwhile(store, source.size ?? 0);
+    const replay = await replayLog(nodeCrypto, source, { ...options, judge: true, onEvent: facts.observe });
     const { state, blob, seq, report: log } = replay;
     for (const finding of log.findings)
       seen.findings.push({ ...finding, path: LOG_PATH, remedy: byHand(hintFor(finding)) });
     const isComplete = seq >= 0 && seq === lastRow(store);
-    examineDatabase(store.database, isComplete ? state : undefined, seen);
+    const scan = await scanning;
+    // The scan opened the file by its name, so it counts only if it read the log that was verified.
+    const isOfThisLog = scan?.head === log.head && scan?.tree.size === log.events;
+    examineDatabase(store.database, isComplete ? state : undefined, seen, isOfThisLog ? scan : undefined);
     // After a break in the log, nobody can tell which blobs its events name.
     if (isComplete)
       examineStrayBlobs(store.database, seen, (digest) => log.findings.some(({ message }) => message.includes(digest)));

@@ -14,18 +14,14 @@ export function checkPackages(
   packages: readonly Admission[],
   blob: Blob,
   reporter: Reporter,
-  owner?: number,
+  { owner, signal }: { owner?: number; signal?: AbortSignal } = {},
 ): Promise<FileFinding[][]> {
   const trees = packages.map((admission) => ({
     directory: layout.path(packagePath(admission)),
     entries: directoryEntries(admission, blob),
     owner,
   }));
-  return checkTrees(
-    trees,
-    reporter,
-    packages.reduce((sum, { size }) => sum + size, 0),
-  );
+  return checkTrees(trees, reporter, { totalBytes: packages.reduce((sum, { size }) => sum + size, 0), signal });
 }
 
 /** Everything in a package's directory: its documents, and its listing below `root/`. It is read when its turn comes. */

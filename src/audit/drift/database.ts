@@ -11,6 +11,7 @@ import { errorCode, errorMessage } from '../../system/errors.js';
 import { truncate } from '../../validation/text.js';
 import { differingRows } from '../log/compare-rows.js';
 import { byHand, type DiskFinding, type Observations } from './finding.js';
+import { integrityComplaints, type Scan } from './scan.js';
 
 const path = 'log/events.db';
 export const TRUNCATION_HINT =
@@ -20,13 +21,18 @@ const ROW_STATES = { missing: 'is missing', extra: 'follows from no event', alte
 const OBJECT_STATES = { missing: 'is missing', extra: "is not one of Axiom's", altered: 'was redefined' };
 
 /** The file's structure, its tables and triggers, and the stored rows against a replay of the same moment. */
-export function examineDatabase(database: Database, replayed: State | undefined, seen: Observations): void {
-  check(seen, () => damage(database));
+export function examineDatabase(
+  database: Database,
+  replayed: State | undefined,
+  seen: Observations,
+  scan?: Scan,
+): void {
+  check(seen, () => (scan?.complaints ?? integrityComplaints(database)).map(damaged));
   examineSchema(database, seen, replayed && formatOf(replayed));
   if (!replayed) return;
   if (hasViews(database))
     return void seen.unexamined.push({ path, why: 'a view could stand in for a derived table, and never end' });
-  check(seen, () => rowDrift(database, replayed));
+  check(seen, () => rowDrift(database, replayed, scan));
   const cut = signOfTruncation(database, replayed);
   if (cut) seen.findings.push(cut);
 }
@@ -91,12 +97,6 @@ function damaged(message: string): DiskFinding {
   return { code: 'database_damaged', path, message, seq: 0, remedy: byHand(RESTORE_HINT) };
 }
 
-/** An index that disagrees with its table would show one row to a lookup and another to a scan. */
-function damage(database: Database): DiskFinding[] {
-  const complaints = database.prepare<[], string>('PRAGMA integrity_check(20)').pluck().all();
-  return complaints.filter((complaint) => complaint !== 'ok').map(damaged);
-}
-
 function schemaDrift(database: Database, format: number): DiskFinding[] {
   return schemaDifferences(database, format).map(({ type, name, difference, found, restorable }) => ({
     code: 'schema_changed',
@@ -109,9 +109,9 @@ function schemaDrift(database: Database, format: number): DiskFinding[] {
   }));
 }
 
-function rowDrift(database: Database, state: State): DiskFinding[] {
+function rowDrift(database: Database, state: State, scan: Scan | undefined): DiskFinding[] {
   const tables = new Map(tablesOf(state));
-  return differingRows(database, state).map(({ table, key, difference, rows }) => ({
+  return differingRows(database, state, scan?.tree).map(({ table, key, difference, rows }) => ({
     code: 'projection_altered',
     path,
     message: `row ${key} of the table ${table} ${ROW_STATES[difference]}${rows > 1 ? `, and so with ${rows - 1} more` : ''}`,

@@ -60,7 +60,7 @@ export async function examineTrees(
       some.map(({ row }) => row),
       blob,
       reporter,
-      owner,
+      { owner },
     );
   // Where the log has lost or garbled a listing, the packages are checked one by one to find out whose it is.
   let inPackages: (FileFinding[] | undefined)[] | undefined = await new Observations().trying('.', 0, () =>

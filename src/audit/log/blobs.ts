@@ -1,16 +1,16 @@
 import { digestOf, type Primitives } from '../../crypto/primitives.js';
 import { logError } from '../../events/errors.js';
 import { AxiomError } from '../../system/errors.js';
-import { KiB, MiB } from '../../system/sizes.js';
+import { MiB } from '../../system/sizes.js';
 import type { Link } from './chain.js';
 import type { Observations } from './findings.js';
 import type { LogSource } from './source.js';
 
 const HINT = 'Get an undamaged copy of the log.';
-// A replay reads a small blob straight after it is checked, and the same lock again and again. Forgetting one costs
+// A replay reads a blob straight after it is checked, and the same lock again and again. Forgetting one costs
 // only the time to hash it again, so memory does not grow with the log.
-const LARGEST_KEPT = 64 * KiB;
-const MOST_KEPT_BYTES = 4 * MiB;
+const LARGEST_KEPT = 4 * MiB;
+const MOST_KEPT_BYTES = 8 * MiB;
 const ENTRY_OVERHEAD = 256;
 const MOST_REMEMBERED = 50_000;
 
@@ -50,7 +50,7 @@ export class Blobs {
         } else if (this.willRead && !this.kept.has(digest)) forgotten.add(digest);
       }
     }
-    await this.source.fetchBlobs?.([...firstUses.keys(), ...forgotten]);
+    await this.source.fetchBlobs?.([...firstUses.keys(), ...forgotten].filter((digest) => !this.kept.has(digest)));
     for (const [digest, seq] of firstUses) {
       try {
         this.read(digest, seq);

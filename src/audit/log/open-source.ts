@@ -9,6 +9,7 @@ import { Layout } from '../../store/layout.js';
 import { Store } from '../../store/store.js';
 import { inputError } from '../../system/errors.js';
 import { readInputFile } from '../../system/files.js';
+import { limitHeapGrowth } from '../../system/heap.js';
 import { looksLikeUrl } from '../../validation/url.js';
 import { openExportFile } from './export-file.js';
 import { type LogSource, MAX_BLOB_BYTES } from './source.js';
@@ -33,6 +34,8 @@ export async function openLogSource(
 ): Promise<LogSource> {
   if (source === undefined) return openStore(layout);
   if (source === '') throw inputError('usage', 'the source is empty', 'Name a log, or leave the source out.');
+  // How long another log is shows only as it is read.
+  limitHeapGrowth();
   if (looksLikeUrl(source)) {
     const { remoteFiles } = await import('./remote-files.js');
     return tilesSource(nodeCrypto, remoteFiles(source, options.ca, options.signal));

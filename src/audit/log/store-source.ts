@@ -10,9 +10,12 @@ import { readCosignatures, readCosigned } from '../../store/checkpoints.js';
 import { translateSqliteError } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import { AxiomError, errorCode, errorMessage } from '../../system/errors.js';
+import { limitHeapGrowth } from '../../system/heap.js';
 import { MiB } from '../../system/sizes.js';
 import { type Batch, type LogSource, MAX_BLOB_BYTES, type OwnCheckpoint, rawRecord, type RawRecord } from './source.js';
 
+/** From this many events on, it pays to start a thread or to watch memory. */
+export const LONG_LOG = 10_000;
 const ROWS_AT_ONCE = 256;
 const FETCHED_BYTES = 4 * MiB;
 
@@ -27,6 +30,7 @@ export function storeSource(store: Store, from = 0): LogSource {
     evidence: unlessDamaged(store, () => disagreeingCheckpoint(store)),
   }));
   const { last, evidence } = unlessDamaged(store, () => (isKeyedBySeq(store.database) ? moment() : undefined)) ?? {};
+  if (last !== undefined && last - from >= LONG_LOG) limitHeapGrowth();
   const checkpoints: OwnCheckpoint[] = evidence ? [evidence] : [];
   if (cosigned !== undefined) checkpoints.push({ ...cosigned, weight: 'cosigned' });
   return {
@@ -34,7 +38,7 @@ export function storeSource(store: Store, from = 0): LogSource {
     size: last === undefined ? undefined : last + 1,
     checkpoints,
     cosignatures: () => Promise.resolve(readCosignatures(store.layout)),
-    batches: () => batchesOf(store, from, last ?? Number.MAX_SAFE_INTEGER),
+    batches: () => storeBatches(store, from, last ?? Number.MAX_SAFE_INTEGER),
     ...blobsOf(store),
     close: () => undefined,
   };
@@ -78,7 +82,8 @@ function disagreeingCheckpoint(store: Store): OwnCheckpoint | undefined {
   return resumed ? undefined : { name: "the store's own checkpoint", note: formatNote(checkpoint), weight: 'evidence' };
 }
 
-function* batchesOf(store: Store, from: number, last: number): Generator<Batch, void, void> {
+/** The records from `from` to `last`, of which nothing but the length and the row's number is checked. */
+export function* storeBatches(store: Store, from: number, last: number): Generator<Batch, void, void> {
   const { database } = store;
   let records: RawRecord[] = [];
   try {

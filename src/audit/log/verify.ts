@@ -27,7 +27,10 @@ export interface VerifyOptions
 /** What an auditor brings to the judging of decisions. */
 export type Judging = Pick<VerifyOptions, 'policy' | 'accept'>;
 
-export type ReplayOptions = VerifyOptions & ReplayHooks;
+export interface ReplayOptions extends VerifyOptions, ReplayHooks {
+  /** Is given the source's checked blobs before the first record is read. */
+  onStart?: (blob: Projecting['blob']) => void;
+}
 
 /** The state that the log adds up to. `blob` reads for as long as the source is open. */
 export interface Replay extends Projecting {
@@ -50,12 +53,14 @@ export async function verifyLog(
 export async function replayLog(crypto: Primitives, source: LogSource, options: ReplayOptions = {}): Promise<Replay> {
   const [blobs, seen] = [new Blobs(crypto, source), new Observations()];
   const replayer = new Replayer(crypto, blobs, seen, options);
+  const blob = (digest: string): Uint8Array => blobs.read(digest);
+  options.onStart?.(blob);
   const onRecords = async (links: readonly Link[]): Promise<void> => {
     await replayer.apply(links);
     await options.onRecords?.(links);
   };
   const report = await readLog(crypto, source, { ...options, onRecords }, blobs, seen);
-  return { state: replayer.state, blob: (digest) => blobs.read(digest), seq: replayer.seq, report };
+  return { state: replayer.state, blob, seq: replayer.seq, report };
 }
 
 async function readLog(

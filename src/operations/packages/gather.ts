@@ -24,6 +24,7 @@ import { about, errorCode } from '../../system/errors.js';
 import type { Reporter } from '../../system/reporter.js';
 import type { KeyRing } from '../../trust/key-record.js';
 import type { Context } from '../context.js';
+import { EarlyCheck } from './early-check.js';
 
 const MOST_PASSES = 5;
 
@@ -76,19 +77,20 @@ async function gatherOnce(
   judging: Judging | undefined,
 ): Promise<Gathered & { seq: number }> {
   const store = new Store(layout);
+  const early = targets.length === 0 ? new EarlyCheck(store, reporter) : undefined;
   try {
     const {
       state,
       blob,
       seq,
       report: log,
-    } = await (judging ? judgedReplay : verifiedReplay)(store, { reporter, ...judging });
+    } = await (judging ? judgedReplay : verifiedReplay)(store, { reporter, ...judging, onStart: early?.start });
     const directoryOf = (row: PackageRow): string => layout.path(packagePath(row));
     const meanings = targets
       .map((target) => meaningOf(target, state, directoryOf))
       .map((meaning) => (choice === 'newest' && meaning.rows.length > 0 ? { rows: meaning.rows.slice(-1) } : meaning));
     const rows = targets.length === 0 ? allPackages(state) : [...new Set(meanings.flatMap(({ rows }) => rows))];
-    const differences = await checkPackages(layout, rows, blob, reporter);
+    const differences = (await early?.resultFor(rows)) ?? (await checkPackages(layout, rows, blob, reporter));
     const subjects = rows.map((stored, index): Subject => {
       const { id, name, version, revision } = stored;
       const found = { path: directoryOf(stored), documents: documentsOf(stored, blob), stored };
@@ -97,6 +99,7 @@ async function gatherOnce(
     const paths = meanings.flatMap(({ path }) => path ?? []);
     return { subjects: [...subjects, ...(await readPaths(paths, reporter))], keys: state.keys, log, seq };
   } finally {
+    await early?.close();
     store.close();
   }
 }

@@ -11,8 +11,8 @@ const BATCH_WEIGHT = 8 * MiB;
 const INLINE_WEIGHT = 48 * MiB;
 /** The calling thread leaves a heavier batch to a worker, so that it still shows progress and notices Ctrl-C. */
 const LONG_WEIGHT = 128 * MiB;
-/** This many keep a worker busy while the calling thread scans a large package. */
-const BATCHES_AHEAD = 16;
+/** This many keep a worker busy while the calling thread scans a large package, or replays a log. */
+const BATCHES_AHEAD = 48;
 
 /** Work that files.worker.ts knows by `name`. */
 export interface Task<Item, Result> {
@@ -28,6 +28,8 @@ interface Job<Item, Result> {
   onBatch?: (items: Item[], result: Result) => void;
   /** It is called only for work that is large enough for threads. */
   onProgress: (done: number) => void;
+  /** Ends such work early, with a failure. */
+  signal?: AbortSignal;
 }
 
 interface Batch<Item> {
@@ -83,7 +85,7 @@ async function runOnEveryCore<Item, Result>(
     script: 'dist/store/files/files.worker.js',
     size: Math.max(1, usefulThreads() - 1),
     depth: BATCHES_AHEAD,
-    signal: interruption,
+    signal: job.signal ? AbortSignal.any([interruption, job.signal]) : interruption,
   });
   const open = new Map<Offer<Item>, { weight: number; settled: Promise<unknown> }>();
   const failures: unknown[] = [];

@@ -37,7 +37,7 @@ type Unclaimed = Map<string, boolean>;
 export async function checkTrees(
   trees: readonly Tree[],
   reporter: Reporter,
-  totalBytes?: number,
+  { totalBytes, signal }: { totalBytes?: number; signal?: AbortSignal } = {},
 ): Promise<FileFinding[][]> {
   const found = trees.map((): FileFinding[] => []);
   function* files(): Generator<FileToCheck> {
@@ -48,6 +48,7 @@ export async function checkTrees(
   try {
     await runTask(checkFiles, {
       items: files(),
+      signal,
       bytesOf: ({ size }) => size,
       onProgress: (done) => progress.update(done),
       onBatch: (_, flaws) => {
