@@ -11,7 +11,7 @@ export function cutOff(): AxiomError {
   return invalidArchive('the archive is cut off, or is not a tar archive');
 }
 
-/** Reads a stream by lengths of the caller's choosing. */
+/** Reads a stream by lengths of the caller's choosing. The stream may use one buffer for all its chunks. */
 export class ByteReader {
   /** How many bytes have been handed out. */
   position = 0;
@@ -22,7 +22,7 @@ export class ByteReader {
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** From 1 to `most` bytes, or none at the end of the stream. */
+  /** From 1 to `most` bytes, or none at the end of the stream. They are valid until the next read. */
   async some(most: number): Promise<Buffer> {
     while (this.pending.length === 0) {
       await checkInterrupted();
@@ -36,7 +36,7 @@ export class ByteReader {
     return piece;
   }
 
-  /** Exactly `length` bytes, in pieces. */
+  /** Exactly `length` bytes, in pieces that are each valid until the next. */
   async *pieces(length: number): Chunks {
     for (let left = length; left > 0;) {
       const piece = await this.some(left);
@@ -46,14 +46,17 @@ export class ByteReader {
     }
   }
 
+  /** This and `atMost` give a copy, which the caller may keep. */
   async exactly(length: number): Promise<Buffer> {
-    return length > 0 && length <= this.pending.length ? this.some(length) : collect(this.pieces(length));
+    return length > 0 && length <= this.pending.length
+      ? Buffer.from(await this.some(length))
+      : collect(this.pieces(length));
   }
 
   /** Fewer than `length` bytes only at the end of the stream. */
   async atMost(length: number): Promise<Buffer> {
-    let bytes = await this.some(length);
-    for (let more = bytes; more.length > 0 && bytes.length < length; bytes = Buffer.concat([bytes, more]))
+    let bytes = Buffer.from(await this.some(length));
+    for (let more: Buffer = bytes; more.length > 0 && bytes.length < length; bytes = Buffer.concat([bytes, more]))
       more = await this.some(length - bytes.length);
     return bytes;
   }
@@ -69,8 +72,9 @@ export class ByteReader {
   }
 }
 
+/** Each piece is copied as it comes, since the next may take its place. */
 export async function collect(chunks: Chunks): Promise<Buffer> {
   const pieces: Buffer[] = [];
-  for await (const piece of chunks) pieces.push(piece);
+  for await (const piece of chunks) pieces.push(Buffer.from(piece));
   return Buffer.concat(pieces);
 }

@@ -1,4 +1,3 @@
-import { spawn } from 'node:child_process';
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -6,11 +5,11 @@ import { createGunzip, createGzip } from 'node:zlib';
 
 import { packageError } from '../packages/errors.js';
 import { errorCode, errorMessage, inputError } from '../system/errors.js';
-import { systemProgram } from '../system/programs.js';
 import { KiB } from '../system/sizes.js';
+import { type Chunks, type Filter, filter, filterFile } from './filter.js';
 import { decompressSmallXz, SMALL_XZ_BYTES } from './small-xz.js';
 
-export type Chunks = AsyncIterable<Buffer>;
+export type { Chunks };
 
 const CHUNK_BYTES = 256 * KiB;
 
@@ -21,6 +20,13 @@ const FORMATS = [
   { name: 'bzip2', magic: /^425a683[1-9](314159|177245)/, suffix: /\.(bz2|tbz2?)$/, pack: [], unpack: [] },
   { name: 'zstd', magic: /^(28b52ffd|5.2a4d18)/, suffix: /\.(zst|zstd|tzst)$/, pack: [], unpack: ['-M128MiB'] },
 ];
+
+type Format = (typeof FORMATS)[number];
+
+interface Part {
+  start: number;
+  size: number;
+}
 
 /** Opens a regular file, and does not wait if the name is a FIFO's. */
 export function openArchiveFile(path: string): number {
@@ -40,15 +46,45 @@ export async function* readArchiveFile(path: string, onRead?: (done: number) => 
   }
 }
 
+/**
+ * As `readArchiveFile`, but a chunk is valid only until the next is asked for. Allocating and collecting new ones
+ * costs more than decompressing them.
+ */
+export async function* borrowArchiveFile(path: string, onRead: (done: number) => void): AsyncGenerator<Buffer> {
+  const fd = openArchiveFile(path);
+  try {
+    const whole = { start: 0, size: Infinity };
+    const format = formatAt(fd, whole);
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    if (!format) {
+      for (let done = 0, length; (length = readSync(fd, buffer, 0, buffer.length, done)) > 0;) {
+        onRead((done += length));
+        yield buffer.subarray(0, length);
+      }
+    } else if (format.name === 'gzip' || process.platform !== 'linux') yield* decompress(fd, whole, onRead);
+    else yield* filterFile(decompressor(format), fd, buffer, onRead);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function formatAt(fd: number, { start, size }: Part): Format | undefined {
+  const first = Buffer.alloc(8);
+  readSync(fd, first, 0, Math.min(size, first.length), start);
+  return FORMATS.find(({ magic }) => magic.test(first.toString('hex')));
+}
+
+function decompressor({ name, unpack }: Format): Filter {
+  return { program: name, args: ['-dcq', ...unpack], failure: (why) => damaged(name, why) };
+}
+
 /** As `readArchiveFile`, for one part of a file that is open. */
 export async function* decompress(
   fd: number,
-  { start, size }: { start: number; size: number },
+  { start, size }: Part,
   onRead?: (done: number) => void,
 ): AsyncGenerator<Buffer> {
-  const first = Buffer.alloc(8);
-  readSync(fd, first, 0, Math.min(size, first.length), start);
-  const format = FORMATS.find(({ magic }) => magic.test(first.toString('hex')));
+  const format = formatAt(fd, { start, size });
   let isOpen = true;
   function* stored(): Generator<Buffer> {
     for (let done = 0; isOpen && done < size;) {
@@ -66,7 +102,7 @@ export async function* decompress(
     if (whole) yield* whole;
     else if (!format) yield* stored();
     else if (format.name === 'gzip') yield* gunzip(stored());
-    else yield* filter(format.name, ['-dcq', ...format.unpack], stored(), (why) => damaged(format.name, why));
+    else yield* filter(decompressor(format), stored());
   } finally {
     isOpen = false;
   }
@@ -78,7 +114,7 @@ export function compressFor(output: string, chunks: Chunks): Chunks {
   if (!format) return chunks;
   if (format.name === 'gzip') return through(chunks, createGzip({ chunkSize: CHUNK_BYTES }));
   const failure = (why: string): Error => Object.assign(new Error(`${format.name} failed: ${why}`), { code: 'EIO' });
-  return filter(format.name, ['-cq', ...format.pack], chunks, failure);
+  return filter({ program: format.name, args: ['-cq', ...format.pack], failure }, chunks);
 }
 
 async function* gunzip(input: Iterable<Buffer>): Chunks {
@@ -93,34 +129,6 @@ function through(input: Chunks | Iterable<Buffer>, stream: NodeJS.WritableStream
   // A failure destroys the stream, and so reaches whoever reads it.
   pipeline(Readable.from(input, { objectMode: false }), stream).catch(() => undefined);
   return stream;
-}
-
-async function* filter(
-  program: string,
-  args: string[],
-  input: Chunks | Iterable<Buffer>,
-  failure: (why: string) => Error,
-): Chunks {
-  // No environment: XZ_OPT and its like would change the output, or lift the memory limit.
-  const child = spawn(systemProgram(program), args, { env: {} });
-  let complaint = '';
-  child.stderr.on('data', (text: Buffer) => (complaint = (complaint + text.toString()).slice(0, 300)));
-  const status = new Promise((resolve) => child.on('error', resolve).on('close', resolve));
-  const fed = pipeline(input, child.stdin);
-  fed.catch(() => undefined);
-  try {
-    yield* child.stdout;
-    const hasFailed = (await status) !== 0;
-    await fed.catch((error: unknown) => {
-      // A program that gives up also breaks the pipe. Any other failure to feed it is the cause.
-      if (!hasFailed || !/^(EPIPE|ECONNRESET|ERR_STREAM_\w+)$/.test(errorCode(error) ?? '')) throw error;
-    });
-    if (hasFailed) throw failure(complaint.trim().replace(/\s+/g, ' '));
-  } finally {
-    child.kill('SIGKILL');
-    child.stdout.destroy();
-    await status;
-  }
 }
 
 function damaged(format: string, why: string): Error {

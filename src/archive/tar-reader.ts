@@ -21,7 +21,7 @@ const MEMBER_KEYS = ['path', 'linkpath', 'size'];
 export type Member = { name: string; mode: number } & (
   | { type: 'dir' }
   | { type: 'link' | 'hardlink'; target: string }
-  /** The contents can be read until the next member is asked for. */
+  /** The contents can be read until the next member is asked for, and each chunk until the next chunk is. */
   | { type: 'file'; size: number; content: Chunks }
 );
 

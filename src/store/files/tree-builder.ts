@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, type Hash, hash } from 'node:crypto';
 import { closeSync, mkdirSync } from 'node:fs';
 
 import type { Member } from '../../archive/tar-reader.js';
@@ -10,6 +10,7 @@ import { truncate } from '../../validation/text.js';
 import { EXECUTE_BITS, SPECIAL_BITS } from './contents.js';
 import { openNewFile, writeAll } from './file-io.js';
 import { linkOrCopy } from './link-files.js';
+import { sourceChanged } from './source-folder.js';
 
 /** Told of each new path before anything is written there. It throws to enforce a limit. */
 export type Count = Tally['add'];
@@ -101,15 +102,19 @@ async function writeFile(
   destination: string | undefined,
 ): Promise<FileEntry> {
   const executable = (mode & EXECUTE_BITS) !== 0;
-  const digest = createHash('sha256');
+  let digest: Hash | undefined;
+  let sha256: string | undefined;
   const fd = destination === undefined ? undefined : openNewFile(destination, fileMode(executable));
   try {
     for await (const chunk of content) {
-      digest.update(chunk);
+      if (sha256 !== undefined && chunk.length > 0) throw sourceChanged(path);
+      // Most files come in one chunk, and a Hash object costs more than hashing them.
+      if (!digest && chunk.length === size) sha256 = hash('sha256', chunk);
+      else (digest ??= createHash('sha256')).update(chunk);
       if (fd !== undefined) writeAll(fd, chunk);
     }
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
-  return { type: 'file', path, executable, size, sha256: digest.digest('hex') };
+  return { type: 'file', path, executable, size, sha256: sha256 ?? (digest ?? createHash('sha256')).digest('hex') };
 }

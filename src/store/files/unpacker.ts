@@ -1,5 +1,5 @@
 // Reads archives of every kind, several at once on every core.
-import { readArchiveFile } from '../../archive/compression.js';
+import { borrowArchiveFile } from '../../archive/compression.js';
 import { type Member, readTar } from '../../archive/tar-reader.js';
 import { AxiomError } from '../../system/errors.js';
 import { interruption } from '../../system/interrupt.js';
@@ -37,7 +37,7 @@ export async function unpackHere(
   try {
     const contents = isDeb(source)
       ? await readDeb(source, directory, onRead)
-      : await readMembers(membersOf?.(source) ?? readTar(readArchiveFile(source, onRead)), directory);
+      : await readMembers(membersOf?.(source) ?? readTar(borrowArchiveFile(source, onRead)), directory);
     return finishPackage(contents, directory, links);
   } catch (error) {
     throw error instanceof AxiomError ? error.about(source) : error;
