@@ -1,7 +1,18 @@
 // A long log: how fast it is checked, and whether its length slows anything else.
 import { generateKeyPairSync, sign, verify } from 'node:crypto';
 
-import { axiom, compare, describe, measure, row, type Sample, type Settings, spread, takeTurns } from './measure.js';
+import {
+  axiom,
+  compare,
+  describe,
+  measure,
+  row,
+  run,
+  type Sample,
+  type Settings,
+  spread,
+  takeTurns,
+} from './measure.js';
 import { keptStore, storeWith } from './stores.js';
 
 export const LOG_PARTS = ['verify', 'judge', 'audit', 'full', 'type', 'commands'];
@@ -13,7 +24,7 @@ const READERS: Record<string, string[]> = {
   audit: ['audit'],
 };
 
-const SIGNATURES = 15_000;
+const SIGNATURES = 50_000;
 
 function opensslVerifiesPerSecond(): number {
   const { privateKey, publicKey } = generateKeyPairSync('ed25519');
@@ -24,15 +35,9 @@ function opensslVerifiesPerSecond(): number {
   return SIGNATURES / ((performance.now() - started) / 1000);
 }
 
-function longStore(settings: Settings, events: number): Promise<string> {
-  return keptStore(settings, `log-${events}`, (root) => storeWith(root, Math.ceil(events / 100), events));
-}
-
-/** Each signature costs the same however long the log is, so this log is a tenth as long as the other. */
-async function benchFull(settings: Settings, events: number): Promise<void> {
-  const root = await longStore(settings, events);
+function benchFull(root: string, events: number, rounds: number): void {
   const samples: Sample[] = [];
-  const { ours, openssl } = takeTurns(settings.rounds, {
+  const { ours, openssl } = takeTurns(rounds, {
     ours: (round) => events / (samples[round] = measure(axiom(root, 'log', 'verify', '--full'))).seconds,
     openssl: opensslVerifiesPerSecond,
   });
@@ -48,19 +53,21 @@ async function benchFull(settings: Settings, events: number): Promise<void> {
 export async function benchLog(settings: Settings, _: string, parts: readonly string[]): Promise<void> {
   const { rounds, scale } = settings;
   const events = Math.ceil(1_000_000 * scale);
-  if (parts.includes('full')) await benchFull(settings, Math.ceil(events / 10));
-  if (parts.every((part) => part === 'full')) return;
-  const [long, fresh] = [await longStore(settings, events), await storeWith('fresh', 1, 0)];
+  const long = await keptStore(settings, `log-${events}`, (root) => storeWith(root, Math.ceil(events / 100), events));
+  const fresh = await storeWith('fresh', 1, 0);
 
+  // A run that is not timed brings the log into the page cache.
+  run(axiom(long, 'log', 'verify'));
   const readers = Object.entries(READERS).filter(([part]) => parts.includes(part));
   const sides = readers.map(([, args]) => [args.join(' '), () => measure(axiom(long, ...args))] as const);
   for (const [command, samples] of Object.entries(takeTurns(rounds, Object.fromEntries(sides)))) {
     const rates = samples.map(({ seconds }) => events / seconds);
     row(`\`${command}\`, ${events} events`, `${spread(rates, 0, ' events/s')}; ${describe(samples)}`);
   }
+  if (parts.includes('full')) benchFull(long, events, rounds);
 
   const besideNewStore = (name: string, command: (round: number) => string[]): void =>
-    compare(`\`${name}\`, ${events} events`, 3 * rounds, {
+    compare(`\`${name}\`, ${events} events`, 10, {
       long: (round) => measure(axiom(long, ...command(round))),
       'A new store': (round) => measure(axiom(fresh, ...command(round))),
     });

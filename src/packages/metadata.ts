@@ -96,7 +96,7 @@ export function parseMetadata({ manifest, deps = new Uint8Array() }: Described):
   assertDocumentSize('deps.yaml', deps.length);
   return {
     ...parseYaml(manifest, manifestFile, 'manifest.yaml'),
-    dependencies: parseYaml(deps, depsFile, 'deps.yaml')?.dependencies ?? [],
+    dependencies: (deps.length > 0 ? parseYaml(deps, depsFile, 'deps.yaml') : null)?.dependencies ?? [],
   };
 }
 

@@ -24,6 +24,11 @@ export class Store {
     this.state = storedState(this.database);
   }
 
+  /** After a crash a reader has a rolled-back copy of the database, which no other connection can open. */
+  get isCopy(): boolean {
+    return this.database.name !== this.layout.database;
+  }
+
   /** Reads one moment of the store. Writers wait for it, so do slow work outside. */
   snapshot<Result>(read: () => Result): Result {
     try {

@@ -8,7 +8,8 @@ import { Layout } from '../../store/layout.js';
 import { Store } from '../../store/store.js';
 import { WorkerPool } from '../../system/worker-pool.js';
 import { compareTree, type TreeComparison } from '../log/compare-rows.js';
-import { LONG_LOG, storeBatches } from '../log/store-source.js';
+import { storeBatches } from '../log/store-records.js';
+import { LONG_LOG } from '../log/store-source.js';
 
 export interface Scan {
   complaints: string[];
@@ -53,9 +54,8 @@ export function scanHere({ root, size }: ScanRequest): Scan {
  * Call inside a transaction that has read from `store`, and wait before ending it: its lock makes both threads see one
  * moment. Without a result the caller makes the checks itself, and so meets any failure again.
  */
-export async function scanMeanwhile({ database, layout }: Store, size: number): Promise<Scan | undefined> {
-  // After a crash the reader has a rolled-back copy, which no other connection can open.
-  if (size < LONG_LOG || database.name !== layout.database) return undefined;
+export async function scanMeanwhile({ isCopy, layout }: Store, size: number): Promise<Scan | undefined> {
+  if (size < LONG_LOG || isCopy) return undefined;
   const pool = new WorkerPool<ScanRequest, Scan>({ script: 'dist/audit/drift/scan.worker.js', size: 1, depth: 1 });
   try {
     return await pool.run({ root: layout.root, size });

@@ -71,7 +71,7 @@ export class Chain {
     if (resume) [this.size, this.head, this.key] = [resume.size, resume.head, resume.keys.at(-1)];
   }
 
-  add(record: RawRecord): Link | Break {
+  add(record: RawRecord, hash?: string): Link | Break {
     const seq = this.size;
     if (typeof record !== 'string') return malformed(seq, 'is not UTF-8');
     if (!fitsRecord(record)) return malformed(seq, 'is too long');
@@ -94,7 +94,7 @@ export class Chain {
     const unpinned = seq === 0 ? this.pinFault(body, key) : undefined;
     if (unpinned) return unpinned;
 
-    this.head = recordHash(this.crypto, record);
+    this.head = hash ?? recordHash(this.crypto, record);
     this.key = nextKey;
     this.size++;
     return new Link(seq, record, this.head, frame, body, blobs, key);

@@ -9,6 +9,8 @@ export type RawRecord = string | Uint8Array;
 
 export interface Batch {
   records: RawRecord[];
+  /** Their hashes, where another thread of this process has worked them out from these very strings. */
+  hashes?: string[];
   /** What is wrong with the source itself, straight after these records. */
   fault?: Finding;
 }

@@ -71,9 +71,10 @@ function handled<Value>(promise: Promise<Value>): Promise<Value> {
 
 async function* windowsOf(source: LogSource, chain: Chain): AsyncGenerator<Window, void, void> {
   let window: Window = { from: chain.size, links: [] };
-  for await (const { records, fault } of source.batches()) {
+  for await (const { records, hashes, fault } of source.batches()) {
+    let at = 0;
     for (const record of records) {
-      const link = chain.add(record);
+      const link = chain.add(record, hashes?.[at++]);
       if ('code' in link) return yield { ...window, fault: link };
       window.links.push(link);
       if (chain.size % WINDOW !== 0 && chain.key === link.key) continue;
