@@ -35,7 +35,8 @@ export const nodeCrypto: Primitives = {
     if (!lastKey?.bytes.equals(publicKey))
       lastKey = { bytes: Buffer.from(publicKey), object: publicKeyObject(publicKey) };
     // Buffers come from a pool. Any other small array would first be given memory outside V8's heap, which is slow.
-    return verify(null, Buffer.from(message), lastKey.object, Buffer.from(signature));
+    const bytes = typeof message === 'string' ? Buffer.from(message) : message;
+    return verify(null, bytes, lastKey.object, Buffer.from(signature));
   },
   verifyOpenPgp: verifySignatures,
   verifyPkg: verifyCatalogue,

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import * as z from 'zod';
 
-import { logEvent } from '../../src/events/catalogue.js';
-import { expectMany, safeParse } from '../../src/validation/schema.js';
+import { checkEvent, logEvent } from '../../src/events/catalogue.js';
+import { expectMany } from '../../src/validation/schema.js';
 import { readHistory, RECORDED } from '../support/history/history.js';
 
 const WRONG = [undefined, null, '', 'x\n', -1, 0.5, 2 ** 53, true, [], [null], {}];
@@ -27,13 +27,13 @@ describe('a compiled schema', () => {
     );
     const outcome = ({ data, error }) => JSON.stringify(data ?? error.issues);
     z.compile(logEvent(), { strict: true });
-    expectMany(logEvent());
+    for (const schema of [logEvent(), ...logEvent().options]) expectMany(schema);
     const verdicts = new Set();
     for (const event of new Map(events.map((event) => [event.type, event])).values()) {
       for (const variant of [event, ...variantsOf(event)]) {
         const value = JSON.parse(JSON.stringify(variant));
         const expected = logEvent().safeParse(value, { jitless: true });
-        expect(outcome(safeParse(logEvent(), value))).to.equal(outcome(expected));
+        expect(outcome(checkEvent(value))).to.equal(outcome(expected));
         verdicts.add(expected.success);
       }
     }

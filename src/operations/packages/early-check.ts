@@ -9,9 +9,12 @@ import { checkPackages } from '../../store/check-packages.js';
 import type { FileFinding } from '../../store/files/check-trees.js';
 import type { Store } from '../../store/store.js';
 import type { Reporter } from '../../system/reporter.js';
+import { MiB } from '../../system/sizes.js';
 
 /** With more packages the replay takes far longer than the head start that it could give. */
 const MOST_PACKAGES = 2000;
+/** The rows may have been made to exhaust memory. */
+const MOST_ROW_BYTES = 16 * MiB;
 
 export class EarlyCheck {
   private readonly controller = new AbortController();
@@ -44,7 +47,9 @@ export class EarlyCheck {
   private async check(blob: Projecting['blob']): Promise<FileFinding[][] | undefined> {
     const { store, reporter } = this;
     store.assertProjectionsCurrent();
-    if (store.database.prepare(`SELECT 1 FROM packages LIMIT 1 OFFSET ${MOST_PACKAGES}`).get()) return undefined;
+    const isTooMuch = `SELECT count(*) > ${MOST_PACKAGES} OR total(size) > ${MOST_ROW_BYTES}
+      FROM (SELECT octet_length(key) + octet_length(value) AS size FROM packages LIMIT ${MOST_PACKAGES + 1})`;
+    if (store.database.prepare(isTooMuch).pluck().get()) return undefined;
     const rows = allPackages(store.state);
     this.guess = subjectOf(rows);
     return checkPackages(store.layout, rows, blob, reporter, { signal: this.controller.signal });
