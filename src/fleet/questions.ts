@@ -90,7 +90,7 @@ export async function* keptEvents(
   first: number,
 ): AsyncGenerator<Page> {
   const { types, since, until } = filter;
-  let query = fleet.selectFrom('events').select(['seq', 'record']).where('history', '=', id).where('seq', '<', size);
+  let query = fleet.selectFrom('events').select(['seq', 'record']).where('history', '=', id);
   // These only spare reading records. The filter itself decides.
   if (types) query = query.where('type', 'in', types);
   if (since)
@@ -104,15 +104,17 @@ export async function* keptEvents(
   const blob = (digest: string): Promise<Uint8Array> =>
     blobs.load([digest]).then(() => blobs.get(digest) ?? new Uint8Array());
   try {
-    for (let from = first; from < size;) {
-      const rows = await query.where('seq', '>=', from).orderBy('seq').limit(EVENTS_AT_ONCE).execute();
-      const page = await pageOf(
-        rows.map(({ seq, record }) => [seq, record]),
+    for (let from = first; from < size; from += EVENTS_AT_ONCE) {
+      // Asked to order several types, SQLite passes over its index of them and reads every event.
+      const rows = await query
+        .where('seq', '>=', from)
+        .where('seq', '<', Math.min(size, from + EVENTS_AT_ONCE))
+        .execute();
+      yield await pageOf(
+        rows.sort((a, b) => a.seq - b.seq).map(({ seq, record }) => [seq, record]),
         filter,
         blob,
       );
-      yield page;
-      from = rows.length < EVENTS_AT_ONCE ? size : page.next;
     }
   } finally {
     blobs.close();

@@ -1,5 +1,6 @@
 // Other threads read and scan a long log. Every verdict has to be the one that a short log gets.
-import { chmodSync, copyFileSync, renameSync } from 'node:fs';
+import { copyFileSync, renameSync } from 'node:fs';
+import { dirname } from 'node:path';
 
 import { expect } from 'chai';
 
@@ -93,14 +94,18 @@ describe('a long log', () => {
 
   it('is not judged by the scan of a file that took its name', async () => {
     const [store, other] = [changed('DELETE FROM merkle_nodes WHERE position = 9000'), TestStore.create()];
-    const path = store.path('log/events.db');
-    copyFileSync(path, other.path('put-back'));
-    const swaps = [other.path('log/events.db'), other.path('put-back')];
-    // The log's progress starts once the audit has opened the file, and before the other thread has.
+    const decoy = copyStore(store);
+    copyFileSync(other.path('log/events.db'), decoy.path('log/events.db'));
+    let swaps = 2;
+    // The log's progress starts once the audit has opened the file, and before the other thread has. The next starts
+    // after the scan. Only the folders above move, so the audit sees no sign of a writer and makes no second pass.
     const progress = (...args) => {
-      const next = swaps.shift();
-      if (next) renameSync(next, path);
-      chmodSync(path, 0o644);
+      if (swaps-- > 0) {
+        const [here, there] = [dirname(store.root), dirname(decoy.root)];
+        renameSync(here, `${here}-aside`);
+        renameSync(there, here);
+        renameSync(`${here}-aside`, there);
+      }
       return silentReporter.progress(...args);
     };
     const report = await auditStore(new Layout(store.root), { reporter: { ...silentReporter, progress } });
