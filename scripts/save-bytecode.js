@@ -14,21 +14,25 @@ try {
   // This many make `list` compile the schema of their rows, so the compiler's bytecode is saved too.
   const packages = Array.from({ length: 50 }, (_, index) => join(scratch, `package-${index}`));
   for (const [index, folder] of packages.entries()) {
-    mkdirSync(join(folder, 'root'), { recursive: true });
+    mkdirSync(join(folder, 'root/bin'), { recursive: true });
     writeFileSync(join(folder, 'manifest.yaml'), `name: example\nversion: 1.${index}\n`);
-    writeFileSync(join(folder, 'root', 'file'), '');
+    writeFileSync(join(folder, 'root/bin/example'), '#!/bin/sh\n', { mode: 0o755 });
   }
+  const inStore = (command) => [...command, '--root', join(scratch, 'store')];
   for (const command of [
     ['setup'],
     ['key-generate', '--output', key],
     ['key-add', `${key}.pub`],
     ['sign', packages[0], '--key', `${key}.priv`],
+  ])
+    spawnSync(process.execPath, ['bin/run.js', ...inStore(command)]);
+  for (const command of [
     ['import', '--allow-unsigned', ...packages],
     ['install', 'example', '--env', 'example'],
+    ['verify'],
   ])
-    spawnSync(process.execPath, ['bin/run.js', ...command, '--root', join(scratch, 'store')]);
-  await whole.exports.main(['verify', '--root', join(scratch, 'store')]);
-  await quick.exports.main(['list', '--root', join(scratch, 'store')]);
+    await whole.exports.main(inStore(command));
+  await quick.exports.main(inStore(['list']));
 } finally {
   // Stored packages are read-only, which stops anyone but root from removing them.
   spawnSync('chmod', ['-R', 'u+w', scratch]);

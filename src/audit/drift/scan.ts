@@ -29,7 +29,7 @@ export function integrityComplaints(database: Database): string[] {
   return complaints.filter((complaint) => complaint !== 'ok');
 }
 
-export function scanHere({ root, size }: ScanRequest): Scan {
+export function scanHere({ root, size }: ScanRequest): Scan | undefined {
   const store = new Store(new Layout(root));
   let last = '';
   function* records(): Generator<string> {
@@ -42,6 +42,8 @@ export function scanHere({ root, size }: ScanRequest): Scan {
     }
   }
   try {
+    // A writer that was kept waiting puts a new file in the old one's place.
+    if (store.log.size() !== size) return undefined;
     const { database } = store;
     const tree = compareTree(database, records());
     return { complaints: integrityComplaints(database), tree, head: recordHash(nodeCrypto, last) };
@@ -56,7 +58,11 @@ export function scanHere({ root, size }: ScanRequest): Scan {
  */
 export async function scanMeanwhile({ isCopy, layout }: Store, size: number): Promise<Scan | undefined> {
   if (size < LONG_LOG || isCopy) return undefined;
-  const pool = new WorkerPool<ScanRequest, Scan>({ script: 'dist/audit/drift/scan.worker.js', size: 1, depth: 1 });
+  const pool = new WorkerPool<ScanRequest, Scan | undefined>({
+    script: 'dist/audit/drift/scan.worker.js',
+    size: 1,
+    depth: 1,
+  });
   try {
     return await pool.run({ root: layout.root, size });
   } catch {

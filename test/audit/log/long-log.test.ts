@@ -43,6 +43,7 @@ describe('a long log', () => {
     expect(batches.flatMap((batch) => batch.hashes ?? [])).to.deep.equal(usefulThreads() > 1 ? hashes : []);
     const scan = await scanMeanwhile(store, SIZE);
     expect(scan).to.deep.include({ complaints: [], head: hashes.at(-1) });
+    expect(await scanMeanwhile(store, SIZE - 1)).to.equal(undefined);
     store.close();
   });
 
@@ -94,6 +95,7 @@ describe('a long log', () => {
 
   it('is not judged by the scan of a file that took its name', async () => {
     const [store, other] = [changed('DELETE FROM merkle_nodes WHERE position = 9000'), TestStore.create()];
+    await growTo(other, SIZE);
     const decoy = copyStore(store);
     copyFileSync(other.path('log/events.db'), decoy.path('log/events.db'));
     let swaps = 2;
