@@ -14,19 +14,21 @@ export const sqliteAddon = {
 
 /**
  * oclif loads its help, templates, spinners and plugin finder as it starts, and most commands use none of them. This
- * turns each import that TypeScript wrote as `name_1` into one that loads when it is first used. Command is left as it
- * is, since `watchOutput` has to come after the listener that it adds.
+ * turns each import that TypeScript wrote as `name_1` into one that loads when it is first used. Command's listener on
+ * standard output goes, since it would load the stream, and throw halfway through a change.
  */
 export const lazyOclif = {
   name: 'lazy-oclif',
   setup(builder) {
     builder.onLoad({ filter: /node_modules\/@oclif\/core\/lib\/.*\.js$/ }, ({ path }) => {
       const names = [];
-      const declaration = /^(?:const|var) (?!command_1)(\w+_\d+|ejs) = ((?:__import\w+\()?require\("[^"]+"\)\)?);$/gm;
-      const source = readFileSync(path, 'utf8').replace(declaration, (_, name, load) => {
-        names.push(name);
-        return `const ${name} = { get loaded() { return ${load}; } };`;
-      });
+      const declaration = /^(?:const|var) (\w+_\d+|ejs) = ((?:__import\w+\()?require\("[^"]+"\)\)?);$/gm;
+      const source = readFileSync(path, 'utf8')
+        .replace(/^process\.stdout\.on\('error'[^]*?^\}\);$/m, '')
+        .replace(declaration, (_, name, load) => {
+          names.push(name);
+          return `const ${name} = { get loaded() { return ${load}; } };`;
+        });
       const use = (text, name) => text.replace(new RegExp(`\\b${name}\\.(?=\\w)`, 'g'), `${name}.loaded.`);
       return { contents: names.reduce(use, source) };
     });

@@ -27,10 +27,13 @@ export abstract class AxiomCommand extends Command {
     audit: Flags.boolean({ summary: 'Record that this command was run.', helpGroup: 'GLOBAL' }),
   };
 
+  /** Writes a command's whole result. */
+  print = (text: string): void => void process.stdout.write(text);
+
   /** In place of oclif's own life cycle, which loses the exit code under --json. */
   async execute(): Promise<void> {
     const result = this.complete(await this.run());
-    if (result !== undefined && this.jsonEnabled()) process.stdout.write(`${printableJson(result, 2)}\n`);
+    if (result !== undefined && this.jsonEnabled()) this.print(`${printableJson(result, 2)}\n`);
   }
 
   /** Adds to a command's result what every command of its kind says. */
@@ -81,7 +84,7 @@ export abstract class AxiomCommand extends Command {
   /** Prints the lines for a person, unless `--json` was given, and hands the result back for `run` to return. */
   protected report<Result>(result: Result, ...lines: (string | string[])[]): Result {
     const text = lines.flat().map((line) => `${printable(line)}\n`);
-    if (!this.jsonEnabled()) process.stdout.write(text.join(''));
+    if (!this.jsonEnabled()) this.print(text.join(''));
     return result;
   }
 

@@ -188,10 +188,10 @@ const savedTables = z.record(z.string(), z.array(z.tuple([z.string(), z.unknown(
 function parseState(compressed: Uint8Array): State | undefined {
   try {
     const tables = parseJson(gunzipSync(compressed), savedTables, 'a saved state');
-    return createState(<Row>(name: string, schema: z.ZodType<Row>) => {
+    return createState(<Row>(name: string, schema: () => z.ZodType<Row>) => {
       const table = new Table<Row>();
       for (const [key, row] of tables[name] ?? []) {
-        const parsed = safeParse(schema, row);
+        const parsed = safeParse(schema(), row);
         if (!parsed.success) throw parsed.error;
         table.put(key, parsed.data);
       }

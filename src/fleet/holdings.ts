@@ -13,7 +13,7 @@ import { parseJson } from '../validation/schema.js';
 import { type Fleet, inBatches, type Row } from './database.js';
 
 /** What a package's row says on every host that admitted it in the same way. Its `source` is left empty. */
-const admitted = packageRow.omit({ seq: true, imported_seq: true, imported_at: true });
+const admitted = packageRow().omit({ seq: true, imported_seq: true, imported_at: true });
 export type Admitted = z.infer<typeof admitted>;
 
 export type Holding = Row<'holdings'>;

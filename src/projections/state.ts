@@ -1,6 +1,7 @@
 import * as z from 'zod';
 
 import { lock, type Lockfile } from '../events/catalogue/profiles.js';
+import { once } from '../system/once.js';
 import { type KeyRecord, keyRecord } from '../trust/key-record.js';
 import { digest } from '../validation/schema.js';
 import { LinesByEvent } from './lines-by-event.js';
@@ -63,6 +64,8 @@ export type State = {
   releases: Table<ReleaseRow>;
 };
 
+const packageIds = once(() => z.array(z.string()));
+const line = once(() => z.string());
 const inMemory: OpenTable = () => new Table();
 
 /** By default an empty state in memory. */
@@ -70,18 +73,18 @@ export function createState(open: OpenTable = inMemory): State {
   return {
     store: open('store', storeRow),
     packages: open('packages', packageRow),
-    package_names: open('package_names', z.array(z.string())),
-    keys: open('keys', keyRecord),
+    package_names: open('package_names', packageIds),
+    keys: open('keys', () => keyRecord),
     policy: open('policy', policyRow),
     profiles: open('profiles', profileRow),
     environments: open('environments', environmentRow),
     generations: open('generations', generationRow),
-    locks: open('locks', lock),
-    past_events: open === inMemory ? new LinesByEvent() : open('past_events', z.string()),
+    locks: open('locks', () => lock),
+    past_events: open === inMemory ? new LinesByEvent() : open('past_events', line),
     snapshots: open('snapshots', snapshotRow),
     quotas: open('quotas', quotaRow),
     senders: open('senders', senderRow),
-    zfs_commands: open('zfs_commands', digest),
+    zfs_commands: open('zfs_commands', () => digest),
     cache_config: open('cache_config', cacheConfigRow),
     cache_indexes: open('cache_indexes', cacheIndexRow),
     repositories: open('repositories', repositoryRow),

@@ -55,4 +55,4 @@ export class Table<Row> {
   }
 }
 
-export type OpenTable = <Row>(name: string, schema: z.ZodType<Row>) => Table<Row>;
+export type OpenTable = <Row>(name: string, schema: () => z.ZodType<Row>) => Table<Row>;

@@ -21,7 +21,7 @@ const NO_ROWS: StoredRows<never> = { get: () => undefined, entries: () => [] };
 /** The projections in a database. Rows are read as they are asked for, and changes stay in memory until saved. */
 export function storedState(database: Database): State {
   const format = formatVersionOf(database);
-  const open = <Row>(name: string, schema: z.ZodType<Row>): Table<Row> =>
+  const open = <Row>(name: string, schema: () => z.ZodType<Row>): Table<Row> =>
     new Table<Row>(isStored(name, format) ? new SqlRows(database, name, schema, format) : NO_ROWS);
   const log = new EventLog(database);
   return { ...createState(open), locks: new Table(lockBlobs(log)), past_events: new Table(pastEvents(log)) };
@@ -82,7 +82,7 @@ class SqlRows<Row> implements StoredRows<Row> {
   constructor(
     private readonly database: Database,
     private readonly name: string,
-    private readonly schema: z.ZodType<Row>,
+    private readonly schema: () => z.ZodType<Row>,
     private readonly format: number,
   ) {}
 
@@ -101,14 +101,14 @@ class SqlRows<Row> implements StoredRows<Row> {
       .prepare<[string, string], [string, string]>(sql)
       .raw()
       .all(prefix, `${prefix}\u{10ffff}`);
-    if (rows.length >= MANY_ROWS) expectMany(this.schema);
+    if (rows.length >= MANY_ROWS) expectMany(this.schema());
     return rows.map(([key, value]) => [key, this.parse(key, value)]);
   }
 
   private parse(key: string, value: string): Row {
     try {
       const current = this.name === 'generations' && this.format === 1 ? generationFromFormat1(value) : value;
-      return parseJson(current, this.schema, `row ${key} of the projection ${this.name}`);
+      return parseJson(current, this.schema(), `row ${key} of the projection ${this.name}`);
     } catch (error) {
       throw stateError('projections_damaged', errorMessage(error), REBUILD_HINT);
     }

@@ -51,6 +51,21 @@ describe('the bundles', () => {
     }
   });
 
+  it('report output that cannot be written, and not a reader that has gone', () => {
+    const run = (redirection) =>
+      spawnSync(
+        'bash',
+        ['-o', 'pipefail', '-c', `(sleep 0.1; "$@") ${redirection}`, 'bash', process.execPath, BIN, 'list'],
+        {
+          encoding: 'utf8',
+          env: cleanEnvironment({ AXIOM_ROOT: store.root }),
+        },
+      );
+    expect(outcome(run('| true'))).to.deep.equal({ status: 0, stdout: '', stderr: '' });
+    const full = run('>/dev/full');
+    expect([full.status, full.stderr.match(/standard output could not be written/g)?.length]).to.deep.equal([1, 1]);
+  });
+
   it('record an audited command once', () => {
     const before = store.events().length;
     expect(store.json('list', '--audit')).to.have.length(1);

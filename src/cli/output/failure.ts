@@ -21,7 +21,6 @@ export function reportFailure(thrown: unknown, argv: readonly string[]): void {
 
 /** A failure to print does not stop the command, so `axiom verify | head` still exits with the verdict. */
 export function watchOutput(): void {
-  // oclif's own listener throws, which would end a change halfway with a stack trace.
   process.stdout.removeAllListeners('error').on('error', (error) => {
     if (errorCode(error) === 'EPIPE' || hasOutputFailed) return;
     hasOutputFailed = true;

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 
+import { once } from '../../system/once.js';
 import { fingerprint, keyId } from '../../trust/key-record.js';
 import { count, digest, safeName, timestamp } from '../../validation/schema.js';
 import { abridge } from '../../validation/text.js';
@@ -12,63 +13,71 @@ export const archiveFolder = z
   .max(200)
   .regex(/^(\.\/|([\w+~][\w.+~:-]*\/)*[\w+~][\w.+~:-]*\/?)$/, 'expected a name such as bookworm or main');
 
-const aptSelection = z.strictObject({
-  type: z.literal('apt'),
-  suites: z.array(archiveFolder).min(1).max(32),
-  components: z.array(archiveFolder).max(32),
-  architecture: z.string().regex(/^[a-z0-9-]{1,32}$/, 'expected a name such as amd64'),
-});
-export type AptSelection = z.infer<typeof aptSelection>;
+const aptSelection = once(() =>
+  z.strictObject({
+    type: z.literal('apt'),
+    suites: z.array(archiveFolder).min(1).max(32),
+    components: z.array(archiveFolder).max(32),
+    architecture: z.string().regex(/^[a-z0-9-]{1,32}$/, 'expected a name such as amd64'),
+  }),
+);
+export type AptSelection = z.infer<ReturnType<typeof aptSelection>>;
 
 /** A pkg repository has one catalogue. Its one suite is the ABI of the packages that are taken from it. */
-const pkgSelection = z.strictObject({
-  type: z.literal('pkg'),
-  suites: z
-    .array(z.string().regex(/^FreeBSD:(\d{1,8}|\*):[a-z0-9_]{1,32}$/, 'expected an ABI such as FreeBSD:14:amd64'))
-    .length(1),
-});
+const pkgSelection = once(() =>
+  z.strictObject({
+    type: z.literal('pkg'),
+    suites: z
+      .array(z.string().regex(/^FreeBSD:(\d{1,8}|\*):[a-z0-9_]{1,32}$/, 'expected an ABI such as FreeBSD:14:amd64'))
+      .length(1),
+  }),
+);
 
 /** The type of a repository, and which of its parts to read. Each of its `suites` has one signed release file. */
-const selection = z.discriminatedUnion('type', [aptSelection, pkgSelection]);
-export type Selection = z.infer<typeof selection>;
+const selection = once(() => z.discriminatedUnion('type', [aptSelection(), pkgSelection()]));
+export type Selection = z.infer<ReturnType<typeof selection>>;
 
-export const repositorySetting = z.strictObject({
-  name: safeName,
-  /** It has no slash at the end. */
-  url: z.string().max(1000),
-  selection,
-  priority: z.int(),
-  allow_http: z.boolean(),
-  ca: z.string().optional(),
-  /** In seconds. */
-  timeout: count.optional(),
-  /** The upstream keys that may sign its release files. */
-  fingerprints: z.array(fingerprint).min(1).max(200),
-});
-export type RepositorySetting = z.infer<typeof repositorySetting>;
+export const repositorySetting = once(() =>
+  z.strictObject({
+    name: safeName,
+    /** It has no slash at the end. */
+    url: z.string().max(1000),
+    selection: selection(),
+    priority: z.int(),
+    allow_http: z.boolean(),
+    ca: z.string().optional(),
+    /** In seconds. */
+    timeout: count.optional(),
+    /** The upstream keys that may sign its release files. */
+    fingerprints: z.array(fingerprint).min(1).max(200),
+  }),
+);
+export type RepositorySetting = z.infer<ReturnType<typeof repositorySetting>>;
 
-export const acceptedRelease = z.strictObject({
-  name: safeName,
-  suite: z.string(),
-  /** The upstream keys whose signatures were good. */
-  fingerprints: z.array(fingerprint).min(1),
-  date: timestamp.optional(),
-  valid_until: timestamp.optional(),
-  /** The release of the distribution, as advisories name it, such as `Debian:12`. */
-  ecosystem: z.string().optional(),
-  /** The lists of packages that were read, each by a hash that the release file gives. */
-  indexes: z.array(digest),
-  /** `signature` is there where it is a file of its own, such as Release.gpg. */
-  blobs: z.strictObject({ release: digest, signature: digest.optional() }),
-});
-export type AcceptedRelease = z.infer<typeof acceptedRelease>;
+export const acceptedRelease = once(() =>
+  z.strictObject({
+    name: safeName,
+    suite: z.string(),
+    /** The upstream keys whose signatures were good. */
+    fingerprints: z.array(fingerprint).min(1),
+    date: timestamp.optional(),
+    valid_until: timestamp.optional(),
+    /** The release of the distribution, as advisories name it, such as `Debian:12`. */
+    ecosystem: z.string().optional(),
+    /** The lists of packages that were read, each by a hash that the release file gives. */
+    indexes: z.array(digest),
+    /** `signature` is there where it is a file of its own, such as Release.gpg. */
+    blobs: z.strictObject({ release: digest, signature: digest.optional() }),
+  }),
+);
+export type AcceptedRelease = z.infer<ReturnType<typeof acceptedRelease>>;
 
 export const repositoryEvents = () =>
   [
     // It also replaces the settings of a repository. `key_id` is this store's key for what it converts from there.
-    defineEvent('repo.added', { ...repositorySetting.shape, key_id: keyId, blobs: z.strictObject({ keys: digest }) }),
+    defineEvent('repo.added', { ...repositorySetting().shape, key_id: keyId, blobs: z.strictObject({ keys: digest }) }),
     defineEvent('repo.removed', { name: safeName }),
-    defineEvent('repo.index_accepted', acceptedRelease.shape),
+    defineEvent('repo.index_accepted', acceptedRelease().shape),
     defineEvent('repo.refused', { name: safeName, url: z.string(), ...refusal }),
   ] as const;
 

@@ -148,7 +148,7 @@ async function requestOf(
   { allowHttp, ...transfer }: CommonSettings,
 ): Promise<RepositoryRequest> {
   const url = parseSourceUrl(typed, '--url', { allowHttp: true });
-  const { data: setting, error } = safeParse(repositorySetting, {
+  const { data: setting, error } = safeParse(repositorySetting(), {
     name: parseName(name, 'repository'),
     url,
     selection,
