@@ -41,6 +41,8 @@ function looksQuick(argv) {
 }
 
 async function run(argv) {
+  // With nothing left to wait for, taking the heap apart piece by piece only costs time.
+  process.once('beforeExit', () => process.exit());
   const isDone = looksQuick(argv) && (await loadBundle('quick', requireCryptoLate).exports.main(argv));
   if (!isDone) await loadBundle().exports.main(argv);
 }

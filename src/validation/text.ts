@@ -43,6 +43,8 @@ function unicodeEscape(character: string): string {
 
 /** One line that a terminal shows and does not act on. */
 export function printable(text: string): string {
+  // Most text is plain, and the other pattern is slow to compile.
+  if (/^[ -~]*$/.test(text)) return text;
   return text.replace(UNPRINTABLE, (character) => (character === '\n' ? '\\n' : unicodeEscape(character)));
 }
 
