@@ -11,12 +11,14 @@ const BATCH_WEIGHT = 8 * MiB;
 const INLINE_WEIGHT = 48 * MiB;
 /** The calling thread leaves a heavier batch to a worker, so that it still shows progress and notices Ctrl-C. */
 const LONG_WEIGHT = 128 * MiB;
-/** This many keep a worker busy while the calling thread scans a large package, or replays a log. */
-const BATCHES_AHEAD = 48;
+/** This many keep a worker busy while the calling thread scans a large package. */
+const BATCHES_AHEAD = 16;
 
 /** Work that files.worker.ts knows by `name`. */
 export interface Task<Item, Result> {
   name: string;
+  /** How many batches a worker is offered at a time, where the usual number would leave it idle. */
+  ahead?: number;
   run: (items: Item[], advance: Advance) => Result;
 }
 
@@ -81,10 +83,11 @@ async function runOnEveryCore<Item, Result>(
   job: Job<Item, Result>,
   batches: Iterable<Batch<Item>>,
 ): Promise<void> {
+  const { ahead = BATCHES_AHEAD } = task;
   const pool = new WorkerPool<Offer<Item>, Answer<Result>>({
     script: 'dist/store/files/files.worker.js',
     size: Math.max(1, usefulThreads() - 1),
-    depth: BATCHES_AHEAD,
+    depth: ahead,
     signal: job.signal ? AbortSignal.any([interruption, job.signal]) : interruption,
   });
   const open = new Map<Offer<Item>, { weight: number; settled: Promise<unknown> }>();
@@ -116,7 +119,7 @@ async function runOnEveryCore<Item, Result>(
     for (const batch of batches) {
       // A worker takes the core that this thread cannot use for such batches.
       if (batch.weight > LONG_WEIGHT) pool.size = usefulThreads();
-      if (batch.weight > LONG_WEIGHT || open.size < BATCHES_AHEAD * pool.size) send(batch);
+      if (batch.weight > LONG_WEIGHT || open.size < ahead * pool.size) send(batch);
       else await work(batch.items);
     }
     for (const [offer, { weight }] of [...open].reverse()) {

@@ -16,6 +16,8 @@ export interface FileToCheck {
 
 export const checkFiles: Task<FileToCheck, { tree: number; path: string; flaw: EntryFinding }[]> = {
   name: 'check',
+  // These last while `verify` replays the log.
+  ahead: 48,
   run: (files, advance) =>
     files.flatMap((file) => flawsOf(file, advance).map((flaw) => ({ tree: file.tree.index, path: file.path, flaw }))),
 };
